@@ -1,0 +1,42 @@
+"""The mathematics of an energy-harvesting node: best policies, and exact Markov chains.
+
+It takes numbers and returns numbers and DataFrames, and shares no rule with the simulator.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from analysis.device import Device, Load, TooLarge
+    from analysis.outcomes import at_horizon, by_initial, eventually
+    from analysis.pomdp import SleepRule, long_run_sleep, optimal_sleep
+
+_HOMES = {
+    "device": ("Device", "Load", "TooLarge"),
+    "outcomes": ("at_horizon", "by_initial", "eventually"),
+    "pomdp": ("SleepRule", "long_run_sleep", "optimal_sleep"),
+}
+
+__all__ = [
+    "Device",
+    "Load",
+    "SleepRule",
+    "TooLarge",
+    "at_horizon",
+    "by_initial",
+    "eventually",
+    "long_run_sleep",
+    "optimal_sleep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that a light command does not pay for SciPy and Numba."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"analysis.{module}"), name)
+    raise AttributeError(f"module 'analysis' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

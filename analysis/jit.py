@@ -1,0 +1,46 @@
+"""The two ways in which code reaches Numba: as a rule, or as a kernel."""
+
+import functools
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def rule(function: F) -> F:
+    """Leave a function as plain Python, and let kernels compile it. It may not allocate."""
+    register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+    return function
+
+
+def kernel(function: F) -> F:
+    """Compile on first use and cache on disk. The caller allocates every array.
+
+    Without allocation there is no reference counting, which would dominate the small rules.
+    """
+    # Numba notices edits to a kernel's own file only, and would go on running stale rules.
+    function.__qualname__ += "_" + _fingerprint(function.__module__.partition(".")[0])
+    options = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return cast(F, numba.njit(**options)(function))
+
+
+@functools.cache
+def _fingerprint(package: str) -> str:
+    """A digest of every file that holds compiled code which `package` can reach."""
+    digest = hashlib.sha256()
+    for name in sorted({package, "analysis"}):
+        for path in sorted(Path(str(sys.modules[name].__file__)).parent.rglob("*.py")):
+            text = path.read_bytes()
+            if re.search(rb"^ *@(rule|kernel|record)\b", text, re.MULTILINE):
+                digest.update(text)
+    return digest.hexdigest()[:10]
