@@ -1,0 +1,101 @@
+"""The compiled engine: the model's rules in plain loops, one node after another."""
+
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import Floats, Ints
+from analysis.jit import kernel, rule
+from netsim.engines.batch import DONE, STOP, Batch, blank_levels
+from netsim.engines.plan import Plan
+from netsim.model.battery import harvest
+from netsim.model.coasting import coast
+from netsim.model.harvester import offer
+from netsim.model.load import serve
+from netsim.model.node import STOPPED, Node, Spec
+from netsim.model.randomness import NEVER
+from netsim.model.records import dtype_of
+from netsim.model.sources import Path, advance, open_path
+from netsim.model.world import World, begin, decide, forget, node_key, path_key
+
+CHECK_EVERY = 1 << 14  # slots between looks at the stop flag
+
+
+def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
+    batch = Batch(first, np.zeros(rows, dtype=dtype_of(Node)), blank_levels(plan, first))
+    paths = np.zeros(plan.world.coupling.shape[1], dtype=dtype_of(Path))
+    memory = np.zeros(plan.lessons.memory_size if plan.lessons else 0)
+    _play_apart(plan.world, plan.lessons, first, batch.nodes, paths, memory, batch.levels, control)
+    return batch
+
+
+@rule
+def listen(node: Node, spec: Spec, world: World, paths: Any, index: int, slot: int) -> int:
+    """Bring a node's own copies of its sources to `slot`. Returns when they next change."""
+    power, until = 0.0, NEVER
+    for j in range(spec.sources):
+        path = paths[j]
+        if path.until <= slot:
+            advance(path, world.sources.specs[world.heard[spec.first_heard + j]], world.sources, slot)
+        power += world.coupling[index, j] * path.power
+        until = min(until, path.until)
+    offer(node, spec, world.curves, paths[0].good, power)
+    return until
+
+
+@rule
+def start(
+    node: Node, world: World, lessons: Any, paths: Any, memory: Floats, index: int, replication: int
+) -> None:
+    """Set up a node that runs apart from the others, with its own copies of its sources."""
+    member = world.members[index]
+    spec = world.specs[member.group]
+    begin(node, spec, member, node_key(spec, index, replication))
+    forget(member, lessons, memory)
+    seen = True
+    for j in range(spec.sources):
+        source = world.sources.specs[world.heard[spec.first_heard + j]]
+        open_path(paths[j], source, world.sources, path_key(source, node.key, replication))
+        seen = seen and source.seen
+    if seen:
+        listen(node, spec, world, paths, index, -1)
+        decide(node, spec, member, lessons, memory, -1)
+
+
+@kernel
+def _play_apart(
+    world: World,
+    lessons: Any,
+    first: int,
+    nodes: Any,
+    paths: Any,
+    memory: Floats,
+    levels: Ints,
+    control: Ints,
+) -> None:
+    for row in range(len(nodes)):
+        replication, index = divmod(first + row, len(world.members))
+        node, member = nodes[row], world.members[index]
+        spec = world.specs[member.group]
+        start(node, world, lessons, paths, memory, index, replication)
+        watched = replication == 0 and member.watch >= 0
+        stride = world.stride if watched else CHECK_EVERY
+        slot = sample = 0
+        while slot < world.slots and node.status != STOPPED:
+            if watched and slot == sample * stride:
+                levels[member.watch, sample] = node.level
+                sample += 1
+            pause = min(world.slots, slot + CHECK_EVERY, slot - slot % stride + stride)
+            while slot < pause and node.status != STOPPED:
+                until = min(listen(node, spec, world, paths, index, slot), pause)
+                slot = coast(node, spec, slot, until)
+                while slot < until and node.status != STOPPED:
+                    if harvest(node, spec, slot):
+                        decide(node, spec, member, lessons, memory, slot)
+                    serve(node, spec, slot)
+                    slot = coast(node, spec, slot + 1, until)
+            control[DONE] = row * world.slots + slot
+            if control[STOP]:
+                return
+        if watched:
+            levels[member.watch, sample:] = node.level

@@ -1,0 +1,1 @@
+"""The rules of the simulation, each written once for both engines."""

@@ -1,0 +1,57 @@
+"""The base of every table of a scenario: checked where it is built, then frozen."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from netsim.errors import suggest
+
+
+class BadKey(ValueError):
+    """A fault in one key of the table being checked."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
+WHOLE = BeforeValidator(_whole)  # so that 1e6 is a count
+ONE_OR_MANY = BeforeValidator(_listed)
+Chance = Annotated[float, Field(ge=0, le=1)]
+Discount = Annotated[float, Field(ge=0, lt=1)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        strict=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                raise BadKey(str(key), f"unknown key. {suggest(str(key), cls.model_fields)}")
+        return table
+
+    def one_of(self, *keys: str) -> None:
+        """Demand exactly one of these keys."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise BadKey(given[1], f"{given[0]!r} is given too. Keep one of the two.")
+        if not given:
+            raise BadKey(keys[0], f"missing. Give {' or '.join(map(repr, keys))}.")

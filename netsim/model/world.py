@@ -1,0 +1,94 @@
+"""A run's fixed numbers as flat arrays, and the rules that tie a node to them."""
+
+from typing import Any, NamedTuple
+
+from analysis.arrays import Floats, Ints
+from analysis.jit import rule
+from netsim.model.battery import check_ends
+from netsim.model.load import first_packet
+from netsim.model.node import NOT_YET, Node, Spec
+from netsim.model.policies import learn
+from netsim.model.randomness import NEVER, POLICY, STREAMS, derive, uniform
+from netsim.model.records import record
+from netsim.model.sources import Sources, SourceSpec
+
+
+@record
+class Member:
+    """What is fixed for one node."""
+
+    group: int = 0
+    first_sleep: int = 0
+    sleep_after_good: int = 0
+    sleep_after_bad: int = 0
+    table: int = 0  # a learner's table and first memory are program number `table`
+    watch: int = -1  # its row in the record of levels
+
+
+class World(NamedTuple):
+    """`coupling[i, j]` is the share of its j-th source's power that reaches node i."""
+
+    slots: int
+    stride: int  # watched levels are noted every `stride` slots
+    specs: Any
+    members: Any
+    heard: Ints
+    coupling: Floats
+    curves: Floats
+    sources: Sources
+
+
+class Lessons(NamedTuple):
+    """The learners' programs: number n is `numbers[bounds[2n]:bounds[2n + 1]]`, then its memory."""
+
+    numbers: Floats
+    bounds: Ints
+    memory_size: int
+
+
+@rule
+def node_key(spec: Spec, index: int, replication: int) -> int:
+    return derive(derive(spec.key, index - spec.first_node), replication)
+
+
+@rule
+def path_key(source: SourceSpec, node: int, replication: int) -> int:
+    """The key of a source's path; `node` is the key of a node that hears it."""
+    return derive(source.key, replication if source.shared else node)
+
+
+@rule
+def begin(node: Node, spec: Spec, member: Member, key: int) -> None:
+    """Set up a node, all of whose fields are 0, for slot 0."""
+    node.key, node.level, node.weight = key, spec.initial, 1.0
+    node.sleep = member.first_sleep
+    node.sleep_after_good, node.sleep_after_bad = member.sleep_after_good, member.sleep_after_bad
+    node.slots_to_empty = node.slots_to_full = NOT_YET
+    node.last_seen = -NEVER
+    node.next_packet = first_packet(node, spec)
+    check_ends(node, spec, 0)
+
+
+@rule
+def forget(member: Member, lessons: Any, memory: Floats) -> None:
+    """Give a learner its first memory."""
+    if lessons is not None:
+        first = lessons.bounds[2 * member.table + 1]
+        for at in range(first, lessons.bounds[2 * member.table + 2]):
+            memory[at - first] = lessons.numbers[at]
+
+
+@rule
+def decide(node: Node, spec: Spec, member: Member, lessons: Any, memory: Floats, slot: int) -> None:
+    """Choose the sleep of a node that has seen its source in `slot`."""
+    node.sleep = node.sleep_after_good if node.good else node.sleep_after_bad
+    # Numba drops this branch when `lessons` is None, and so compiles no learner.
+    if lessons is not None:  # noqa: SIM102
+        if spec.learner >= 0:
+            at = 2 * member.table
+            table = lessons.numbers[lessons.bounds[at] : lessons.bounds[at + 1]]
+            gap = 0 if node.last_seen == -NEVER else slot - node.last_seen
+            draw = STREAMS * 2 * (slot + 1) + POLICY
+            u, v = uniform(node.key, draw), uniform(node.key, draw + STREAMS)
+            node.sleep = learn(spec.learner, memory, table, bool(node.good), gap, u, v)
+            node.last_seen = slot

@@ -1,0 +1,90 @@
+"""Change keys of a scenario, as `--set` and sweeps do."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from netsim.errors import InputError, suggest
+from netsim.model.policies import POLICIES
+
+# Two ways to say one thing: setting either removes the other.
+_RIVALS = (("slots", "duration"), ("p", "good_fraction"), ("q", "mean_bad_slots"))
+
+
+def parse_key(text: str) -> list[str]:
+    try:
+        table: Any = tomllib.loads(f"{text} = 0")
+    except tomllib.TOMLDecodeError:
+        return [part.strip() for part in text.split(".")]
+    key = []
+    while isinstance(table, dict):
+        name, table = next(iter(table.items()))
+        key.append(name)
+    return key
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; anything else is text, so that `100 ms` needs no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError):
+        return text.strip()
+
+
+def split_assignment(text: str, flag: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE, where a quoted part of the key may hold "="."""
+    quote = ""
+    for at, letter in enumerate(text):
+        if letter == "=" and not quote and at:
+            return text[:at].strip(), text[at + 1 :]
+        if letter in "\"'" and quote in ("", letter):
+            quote = "" if quote else letter
+    raise InputError(f"{flag} {text}: expected KEY=VALUE, such as run.seed=2.")
+
+
+def plain(value: Any) -> Any:
+    """A copy of `value` in TOML's own types."""
+    if isinstance(value, Mapping):
+        return {key: plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [plain(each) for each in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def apply(data: dict[str, Any], changes: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    """A copy of `data` with the changes made. A value of None removes its key."""
+    data = copy.deepcopy(data)
+    for text, value in changes.items():
+        *parents, last = key = parse_key(text)
+        table = data
+        for depth, name in enumerate(parents):
+            if depth == 1 and key[0] in ("nodes", "sources") and name not in table:
+                raise InputError(f"{origin}: {text}: there is no {name!r}. {suggest(name, table)}")
+            if name == "policy" and isinstance(table.get(name), str):
+                table[name] = {"kind": table[name]}
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{origin}: {text}: {name!r} is not a table. Set it as a whole.")
+        if value is None:
+            table.pop(last, None)
+            continue
+        table[last] = plain(value)
+        for rivals in _RIVALS:
+            for rival in rivals if last in rivals and key[:-1] != ["nodes"] else ():
+                if rival != last and ".".join([*parents, rival]) not in changes:
+                    table.pop(rival, None)
+        if key[-2:] == ["policy", "kind"]:
+            _drop_foreign_keys(table)
+    return data
+
+
+def _drop_foreign_keys(policy: dict[str, Any]) -> None:
+    """A policy whose kind has changed keeps only the settings that the new kind has."""
+    for kind in POLICIES:
+        if (policy["kind"],) == getattr(kind.model_fields["kind"].annotation, "__args__", ()):
+            for name in set(policy) - set(kind.model_fields):
+                if any(name in other.model_fields for other in POLICIES):
+                    del policy[name]

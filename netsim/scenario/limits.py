@@ -1,0 +1,14 @@
+"""Limits of size. Each lies above real use; past it, a job is refused before it starts."""
+
+SCENARIO_BYTES = 10_000_000
+TABLE_BYTES = 4_000_000_000
+SLOTS = 10**12
+NODES = 5_000_000
+GROUPS = 1000
+SOURCES = 1000
+QUEUE = 10_000
+ROWS = 30_000_000  # nodes times replications
+NODE_SLOTS = {"compiled": 10**14, "simpy": 10**11}
+QUANTA = 2**61  # the most energy that a ledger can hold
+WATCHED = 1000
+WORKERS = 512

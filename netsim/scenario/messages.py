@@ -1,0 +1,74 @@
+"""Turn pydantic's report into one sentence about the user's own file."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import ValidationError
+
+from netsim.errors import suggest
+from netsim.model.settings import BadKey
+
+
+def dotted(key: Iterable[str | int]) -> str:
+    """A key as it would be written in TOML."""
+    text = ""
+    for part in key:
+        if isinstance(part, int):
+            text += f"[{part + 1}]"
+        else:
+            bare = re.fullmatch(r"[A-Za-z0-9_-]+", part)
+            text += "." + (part if bare else json.dumps(part, ensure_ascii=False))
+    return text.removeprefix(".")
+
+
+def describe(error: ValidationError, data: Any) -> str:
+    """The first fault, as "key: cause. Remedy."."""
+    faults = error.errors()
+    # Of the branches of a union, the one that got furthest is the one that the user meant.
+    first = _key(faults[0], data)[:3]
+    fault = max(
+        (f for f in faults if _key(f, data)[: len(first)] == first),
+        key=lambda f: (len(_key(f, data)), not f["type"].endswith("_type")),
+    )
+    key, kind, context = _key(fault, data), fault["type"], fault.get("ctx", {})
+    value = fault["input"]
+    if kind == "value_error":
+        text = str(context["error"]).rstrip(".")
+    elif kind == "missing":
+        text = "missing. Add it"
+    elif kind == "union_tag_not_found":
+        key.append("kind")
+        near = [name for name in value if isinstance(value, dict) and "?" in suggest(name, ["kind"])]
+        text = f"missing. Did you mean it by {near[0]!r}?" if near else "missing. Add it"
+    elif kind in ("union_tag_invalid", "literal_error"):
+        known = re.findall(r"'([^']*)'", context.get("expected_tags") or context["expected"])
+        key += ["kind"] if "tag" in context else []
+        value = context.get("tag", value)
+        text = f"{value!r} is not known. {suggest(str(value), known)}"
+    elif kind in ("model_type", "dict_type", "model_attributes_type"):
+        text = f"is {value!r:.60}, but should be a table, such as {{ key = value }}"
+    elif kind in ("too_short", "too_long"):
+        bound = context.get("min_length") or context["max_length"]
+        text = f"has {len(value)} entries. Give at {'least' if 'short' in kind else 'most'} {bound}"
+    else:
+        should = fault["msg"].replace("Input should", "should").replace("a valid ", "a ")
+        should = should.replace("a integer", "a whole number").replace("a boolean", "true or false")
+        text = f"is {value!r:.60}, but {should}"
+    return f"{dotted(key)}: {text}{'' if text.endswith(('?', '.')) else '.'}".removeprefix(": ")
+
+
+def _key(fault: Any, data: Any) -> list[str | int]:
+    """The fault's place, without the names that pydantic gives to the branches of a union."""
+    key: list[str | int] = []
+    for position, part in enumerate(fault["loc"], 1):
+        in_list = isinstance(data, list) and isinstance(part, int)
+        is_tag = isinstance(data, dict) and data.get("kind") == part and position < len(fault["loc"])
+        if in_list or (isinstance(data, dict) and part in data and not is_tag):
+            key.append(part)
+            data = data[part] if not in_list or part < len(data) else None
+        elif fault["type"] == "missing" and position == len(fault["loc"]):
+            key.append(part)
+    cause = fault.get("ctx", {}).get("error")
+    return [*key, cause.key] if isinstance(cause, BadKey) else key

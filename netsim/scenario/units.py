@@ -1,0 +1,125 @@
+"""Numbers with units, read exactly: "0.1 mJ" is one ten-thousandth, not a float near it."""
+
+import functools
+import math
+import re
+from fractions import Fraction
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, PlainValidator, WithJsonSchema
+
+_SI = {
+    "energy": "J",
+    "charge": "C",
+    "power": "W",
+    "current": "A",
+    "voltage": "V",
+    "time": "s",
+    "length": "m",
+    "frequency": "Hz",
+    "resistance": "ohm",
+}
+_DECIBELS = {"db": "decibels", "dbi": "decibels", "dbm": "power", "dbw": "power"}
+# Pint would evaluate arithmetic in the text, so it is given nothing but a unit's name.
+_AMOUNT = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([^\W\d]*|%)")
+
+
+class Amount(NamedTuple):
+    """A value in SI units. `kind` is a key of `_SI`, "decibels", "percent" or "number"."""
+
+    value: Fraction
+    kind: str
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry(non_int_type=Fraction)
+
+
+@functools.cache
+def unit(name: str) -> Amount:
+    """One of a linear unit, in SI units."""
+    import pint
+
+    spelled = name.replace("\N{GREEK SMALL LETTER MU}", "µ").replace("Ohm", "ohm")
+    try:
+        one = _registry().Quantity(Fraction(1), _registry().Unit(spelled))
+        for kind, base in _SI.items():
+            if one.is_compatible_with(base):
+                return Amount(Fraction(one.to(base).magnitude), kind)
+    except (pint.PintError, ValueError, TypeError, AttributeError):
+        pass
+    raise ValueError(f"{name!r} is not a unit known here. Case matters: mJ, mW, mAh, ms, MHz")
+
+
+def parse(given: float | str) -> Amount:
+    if not isinstance(given, str):
+        if not math.isfinite(given):
+            raise ValueError(f"{given} is not a finite number")
+        return Amount(Fraction(str(given)), "number")
+    match = _AMOUNT.fullmatch(given.strip().replace("\N{MINUS SIGN}", "-"))
+    if not match or len(given) > 60:
+        comma = " Write decimals with a point." if "," in given else ""
+        raise ValueError(f"{given!r} is not a number followed by a unit.{comma}")
+    number, name = Fraction(match[1].replace("_", "")), match[2]
+    if name in ("", "%"):
+        return Amount(number / 100, "percent") if name else Amount(number, "number")
+    if kind := _DECIBELS.get(name.lower()):
+        if abs(number) > 400:
+            raise ValueError(f"{given!r} is beyond any real signal")
+        watts = 10 ** ((float(number) - 30 * (name.lower() == "dbm")) / 10)
+        return Amount(Fraction(watts) if kind == "power" else number, kind)
+    one = unit(name)
+    return Amount(number * one.value, one.kind)
+
+
+def si(given: float | str) -> float:
+    return float(parse(given).value)
+
+
+def checked(given: Any, kinds: tuple[str, ...], example: str, sign: str = ">= 0") -> float | str:
+    """`given`, if it is of one of `kinds` and has the `sign` "> 0", ">= 0" or "any"."""
+    if isinstance(given, bool) or not isinstance(given, int | float | str):
+        raise ValueError(f"{given!r} is not an amount. Write it like {example}")
+    amount = parse(given)
+    if amount.kind not in kinds:
+        what = "has no unit" if amount.kind == "number" else f"is in units of {amount.kind}"
+        raise ValueError(f"{given!r} {what}. Write it like {example}")
+    if sign != "any" and (amount.value < 0 or (sign == "> 0" and amount.value == 0)):
+        raise ValueError(f"{given!r} is too small: it must be {sign}")
+    return given
+
+
+def _field(kinds: str, example: str, sign: str = ">= 0") -> PlainValidator:
+    return PlainValidator(lambda given: checked(given, tuple(kinds.split()), example, sign))
+
+
+def _whole_slots(given: float | str) -> float | str:
+    value, kind = parse(given)
+    if kind == "number" and value.denominator != 1:
+        raise ValueError(f"{given!r} is not a whole number of slots")
+    return int(value) if kind == "number" else given
+
+
+_TEXT = WithJsonSchema({"type": "string"})
+_EITHER = WithJsonSchema({"type": ["number", "string"]})
+Given = float | str
+
+Energy = Annotated[Given, _field("number energy charge", '40 or "3 uJ"'), _EITHER]
+Store = Annotated[Given, _field("number energy charge", '100 or "500 mAh"', "> 0"), _EITHER]
+Level = Annotated[Given, _field("number energy charge percent", '20, "2 mJ" or "20 %"'), _EITHER]
+Flow = Annotated[Given, _field("number energy power current", '1, "3 uJ" or "2 uW"'), _EITHER]
+Time = Annotated[Given, _field("time", '"100 ms"', "> 0"), _TEXT]
+Slots = Annotated[
+    Given, _field("number time", '100 or "10 s"', "> 0"), AfterValidator(_whole_slots), _EITHER
+]
+Power = Annotated[Given, _field("power", '"4 W" or "-20 dBm"'), _TEXT]
+Voltage = Annotated[Given, _field("voltage", '"3 V"', "> 0"), _TEXT]
+Frequency = Annotated[Given, _field("frequency", '"915 MHz"', "> 0"), _TEXT]
+Resistance = Annotated[Given, _field("resistance", '"30 kohm"', "> 0"), _TEXT]
+Length = Annotated[Given, _field("length number", '"6.5 m"', "> 0"), _EITHER]
+Coordinate = Annotated[Given, _field("length number", '12.5 or "2 km"', "any"), _EITHER]
+Gain = Annotated[Given, _field("decibels", '"6 dBi"', "any"), _TEXT]
+Spread = Annotated[Given, _field("decibels", '"4 dB"'), _TEXT]
