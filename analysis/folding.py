@@ -48,8 +48,8 @@ def fold(chain: Chain) -> Span:
     """One period: from just after a packet is due until just after the next."""
     n, period, busy = chain.size, chain.period, chain.busy
     totals = np.broadcast_to(busy.counts[:, None, :], (n, 3, 4))
-    if period == 1:
-        return Span(1, busy.moves, totals, busy.exits)
+    if period == 1 or n == 0:
+        return Span(period, busy.moves, totals, busy.exits)
     if fold_work(chain) > 4 * MAX_WORK:  # the bound is loose: sleeping nodes move slowly
         raise TooLarge(f"a period of {period:,} slots over {n:,} states is too long to fold")
     for _ in range(period - 1):

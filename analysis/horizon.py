@@ -118,7 +118,9 @@ class Horizon:
                 onward = Walk(self.chain, walk.x, 0).to(period).x
                 if _shape_change(walk.x, onward) < TOLERANCE / 1000:
                     tail = Tail(self.chain, walk.x)
-                    return self._finish(walk, Forecast(np.zeros((3, 4)), left, tail, 0, left), change)
+                    return self._finish(
+                        walk, Forecast(np.zeros((3, 4)), left, tail, 0, left), change
+                    )
             if walk.work > patience:
                 return None
         return Course(walk.totals, walk.curve, "stepping", walk.work)
@@ -143,7 +145,10 @@ class Horizon:
                 continue
             estimates.append((totals[:, self.columns], forecast.tail.shape))
             if len(estimates) >= 4:
-                (old, old_shape), (new, new_shape) = estimates[3 * len(estimates) // 4 - 2], estimates[-1]
+                (old, old_shape), (new, new_shape) = (
+                    estimates[3 * len(estimates) // 4 - 2],
+                    estimates[-1],
+                )
                 error = float((np.abs(new - old) / np.maximum(np.abs(new), 1e-300)).max())
                 if error < TOLERANCE and np.abs(new_shape - old_shape).sum() < 1e-6:
                     return self._finish(walk, forecast, error)
@@ -191,7 +196,9 @@ def every_start(chain: Chain, slots: int) -> Floats:
 
 def can_happen(chain: Chain, slots: int, column: int) -> bool:
     """Whether an end has any chance within the run, however far below the float range."""
-    rows = [(s.moves.indptr, s.moves.indices, s.counts[:, column]) for s in (chain.quiet, chain.busy)]
+    rows = [
+        (s.moves.indptr, s.moves.indices, s.counts[:, column]) for s in (chain.quiet, chain.busy)
+    ]
     start = chain.starts[[0]].indices.astype(np.int64)
     for offset in chain.device.offsets:
         fronts = np.zeros((2, chain.size), dtype=np.int64)

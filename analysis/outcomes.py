@@ -65,7 +65,7 @@ def _passage(event: str, moments: Moments, at_once: Floats) -> dict[str, Floats]
 
 
 def _finite_values(device: Device, slots: int, levels: Ints, totals: Floats) -> dict[str, Floats]:
-    values = {}
+    values: dict[str, Floats] = {}
     for event, column in EVENTS.items():
         kept = totals[:, :, column] * (totals[:, :1, column] >= SMALLEST)
         moments = Moments(*(Wide.of(np.zeros(len(kept))).add(Wide.of(m)) for m in kept.T))
@@ -77,7 +77,7 @@ def _finite_values(device: Device, slots: int, levels: Ints, totals: Floats) -> 
     return values
 
 
-def _within_reach(device: Device, slots: int) -> Device:
+def within_reach(device: Device, slots: int) -> Device:
     """The same run on a battery without the levels that `slots` slots cannot reach."""
     load = device.load
     packets = slots // device.period + 1 if load else 0
@@ -93,7 +93,7 @@ def at_horizon(device: Device, slots: int) -> Outcome:
     """The exact quantities at the end of a run of `slots` slots."""
     if slots < 1:
         raise ValueError("a run has at least one slot")
-    device = _within_reach(device, slots)
+    device = within_reach(device, slots)
     marks, level = marks_for(slots), np.array([device.initial])
     totals, curve = np.zeros((3, 4)), np.zeros((len(marks) + 1, 4))
     courses: list[Course] = []
@@ -127,7 +127,7 @@ def risk(device: Device, slots: int, abandon_above: float = math.inf) -> tuple[f
     """`p_empty` alone, whether it is final or only known to pass `abandon_above`, and the work."""
     if device.initial == 0:
         return 1.0, True, 0.0
-    chain = Chain(_within_reach(device.first_life(), slots))
+    chain = Chain(within_reach(device.first_life(), slots))
     if not can_happen(chain, slots, EMPTY):
         return 0.0, True, float(chain.size)
     course = Horizon(chain, slots, [EMPTY], np.zeros(0, dtype=np.int64)).course(abandon_above)
@@ -138,7 +138,7 @@ def _endless_values(device: Device, every_level: bool) -> dict[str, Floats]:
     chains = _chains(device)
     solved = {variant: Eventual(Chain(variant, every_level)) for variant in set(chains.values())}
     life = solved[chains[EMPTY]]
-    values = {}
+    values: dict[str, Floats] = {}
     for event, column in EVENTS.items():
         at_once = _at_once(device, life.chain.levels, column)
         values |= _passage(event, solved[chains[column]].moments(column), at_once)

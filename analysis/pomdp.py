@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 Sleep = int | None  # None: for ever
 
@@ -148,6 +147,7 @@ def long_run_sleep(p: float, q: float, gain: float, cost: float) -> SleepRule:
     check(p, q, gain, cost)
     options: list[tuple[Sleep, Sleep]] = [(g, b) for g in (0, 1) for b in (0, 1)]
     if p + q < 1 and p * q > 0:
+        from scipy.optimize import minimize_scalar  # slow to import, and every run loads this file
 
         def loss(log_wait: float) -> float:
             fail, recover = p, _switched(p, q, math.expm1(log_wait))[1]

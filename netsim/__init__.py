@@ -1,3 +1,67 @@
-"""Simulate sensor networks that live on ambient RF energy, with the exact mathematics beside it."""
+"""Simulate sensor networks that live on ambient RF energy, beside the exact mathematics."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from netsim.errors import InputError
+    from netsim.model.protocols import Observation, Policy, Source
+    from netsim.output.folder import open_result, save
+    from netsim.output.plots import plot
+    from netsim.results import ExactResult, PolicyResult, Result, RunResult, ValidationResult
+    from netsim.scenario.scenario import Scenario, load
+    from netsim.studies.exactness import exact
+    from netsim.studies.examples import init
+    from netsim.studies.planning import policy
+    from netsim.studies.running import run
+    from netsim.studies.validation import validate
 
 __version__ = "1.0.0"
+
+_HOMES = {
+    "errors": ("InputError",),
+    "model.protocols": ("Observation", "Policy", "Source"),
+    "output.folder": ("save", "open_result"),
+    "output.plots": ("plot",),
+    "results": ("Result", "RunResult", "ExactResult", "ValidationResult", "PolicyResult"),
+    "scenario.scenario": ("Scenario", "load"),
+    "studies.exactness": ("exact",),
+    "studies.examples": ("init",),
+    "studies.planning": ("policy",),
+    "studies.running": ("run",),
+    "studies.validation": ("validate",),
+}
+
+__all__ = [
+    "ExactResult",
+    "InputError",
+    "Observation",
+    "Policy",
+    "PolicyResult",
+    "Result",
+    "RunResult",
+    "Scenario",
+    "Source",
+    "ValidationResult",
+    "exact",
+    "init",
+    "load",
+    "open_result",
+    "plot",
+    "policy",
+    "run",
+    "save",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that a light command does not pay for SciPy and Numba."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"netsim.{module}"), name)
+    raise AttributeError(f"module 'netsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,6 +8,7 @@ from analysis.arrays import Floats, Ints
 from analysis.jit import kernel, rule
 from netsim.engines.batch import DONE, STOP, Batch, blank_levels
 from netsim.engines.plan import Plan
+from netsim.engines.sprint import AHEAD, MAX_STRETCH, can_sprint, sprint
 from netsim.model.battery import harvest
 from netsim.model.coasting import coast
 from netsim.model.harvester import offer
@@ -18,14 +19,13 @@ from netsim.model.records import dtype_of
 from netsim.model.sources import Path, advance, open_path
 from netsim.model.world import World, begin, decide, forget, node_key, path_key
 
-CHECK_EVERY = 1 << 14  # slots between looks at the stop flag
-
 
 def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
     batch = Batch(first, np.zeros(rows, dtype=dtype_of(Node)), blank_levels(plan, first))
     paths = np.zeros(plan.world.coupling.shape[1], dtype=dtype_of(Path))
     memory = np.zeros(plan.lessons.memory_size if plan.lessons else 0)
-    _play_apart(plan.world, plan.lessons, first, batch.nodes, paths, memory, batch.levels, control)
+    room = (paths, memory, np.zeros(AHEAD + 1))
+    _play_apart(plan.world, plan.lessons, first, batch.nodes, room, batch.levels, control)
     return batch
 
 
@@ -36,7 +36,9 @@ def listen(node: Node, spec: Spec, world: World, paths: Any, index: int, slot: i
     for j in range(spec.sources):
         path = paths[j]
         if path.until <= slot:
-            advance(path, world.sources.specs[world.heard[spec.first_heard + j]], world.sources, slot)
+            advance(
+                path, world.sources.specs[world.heard[spec.first_heard + j]], world.sources, slot
+            )
         power += world.coupling[index, j] * path.power
         until = min(until, path.until)
     offer(node, spec, world.curves, paths[0].good, power)
@@ -68,25 +70,32 @@ def _play_apart(
     lessons: Any,
     first: int,
     nodes: Any,
-    paths: Any,
-    memory: Floats,
+    room: Any,
     levels: Ints,
     control: Ints,
 ) -> None:
+    paths, memory, ahead = room
     for row in range(len(nodes)):
         replication, index = divmod(first + row, len(world.members))
         node, member = nodes[row], world.members[index]
         spec = world.specs[member.group]
         start(node, world, lessons, paths, memory, index, replication)
         watched = replication == 0 and member.watch >= 0
-        stride = world.stride if watched else CHECK_EVERY
+        stride = world.stride if watched else MAX_STRETCH
+        source = world.sources.specs[world.heard[spec.first_heard]]
+        fast = can_sprint(node, spec, source, world.sources)
+        ahead[AHEAD] = -AHEAD
         slot = sample = 0
         while slot < world.slots and node.status != STOPPED:
             if watched and slot == sample * stride:
                 levels[member.watch, sample] = node.level
                 sample += 1
-            pause = min(world.slots, slot + CHECK_EVERY, slot - slot % stride + stride)
+            pause = min(world.slots, slot + MAX_STRETCH, slot - slot % stride + stride)
             while slot < pause and node.status != STOPPED:
+                if fast:
+                    slot = sprint(node, spec, paths[0], source, world.sources, ahead, slot, pause)
+                    if slot == pause:
+                        break
                 until = min(listen(node, spec, world, paths, index, slot), pause)
                 slot = coast(node, spec, slot, until)
                 while slot < until and node.status != STOPPED:

@@ -47,11 +47,15 @@ class Execution:
     def engine_for(self, scenario: Scenario) -> str:
         own = bool(scenario.own_policies or scenario.own_sources)
         if self.engine not in ENGINES:
-            raise InputError(f"engine: {self.engine!r} is not known. {suggest(self.engine, ENGINES)}")
+            raise InputError(
+                f"engine: {self.engine!r} is not known. {suggest(self.engine, ENGINES)}"
+            )
         if self.workers is not None and not 1 <= self.workers <= limits.WORKERS:
             raise InputError(f"workers: is {self.workers}. Give 1 to {limits.WORKERS}.")
         if own and self.engine == "compiled":
-            raise InputError("The compiled engine cannot run your Python objects. Use engine='auto'.")
+            raise InputError(
+                "The compiled engine cannot run your Python objects. Use engine='auto'."
+            )
         return "simpy" if own or self.engine == "simpy" else "compiled"
 
 
@@ -140,7 +144,9 @@ class _Tables:
         for name, column in self.columns.items():
             if batch.nodes[name].any():  # pages of zeros that are never written take no memory
                 values = batch.nodes[name]
-                column[at : at + len(values)] = self._energy(values) if name in self.energies else values
+                column[at : at + len(values)] = (
+                    self._energy(values) if name in self.energies else values
+                )
         with self.lock:
             if len(batch.levels):
                 np.maximum(self.watched, batch.levels, out=self.watched)

@@ -19,6 +19,8 @@ NEVER = 1 << 60  # a slot that no run reaches, and a sleep that never ends
 LOAD, POLICY, ACCESS, LINK, BACKOFF = range(5)
 STREAMS = 8
 
+_ONE, _ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD  # the bits of 1.0 and of 0.5 ** 0.5
+
 
 def named_key(seed: int, *names: str) -> int:
     """The key of a stream known by name, so that other sources and groups do not shift it."""
@@ -44,10 +46,40 @@ def derive(key: int, index: int) -> int:
     return np.int64(_hash(~key, index))  # type: ignore[return-value]
 
 
+@rule
+def _float_of(bits: Any) -> Any:
+    return np.uint64(bits).view(np.float64)
+
+
+@rule
+def _unit(key: int, count: int) -> Any:
+    """52 random bits as a float strictly between 0 and 1."""
+    return _float_of(_hash(key, count) >> np.uint64(12) | np.uint64(_ONE)) - (1 - 2.0**-53)
+
+
 @kernel
 def uniform(key: int, count: int) -> float:
     """Draw number `count`, strictly between 0 and 1."""
-    return float((np.int64(_hash(key, count) >> np.uint64(12)) + 0.5) * 2.0**-52)
+    return float(_unit(key, count))
+
+
+@rule
+def log_uniform(key: int, count: int) -> float:
+    """The logarithm of draw number `count`, to a float's accuracy. For compiled code only.
+
+    With u = m 2**e and m near 1, log u = e log 2 + 2 atanh((m - 1) / (m + 1)). Unlike the C
+    library's logarithm, this runs in vector lanes and gives the same bits on every platform.
+    """
+    bits = np.float64(_unit(key, count)).view(np.uint64)
+    biased = (bits + np.uint64(_ONE - _ROOT_HALF)) >> np.uint64(52)
+    m = _float_of(bits + np.uint64(_ONE) - (biased << np.uint64(52)))
+    exponent = _float_of(biased | np.uint64(0x4330000000000000)) - (2.0**52 + 1023)
+    s = (m - 1) / (m + 1)
+    z = s * s
+    zz = z * z
+    even = 2 + zz * (2 / 5 + zz * (2 / 9 + zz * (2 / 13 + zz * (2 / 17))))
+    odd = 2 / 3 + zz * (2 / 7 + zz * (2 / 11 + zz * (2 / 15 + zz * (2 / 19))))
+    return float(exponent * 0.6931471805599453 + s * (even + z * odd))
 
 
 def wait_scale(chance: float) -> float:
@@ -55,7 +87,13 @@ def wait_scale(chance: float) -> float:
     return 0.0 if chance >= 1 else 1 / math.log1p(-max(chance, 1e-300))
 
 
+@rule
+def geometric(log_draw: float, scale: float) -> int:
+    slots = log_draw * scale
+    return int(slots if slots < NEVER else float(NEVER))
+
+
 @kernel
 def wait(key: int, count: int, scale: float) -> int:
     """The geometric number of slots before an event, 0 or more."""
-    return int(min(math.log(uniform(key, count)) * scale, float(NEVER)))
+    return geometric(log_uniform(key, count), scale)

@@ -4,7 +4,6 @@ A rule reads and writes `node.level` in the same way on either.
 """
 
 import dataclasses
-import functools
 import operator
 from collections.abc import Sequence
 from typing import Any, TypeVar, dataclass_transform
@@ -21,7 +20,6 @@ def record(cls: type[T]) -> type[T]:
     return dataclasses.dataclass(slots=True)(cls)
 
 
-@functools.cache
 def dtype_of(cls: Any) -> np.dtype[Any]:
     return np.dtype([(f.name, _TYPES[f.type]) for f in dataclasses.fields(cls)], align=True)  # type: ignore[index]
 

@@ -42,7 +42,11 @@ class Energies:
         self._first: dict[bool, tuple[Key, float | str]] = {}
 
     def read(
-        self, key: Key, given: float | str, voltage: float | str | None, whole: Fraction | None = None
+        self,
+        key: Key,
+        given: float | str,
+        voltage: float | str | None,
+        whole: Fraction | None = None,
     ) -> Fraction:
         """An energy. A power or current lasts one slot, and a percentage is of `whole`."""
         value, kind = units.parse(given)
@@ -51,7 +55,8 @@ class Energies:
         if kind in ("charge", "current"):
             if voltage is None:
                 raise self.context.error(
-                    key, f'{given!r} is no energy without a voltage. Add voltage = "3 V" to battery.'
+                    key,
+                    f'{given!r} is no energy without a voltage. Add voltage = "3 V" to battery.',
                 )
             value *= units.parse(voltage).value
         if kind in ("power", "current"):

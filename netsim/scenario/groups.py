@@ -100,7 +100,8 @@ def _set_load(context: Context, key: Key, nodes: Nodes, spec: Spec) -> None:
         units.checked(load.offset, ("number", "time"), '5, "2 s" or "random"')
     except ValueError:
         raise context.error(
-            (*key, "load", "offset"), f'is {load.offset!r}. Give slots (0 or more), a time or "random".'
+            (*key, "load", "offset"),
+            f'is {load.offset!r}. Give slots (0 or more), a time or "random".',
         ) from None
     spec.offset = context.slots((*key, "load", "offset"), load.offset) % spec.period
 

@@ -12,3 +12,5 @@ NODE_SLOTS = {"compiled": 10**14, "simpy": 10**11}
 QUANTA = 2**61  # the most energy that a ledger can hold
 WATCHED = 1000
 WORKERS = 512
+TABLE_ROWS = 100_000_000
+SHEET_BYTES = 500_000_000  # an xlsx workbook, unpacked

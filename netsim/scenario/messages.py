@@ -40,7 +40,9 @@ def describe(error: ValidationError, data: Any) -> str:
         text = "missing. Add it"
     elif kind == "union_tag_not_found":
         key.append("kind")
-        near = [name for name in value if isinstance(value, dict) and "?" in suggest(name, ["kind"])]
+        near = [
+            name for name in value if isinstance(value, dict) and "?" in suggest(name, ["kind"])
+        ]
         text = f"missing. Did you mean it by {near[0]!r}?" if near else "missing. Add it"
     elif kind in ("union_tag_invalid", "literal_error"):
         known = re.findall(r"'([^']*)'", context.get("expected_tags") or context["expected"])
@@ -64,7 +66,9 @@ def _key(fault: Any, data: Any) -> list[str | int]:
     key: list[str | int] = []
     for position, part in enumerate(fault["loc"], 1):
         in_list = isinstance(data, list) and isinstance(part, int)
-        is_tag = isinstance(data, dict) and data.get("kind") == part and position < len(fault["loc"])
+        is_tag = (
+            isinstance(data, dict) and data.get("kind") == part and position < len(fault["loc"])
+        )
         if in_list or (isinstance(data, dict) and part in data and not is_tag):
             key.append(part)
             data = data[part] if not in_list or part < len(data) else None

@@ -127,7 +127,9 @@ def _read(path: Path, notes: list[str]) -> dict[str, Any]:
             r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
             r"=\s*-?[\d.]+\s*[^\d\s.,}#]|=\s*[^\W\d]": 'Put text and units in "quotes".',
         }
-        hint = next((hint for sign, hint in hints.items() if re.search(sign, line)), "Mend the TOML.")
+        hint = next(
+            (hint for sign, hint in hints.items() if re.search(sign, line)), "Mend the TOML."
+        )
         shown = f" in {line[:100]!r}" if line else ""
         raise InputError(f"{path}: not valid TOML: {error}{shown}. {hint}") from None
 

@@ -1,10 +1,10 @@
 """The tables and keys of a scenario file. Checks across tables come later, in `resolve`."""
 
-from typing import Annotated, Any, Literal, Self, Union
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Union
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from netsim.model.policies import POLICIES
+from netsim.model.policies import POLICIES, PolicySettings
 from netsim.model.settings import ONE_OR_MANY, WHOLE, BadKey, Chance, Discount, Settings
 from netsim.scenario import limits
 from netsim.scenario.source_schema import AnySource
@@ -20,6 +20,12 @@ def _kind_alone(value: Any) -> Any:
 
 BY_KIND = Field(discriminator="kind")
 KIND_ALONE = BeforeValidator(_kind_alone)  # "always" stands for { kind = "always" }
+
+
+if TYPE_CHECKING:
+    AnyPolicy = PolicySettings
+else:
+    AnyPolicy = Annotated[Union[POLICIES], BY_KIND, KIND_ALONE]  # noqa: UP007
 
 
 class Run(Settings):
@@ -97,7 +103,7 @@ class Nodes(Settings):
     source: Annotated[list[str], Field(min_length=1), ONE_OR_MANY]
     """The source that they hear."""
     harvest: Harvest
-    policy: Annotated[Union[POLICIES], BY_KIND, KIND_ALONE]  # type: ignore[valid-type]  # noqa: UP007
+    policy: AnyPolicy
     battery: Battery
     load: Annotated[Periodic | Bernoulli, BY_KIND] | None = None
 

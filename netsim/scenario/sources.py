@@ -14,7 +14,10 @@ def resolve_source(context: Context, key: Key, settings: GilbertElliott) -> Sour
         raise context.error(
             (*key, "start"), 'with p = q = 0 the source never moves. Set start = "good" or "bad".'
         )
-    start = {"good": [0.0, 1.0], "bad": [1.0, 0.0]}.get(settings.start) or [p / (p + q), q / (p + q)]
+    start = {"good": [0.0, 1.0], "bad": [1.0, 0.0]}.get(settings.start) or [
+        p / (p + q),
+        q / (p + q),
+    ]
     return Source(
         good=np.array([False, True]),
         power=np.zeros(2),

@@ -41,6 +41,7 @@ class Program:
 class PolicySettings(Settings):
     learner: ClassVar[Learner | None] = None
     uses_outlook: ClassVar[bool] = True
+    kind: str
 
     def program(self, outlook: Outlook) -> Program:
         raise NotImplementedError

@@ -1,0 +1,20 @@
+"""Arguments and flags that several commands share, so that they agree."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioPath = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key, as in run.seed=2. May be repeated."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this new folder.")]
+Format = Annotated[str, Option(metavar="parquet|csv", help="The format of the per-node table.")]
+Plots = Annotated[str, Option(metavar="png|svg|pdf|none", help="The format of the plots in --out.")]
+Engine = Annotated[str, Option(metavar="auto|simpy|compiled", help="Both give the same numbers.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Cores to use. [default: all; one for SimPy]")
+]

@@ -1,0 +1,104 @@
+"""The commands that simulate and solve one scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import netsim
+from netsim.cli import options as o
+from netsim.cli.command import Command
+from netsim.output.words import printable
+
+
+def init(
+    folder: Annotated[Path, Argument(help="Where to make the folder scenarios/.")] = Path(),
+    as_json: o.Json = False,
+) -> None:
+    """Write the example scenarios."""
+    with Command():
+        written = netsim.init(folder)
+        if as_json:
+            import json
+
+            print(json.dumps({"files": [str(path) for path in written]}))
+            return
+        for path in written:
+            question = path.read_text("utf-8").partition("\n")[0][2:] * (path.suffix == ".toml")
+            print(printable(f"{path!s:36} {question}").rstrip())
+        print(printable(f"Try: netsim validate {written[0].with_name('paper-battery.toml')}"))
+
+
+def run(
+    scenario: o.ScenarioPath,
+    changes: o.Set = None,
+    engine: o.Engine = "auto",
+    workers: o.Workers = None,
+    watch: Annotated[
+        list[str] | None,
+        Option(metavar="[GROUP:]ID", help="Record this node's level over time. May be repeated."),
+    ] = None,
+    out: o.Out = None,
+    format: o.Format = "parquet",
+    plots: o.Plots = "png",
+    as_json: o.Json = False,
+) -> None:
+    """Simulate a scenario."""
+    with Command(as_json, out, format, plots) as command:
+        if watch and not out:
+            raise netsim.InputError("--watch writes levels.csv and a plot. Add --out DIR.")
+        loaded = command.load(scenario, changes)
+        command.finish(
+            netsim.run(
+                loaded, engine=engine, workers=workers, watch=watch, progress=command.progress
+            )
+        )
+
+
+def exact(
+    scenario: o.ScenarioPath,
+    changes: o.Set = None,
+    by_initial: Annotated[
+        bool, Option("--by-initial", help="Also write the values for every initial level to --out.")
+    ] = False,
+    out: o.Out = None,
+    plots: o.Plots = "png",
+    as_json: o.Json = False,
+) -> None:
+    """Solve a scenario's Markov chains, without simulation."""
+    with Command(as_json, out, plots=plots) as command:
+        if by_initial and not out:
+            raise netsim.InputError("--by-initial writes by_initial.csv. Add --out DIR.")
+        command.finish(netsim.exact(command.load(scenario, changes), by_initial=by_initial))
+
+
+def validate(
+    scenario: o.ScenarioPath,
+    changes: o.Set = None,
+    expect: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Your own values to check: group, quantity, value."),
+    ] = None,
+    false_alarm: Annotated[
+        float, Option(help="The most often that a right model may be called wrong.")
+    ] = 0.01,
+    engine: o.Engine = "auto",
+    workers: o.Workers = None,
+    out: o.Out = None,
+    format: o.Format = "parquet",
+    plots: o.Plots = "png",
+    as_json: o.Json = False,
+) -> None:
+    """Test the simulation against the exact chain."""
+    with Command(as_json, out, format, plots) as command:
+        result = netsim.validate(
+            command.load(scenario, changes),
+            expect=expect,
+            false_alarm=false_alarm,
+            engine=engine,
+            workers=workers,
+            progress=command.progress,
+        )
+        command.finish(result)
+    raise typer.Exit(int(result.verdict == "disagree"))

@@ -1,0 +1,124 @@
+"""The compiled engine's fast loop for the commonest node: one two-state source, a fixed gain.
+
+It is `coast`, `advance` and a successful `serve` with the state held in registers, and it hands
+back to those rules at anything less routine. A property test holds the two engines identical.
+"""
+
+import numpy as np
+
+from analysis.arrays import Floats
+from analysis.jit import kernel, rule
+from netsim.model.harvester import FIXED_GAIN
+from netsim.model.load import next_packet, serve
+from netsim.model.node import FIXED_SLEEP, NOT_YET, PERIODIC, RUNNING, Node, Spec
+from netsim.model.randomness import NEVER, geometric, log_uniform
+from netsim.model.sources import CHAIN, Path, Sources, SourceSpec
+
+AHEAD = 64
+MAX_STRETCH = 1 << 14  # the most slots in one sprint
+
+
+@kernel
+def _draw_ahead(key: int, first: int, ahead: Floats) -> None:
+    for at in range(len(ahead) - 1):
+        ahead[at] = log_uniform(key, first + at)
+
+
+@rule
+def can_sprint(node: Node, spec: Spec, source: SourceSpec, sources: Sources) -> bool:
+    return bool(
+        spec.rectifier == FIXED_GAIN
+        and spec.learner == FIXED_SLEEP
+        and node.sleep_after_good == 0
+        and source.kind == CHAIN
+        and source.states == 2
+        and source.phases == 1
+        and sources.good[source.first_state + 1]
+        and not sources.good[source.first_state]
+    )
+
+
+@rule
+def sprint(
+    node: Node,
+    spec: Spec,
+    path: Path,
+    source: SourceSpec,
+    sources: Sources,
+    ahead: Floats,
+    slot: int,
+    end: int,
+) -> int:
+    """Play routine slots from `slot`, to `end` at most. Returns the first slot not played.
+
+    `ahead[:AHEAD]` holds draws made in advance, from draw number `ahead[AHEAD]` on.
+    """
+    if node.status != RUNNING or node.queue > 0 or slot < spec.reward_slots:
+        return slot
+    gain, cost, leak, capacity = spec.gain, spec.cost, spec.leak, spec.capacity
+    cycle, price, floor = node.sleep_after_bad + 1, spec.send_cost, max(spec.reserve, 1)
+    # Dividing by the cycle is a product and a shift, which is exact for stretches this short.
+    short_pause = min(node.sleep_after_bad, MAX_STRETCH)
+    per_cycle = (1 << 40) // (short_pause + 1) + 1
+    ceiling = capacity if node.slots_to_full == node.slots_to_empty == NOT_YET else NEVER
+    bad_scale, good_scale = sources.laws[source.first_law + 2], sources.laws[source.first_law + 5]
+    drawn = int(ahead[AHEAD])
+    at, good, switch = path.draws - drawn, path.state == 1, path.until
+    level, sleep, packet = node.level, node.sleep, node.next_packet
+    first, hits, misses, sent = slot, 0, 0, 0
+    stop, stuck = min(packet + 1, end), False
+    while True:
+        if at >= AHEAD - 1:
+            drawn, at = drawn + at, 0
+            _draw_ahead(path.key, drawn, ahead)
+        # One pass is a good spell and then a bad one, so that the processor can foresee it.
+        if good:
+            slots = min(switch, stop) - slot
+            awake = max(slots - sleep, 0)
+            after = level + awake * gain - slots * leak
+            if level <= slots * leak or after >= ceiling:
+                break
+            level, sleep, hits = min(after, capacity), sleep - slots + awake, hits + awake
+            slot += slots
+            if slot < stop:
+                good, switch = False, switch + 1 + geometric(ahead[np.uint64(at)], bad_scale)
+                at += 1
+        if not good:
+            slots = min(switch, stop) - slot
+            tries = (max(slots - sleep, 0) + short_pause) * per_cycle >> 40
+            after = level - tries * cost - slots * leak
+            if after <= 0:
+                break
+            level, sleep, misses = after, sleep - slots + tries * cycle, misses + tries
+            slot += slots
+            if slot < stop:
+                good, switch = True, switch + 1 + geometric(ahead[np.uint64(at)], good_scale)
+                at += 1
+                continue
+        if slot > packet:
+            if level - price < floor:
+                stuck = True
+                break
+            level, sent = level - price, sent + 1
+            packet = (
+                packet + spec.period if spec.load == PERIODIC else next_packet(node, spec, slot)
+            )
+        if slot == end:
+            break
+        stop = min(packet + 1, end)
+
+    harvested, spent = hits * gain, misses * cost + (slot - first) * leak + sent * price
+    node.energy_spilled += node.level + harvested - spent - level
+    node.energy_harvested += harvested
+    node.energy_failed += misses * cost
+    node.energy_leaked += (slot - first) * leak
+    node.energy_sent += sent * price
+    node.packets_created += sent
+    node.packets_sent += sent
+    node.packets_delivered += sent
+    node.level, node.sleep, node.next_packet = level, sleep, packet
+    path.draws, path.state, path.good, path.until = drawn + at, int(good), good, switch
+    ahead[AHEAD] = drawn
+    if stuck:
+        serve(node, spec, slot - 1)
+    return slot

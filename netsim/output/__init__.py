@@ -1,0 +1,1 @@
+"""Results as folders, tables, plots and pages."""

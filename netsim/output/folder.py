@@ -1,0 +1,115 @@
+"""Result folders: `summary.json`, the resolved scenario with its input files, tables and plots."""
+
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from netsim.errors import InputError, suggest
+from netsim.output import files, tabular
+from netsim.results import FORMAT, Result, versions
+from netsim.scenario.scenario import Scenario, load
+
+PLOT_FORMATS = ("png", "svg", "pdf", "none")
+
+
+def check_options(format: str, plots: str) -> None:
+    for name, given, known in (("format", format, tabular.FORMATS), ("plots", plots, PLOT_FORMATS)):
+        if given not in known:
+            raise InputError(f"{name}: {given!r} is not known. {suggest(given, known)}")
+
+
+def save(
+    result: Result, folder: str | os.PathLike[str], *, format: str = "parquet", plots: str = "png"
+) -> Path:
+    """Write a result to a new or empty folder, whole or not at all.
+
+    `format` is that of the per-node table; the small tables are always CSV.
+    """
+    check_options(format, plots)
+    with files.new_folder(Path(folder)) as staging:
+        write(result, staging, format, plots)
+    return Path(folder)
+
+
+def write(result: Result, folder: Path, format: str, plots: str) -> None:
+    index = {}
+    for name, table in result.tables.items():
+        file = f"{name}.{format if name == 'nodes' else 'csv'}"
+        tabular.write_table(table, folder / file)
+        index[name] = {"file": file, "columns": tabular.column_types(table)}
+    if result.scenario:
+        write_scenario(result.scenario, folder)
+    if plots != "none":
+        from netsim.output.plots import save_plots
+
+        save_plots(result, folder, plots)
+    (folder / "summary.json").write_text(to_json(result.summary | {"tables": index}), "utf-8")
+
+
+def to_json(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=1, allow_nan=False) + "\n"
+
+
+def scenario_text(scenario: Scenario, data: dict[str, Any] | None = None) -> str:
+    made_by = ", ".join(f"{name} {version}" for name, version in versions().items())
+    lines = [f"# Every default is filled in. Run with {made_by}."]
+    if scenario.own_policies or scenario.own_sources:
+        lines.append(
+            "# The run also used Python objects, which this file cannot hold: see the notes."
+        )
+    return "\n".join([*lines, tomli_w.dumps(data or scenario.to_dict())])
+
+
+def write_scenario(scenario: Scenario, folder: Path) -> None:
+    """Write `scenario.toml` with copies of its input files, so that the folder can be run again."""
+    data = scenario.to_dict()
+    copies: dict[Path, str] = {}
+    for (*parents, last), path in scenario.inputs.items():
+        if path not in copies:
+            copies[path] = (
+                f"inputs/{len(copies) + 1}-{re.sub(r'[^A-Za-z0-9._-]', '_', path.name)[-80:]}"
+            )
+            (folder / "inputs").mkdir(exist_ok=True)
+            shutil.copyfile(path, folder / copies[path])
+        table: Any = data
+        for part in parents:
+            table = table[part]
+        table[last] = copies[path]
+    (folder / "scenario.toml").write_text(scenario_text(scenario, data), "utf-8")
+
+
+def open_result(folder: str | os.PathLike[str]) -> Result:
+    """Read back what `save`, or a command's `--out`, has written."""
+    folder = Path(folder)
+    path = folder / "summary.json"
+    if not path.is_file():
+        if (folder / "sweep.json").is_file():
+            raise InputError(f"{folder}: this sweep is not finished. Run the same command again.")
+        raise InputError(
+            f"{folder}: there is no summary.json here. Give a folder that --out wrote."
+        )
+    try:
+        summary = json.loads(path.read_text("utf-8-sig"))
+        if summary["format"] != FORMAT:
+            raise InputError(
+                f"{path}: its format is {summary['format']!r}, and this netsim reads {FORMAT}. "
+                "Upgrade netsim."
+            )
+        kind = {cls.kind: cls for cls in Result.__subclasses__()}[summary["kind"]]
+        tables = {
+            name: tabular.read_table(folder / Path(entry["file"]).name, entry["columns"])
+            for name, entry in summary.pop("tables").items()
+        }
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{folder}: the results are damaged or are not netsim's ({error!r:.200}). Run them again."
+        ) from None
+    has_scenario = (folder / "scenario.toml").exists()
+    return kind(summary, tables, load(folder / "scenario.toml") if has_scenario else None)

@@ -1,0 +1,37 @@
+"""Each kind of result has a module here, named after it, with a generator `plots`."""
+
+import contextlib
+import importlib
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from netsim.output.plots.style import STYLE, Plot
+from netsim.results import Result
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """The project's style, without a change to the user's own Matplotlib settings."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        yield
+
+
+def plots_of(result: Result) -> list[Plot]:
+    with styled():
+        return list(importlib.import_module(f"{__name__}.{result.kind}").plots(result))
+
+
+def plot(result: Result) -> dict[str, Figure]:
+    """A result's plots, by name, as Matplotlib figures to adjust and save."""
+    return {each.name: each.figure for each in plots_of(result)}
+
+
+def save_plots(result: Result, folder: Path, format: str) -> None:
+    with styled():
+        for name, figure in plot(result).items():
+            figure.savefig(folder / f"{name}.{format}")

@@ -1,0 +1,83 @@
+"""The plots of a simulation."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.output.plots.style import COLOURS, Plot, clock, energy_axis, label, line_style, panels
+from netsim.results import RunResult
+
+MOST_LINES = 12
+_USES = {
+    "energy_sent": "sending",
+    "energy_received": "receiving",
+    "energy_failed": "failed harvests",
+    "energy_leaked": "leak",
+    "energy_spilled": "spilled",
+    "final_level": "left at the end",
+}
+
+
+def plots(result: RunResult) -> Iterator[Plot]:
+    yield survival(result.summary, result.tables["distribution"], "simulated")
+    if len(result.levels):
+        yield _levels(result.summary, result.levels)
+    yield energy(result.summary, result.nodes)
+
+
+def survival(summary: Mapping[str, Any], distribution: pd.DataFrame, origin: str) -> Plot:
+    figure, (alive, full) = panels(2)
+    factor, time = clock(summary)
+    curves = list(
+        distribution.groupby([c for c in ("group", "node") if c in distribution], sort=False)
+    )
+    curves.sort(key=lambda curve: -curve[1]["p_empty"].iloc[-1])
+    for number, (names, curve) in enumerate(curves[:MOST_LINES]):
+        style = line_style(number) | {"label": label(": ".join(filter(None, names)))}
+        alive.plot(curve["slot"] * factor, 1 - curve["p_empty"], **style)
+        full.plot(curve["slot"] * factor, curve["p_full"], **style)
+    alive.set(xlabel=time, ylabel="Share never yet empty", title=f"Survival ({origin})")
+    full.set(xlabel=time, ylabel="Share that has been full", title=f"Full charge ({origin})")
+    if distribution["p_empty"].max() < 1e-9:
+        alive.set_ylim(0, 1.02)
+    full.set_ylim(0, 1.02)
+    full.legend()
+    return Plot(
+        "survival", "Who is still alive, and who has been fully charged, over the run.", figure
+    )
+
+
+def _levels(summary: Mapping[str, Any], levels: pd.DataFrame) -> Plot:
+    figure, (axes,) = panels(1)
+    (factor, time), (scale, unit) = clock(summary), energy_axis(summary, levels["level"].max())
+    for number, (names, node) in enumerate(
+        list(levels.groupby(["group", "node"], sort=False))[:MOST_LINES]
+    ):
+        style = line_style(number) | {"label": label(": ".join(names), 30), "linewidth": 1}
+        axes.plot(node["slot"] * factor, node["level"] * scale, **style)
+    axes.set(xlabel=time, ylabel=f"Battery level ({unit})", title="Battery levels in replication 0")
+    axes.set_ylim(bottom=0)
+    figure.legend(loc="outside right upper")
+    return Plot(
+        "levels", "The watched nodes. Lines coincide where nodes share one history.", figure
+    )
+
+
+def energy(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
+    means = nodes.groupby("group", observed=True)[list(_USES)].mean().head(MOST_LINES)
+    figure, (axes,) = panels(1, size=(7.2, 1.6 + 0.4 * len(means)))
+    scale, unit = energy_axis(summary, means.sum(axis=1).max())
+    left = np.zeros(len(means))
+    for colour, (column, use) in zip(COLOURS, _USES.items(), strict=False):
+        if means[column].any():
+            axes.barh(range(len(means)), means[column] * scale, 0.6, left, color=colour, label=use)
+            left = left + means[column].to_numpy() * scale
+    axes.set_yticks(range(len(means)), [label(name, 24) for name in means.index])
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
+    axes.set(xlabel=f"Mean energy for a node ({unit})", title="Where the energy went")
+    if left.any():
+        figure.legend(loc="outside lower center", ncols=6, columnspacing=1.0, handlelength=1.0)
+    return Plot("energy", "The initial charge plus the harvest, by use.", figure)

@@ -1,0 +1,39 @@
+"""Simulated against exact."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from netsim.output.plots.style import COLOURS, Plot, clock, label, panels
+from netsim.results import ValidationResult
+
+MOST_PANELS = 6
+
+
+def plots(result: ValidationResult) -> Iterator[Plot]:
+    table = result.tables["distribution"]
+    curves = list(table.groupby(["group", "node", "event"], sort=False)) if len(table) else []
+    # The curves with something to see: an event that can happen, and not all at once.
+    telling = [each for each in curves if np.ptp(each[1]["exact"]) > 0] or curves[:1]
+    if len(telling) > MOST_PANELS:
+        telling.sort(key=lambda each: (each[0][2] != "empty", -each[1]["exact"].iloc[-1]))
+    if not telling:
+        return
+    figure, axes = panels(min(len(telling), MOST_PANELS))
+    for panel, ((group, node, event), curve) in zip(axes, telling, strict=False):
+        rising = curve["slot"][curve["exact"] < curve["exact"].iloc[-1] * (1 - 1e-4)]
+        curve = curve[curve["slot"] <= 1.2 * rising.max() + 1] if len(rising) > 1 else curve
+        factor, time = clock(result.summary, curve["slot"].max())
+        x, n = curve["slot"] * factor, int(curve["samples"].iloc[0])
+        low, high = stats.binom.interval(0.95, n, curve["exact"].where(curve["exact"] > 1e-100, 0))
+        band = {"color": COLOURS[0], "alpha": 0.18, "linewidth": 0}
+        panel.fill_between(x, low / n, high / n, label="95 % band for this sample size", **band)
+        panel.plot(x, curve["exact"], color=COLOURS[0], linewidth=2, label="exact")
+        panel.plot(x, curve["simulated"], color=COLOURS[1], linestyle="--", label="simulated")
+        who = label(f"{group}: {node}" if node else group, 36)
+        panel.set(xlabel=time, ylabel=f"Chance of {event} by then", title=f"{who}: time to {event}")
+        panel.set_ylim(bottom=0)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    caption = "At any one time, a right simulation lies in the band 19 times in 20."
+    yield Plot("validation", caption, figure)

@@ -1,0 +1,31 @@
+"""The best policy, in words."""
+
+from netsim.output import words
+from netsim.output.views.view import Sheet, View
+from netsim.results import PolicyResult
+
+
+def _then(sleep: int | None) -> str:
+    if sleep is None:
+        return "never harvest again"
+    return f"sleep {sleep:,} slot{'s' * (sleep > 1)}" if sleep else "harvest again at once"
+
+
+def view(result: PolicyResult) -> View:
+    summary = result.summary
+    answer = f"After a good slot, {_then(result.sleep_after_good)}; after a bad one, {_then(result.sleep_slots)}."
+    if summary["regime"] == "never harvest":
+        answer = "Never harvest: it costs more than it gains, even after a good slot."
+    sleeps = [
+        [n, words.number("for ever" if summary[n] is None else summary[n])]
+        for n in ("sleep_slots", "sleep_after_good")
+    ]
+    values = [
+        [n, words.number(summary[n], 10)] for n in ("value_after_good", "value_after_bad", "rate")
+    ]
+    given = ", ".join(
+        f"{n} = {summary[n]:g}"
+        for n in ("p", "q", "gain", "cost", "discount")
+        if summary[n] is not None
+    )
+    return View(answer, given, [Sheet("Best policy", ["quantity", "value"], sleeps + values)])

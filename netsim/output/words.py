@@ -1,0 +1,63 @@
+"""Numbers and users' text, as people read them."""
+
+import math
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+_TIMES = ((31_557_600, "years"), (86_400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
+
+
+def printable(text: object) -> str:
+    """Text with control characters spelled out, so that it cannot drive a terminal."""
+    hidden = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff")
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or c in hidden else c
+        for c in str(text)
+    )
+
+
+def is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def number(value: Any, digits: int = 5) -> str:
+    if is_blank(value):
+        return "-"
+    if isinstance(value, str):
+        return value
+    if abs(value) < 1e12 and (value == int(value) or abs(value) >= 10**digits):
+        return f"{value:,.0f}"
+    text = f"{value:.{digits}g}" if abs(value) >= 1e-3 else f"{value:.{digits - 1}e}"
+    return f"1 - {1 - value:.1e}" if text == "1" and 1e-13 < 1 - value < 1 else text
+
+
+def from_log10(power: float) -> str:
+    return f"{10 ** (power % 1):.4f}e{math.floor(power):+d}"
+
+
+def percent(chance: Any) -> str:
+    if is_blank(chance):
+        return "-"
+    if 0 < chance < 1e-5:
+        return f"{chance:.3g}"
+    digits = 3 if chance < 0.99 or chance > 1 - 1e-12 else 2 - math.floor(math.log10(1 - chance))
+    return f"{100 * chance:.{digits}g} %"
+
+
+def interval(estimate: Mapping[str, Any]) -> str:
+    low, high = estimate["low"], estimate["high"]
+    return "-" if is_blank(low) else f"{number(low)} to {number(high)}"
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    return next(((size, name) for size, name in _TIMES if seconds >= 2 * size), _TIMES[-1])
+
+
+def slots(count: float, summary: Mapping[str, Any]) -> str:
+    """A number of slots, with the time that it takes if the slot has a length."""
+    text = f"{number(count, 4)} slot{'s' * (count != 1)}"
+    if slot := summary.get("slot_seconds"):
+        size, name = time_unit(count * slot)
+        text += f" ({count * slot / size:.3g} {name})"
+    return text

@@ -1,0 +1,125 @@
+"""Work out a table's separator, header and first row of data from its opening lines."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+SPACES = " "
+MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?")
+COMMENT = r"^#($|[^NDVR]|N[^/U]|D[^I]|V[^A]|R[^E])"  # but not a spreadsheet's #N/A or #DIV/0!
+
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?%?|[-+]?inf|true|false", re.I)
+_MOMENT = re.compile(
+    r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})?[ T]*"
+    r"(\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?)?",
+    re.I,
+)
+_UNIT = re.compile(r"[\[(].*[\])]|[munpµk]?(m|s|W|V|Hz)|MHz|dBm?|%|deg|°|")
+
+
+class Ambiguous(Exception):
+    """The opening lines can be read in two ways."""
+
+
+class Layout(NamedTuple):
+    """`names` is None without a header. `first` is the index of the first row of data."""
+
+    names: list[str] | None
+    first: int
+    width: int
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time of day."""
+    return bool(cell) and bool(_NUMBER.fullmatch(cell) or _MOMENT.fullmatch(cell))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        line = " ".join(line.split())
+    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def _common_width(rows: list[list[str]]) -> tuple[int, float]:
+    width, count = Counter(len(row) for row in reversed(rows)).most_common(1)[0]
+    return width, count / len(rows)
+
+
+def choose_delimiter(lines: list[str], decimal: str | None) -> str:
+    lines = [line for line in lines if not re.match(COMMENT, line)] or lines
+    body = [line for line in lines if re.search(r"\d", line)] or lines
+    body = body[len(body) // 2 :]
+    for delimiter in "\t;|":
+        width, share = _common_width([split(line, delimiter) for line in body])
+        if width > 1 and share > 0.5:
+            return delimiter
+    if decimal != "," and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in body):
+        titles = [line for line in lines if re.search(r"[^\W\d]", line)]
+        with_comma = [line for line in body if "," in line]
+        if titles and with_comma:
+            return "," if "," in titles[-1] else ";"
+        if with_comma and decimal is None:
+            raise Ambiguous(with_comma[0])
+
+    def merit(delimiter: str) -> float:
+        rows = [split(line, delimiter) for line in body]
+        width, share = _common_width(rows)
+        cells = [cell for row in rows for cell in row]
+        values = sum(map(is_value, cells)) / max(len(cells), 1)
+        return share * (values + 0.01) * (1 if width > 1 else 0.1)
+
+    if decimal == "," and not any('"' in line for line in body):
+        return SPACES if merit(SPACES) > merit(";") else ";"
+    return max((",", SPACES), key=merit)
+
+
+def find_layout(rows: list[list[str]], header: bool | None) -> Layout | None:
+    """None if no column holds values."""
+    data = [row for row in rows if any(map(is_value, row)) and not re.match(COMMENT, row[0])]
+    if not data:
+        return None
+    body = data[len(data) // 2 :]
+    width = _common_width(body)[0]
+    valued = [
+        j for j in range(width) if 2 * sum(j < len(r) and is_value(r[j]) for r in body) >= len(body)
+    ]
+
+    def share(row: list[str]) -> float:
+        cells = [row[j] if j < len(row) else "" for j in valued]
+        if re.match(COMMENT, row[0]):
+            return 0.0
+        if all(cell.lower() in MISSING for cell in row):
+            return 1.0
+        return sum(map(is_value, cells)) / max(len(cells), 1)
+
+    shares = [share(row) for row in rows]
+    first = shares.index(max(shares))
+    # A faulty first row is data, to be reported; a title with a number in it is not.
+    while first and shares[first - 1] > 0 and len(rows[first - 1]) == width:
+        first -= 1
+    if header and first == 0:
+        first = 1
+    names = _names(rows[:first], width, valued) if header is not False else None
+    return Layout(names, first, max(width, len(names or ())))
+
+
+def _names(above: list[list[str]], width: int, valued: list[int]) -> list[str] | None:
+    candidates = []
+    for row in above:
+        row = [row[0].lstrip("#% "), *row[1:]]
+        row = row[1:] if len(row) > width and not row[0] else row
+        ways = [row]
+        if len(row) == 1:  # a header may be separated otherwise than its rows
+            ways += [row[0].split(), [cell.strip() for cell in re.split(r"[,;]", row[0])]]
+        for way in ways:
+            fits = len(way) == width or (way is row and len(way) > 1)
+            if fits and all(j < len(way) for j in valued) and any(way[j] for j in valued):
+                candidates.append(way)
+                break
+    if len(candidates) > 1 and all(_UNIT.fullmatch(cell) for cell in candidates[-1]):
+        names, units = candidates[-2:]
+        units = units + [""] * len(names)
+        return [f"{n} ({u.strip('[]()')})" if u else n for n, u in zip(names, units, strict=False)]
+    return candidates[-1] if candidates else None

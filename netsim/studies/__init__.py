@@ -1,0 +1,1 @@
+"""What users ask of the engines and of the mathematics."""

@@ -1,0 +1,121 @@
+"""A user's own analytic values, checked against the exact chain and the simulation."""
+
+import math
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis import agreement, estimators
+from netsim.engines.simulate import Sample
+from netsim.errors import suggest
+from netsim.scenario.scenario import Scenario
+from netsim.scenario.tables import Table, simplify
+from netsim.studies.checks import ENOUGH, Check, independent_values
+from netsim.studies.quantities import EVENTS, members, tallies
+from netsim.studies.solving import Answer
+
+_AT_THE_END = [f"{q}_{e}" for e in EVENTS for q in ("p", "mean_slots_to", "sd_slots_to")]
+_AT_THE_END += ["packets_sent", "availability"]
+QUANTITIES = _AT_THE_END + [f"eventual.{q}" for q in (*_AT_THE_END, "packets_per_slot")]
+
+
+class Expectation(NamedTuple):
+    """The user's `value`, which stands for anything within `tolerance`."""
+
+    group: str
+    quantity: str
+    value: float
+    tolerance: float
+
+
+def read_expectations(path: Path, scenario: Scenario, notes: list[str]) -> list[Expectation]:
+    table = Table(path)
+    found = [table.find(name, name) for name in ("group", "quantity", "value")]
+    columns = [j for j in found if j is not None] if table.has_header else table.columns
+    if len(columns) != 3:
+        raise table.error(None, f"its columns are {table.names}. Give group, quantity and value.")
+    lines, words = table.read(dict.fromkeys(columns, table.words))
+    values = table.require(
+        table.read({columns[2]: table.numbers})[1][columns[2]], lines, columns[2]
+    )
+    groups = {name.casefold(): name for name in scenario.groups} | {g: g for g in scenario.groups}
+    known = {simplify(quantity): quantity for quantity in QUANTITIES}
+    expectations = []
+    for line, group, quantity, text, value in zip(lines, *words.values(), values, strict=True):
+        if (name := groups.get(group) or groups.get(group.casefold())) is None:
+            raise table.error(
+                line, f"there is no group {group!r}. {suggest(group, scenario.groups)}"
+            )
+        if (asked := known.get(simplify(quantity).removeprefix("horizon_"))) is None:
+            raise table.error(line, f"{quantity!r} is not known. {suggest(quantity, QUANTITIES)}")
+        if (
+            asked.endswith(("availability", "per_slot"))
+            and not scenario.groups[name].spec.restart_level
+        ):
+            raise table.error(line, f"{asked} is for nodes that restart. Remove the row.")
+        if value < 0 or (value > 1 and asked.removeprefix("eventual.").startswith(("p_", "avail"))):
+            raise table.error(line, f"{text} is no possible value of {asked}. Mend it.")
+        expectations.append(Expectation(name, asked, float(value), _tolerance(text, value)))
+    notes += table.notes
+    return expectations
+
+
+def _tolerance(text: str, value: float) -> float:
+    """Half of the last digit written. A lone digit counts as three: 0.5 is not 0.54."""
+    if value == 0:
+        return 1e-12
+    try:
+        _, digits, exponent = Decimal(text.replace(",", ".")).as_tuple()
+    except ArithmeticError:
+        return 1e-6 * value
+    return max(0.5 * 10.0 ** (int(exponent) - 2 * (len(digits) == 1)), 1e-6 * value)
+
+
+def check_expectation(sample: Sample, wanted: Expectation, answer: Answer | None) -> list[Check]:
+    """One check against the chain, where there is one, and one against the simulation."""
+    group, quantity, value, tolerance = wanted
+    name = quantity.removeprefix("eventual.")
+    checks = []
+    if answer and (answer.precision == "exact" or name in answer.bounds):
+        check = Check(group, "", quantity, "your value, exact", expected=value)
+        if answer.precision == "exact":
+            low = high = check.exact = answer.values[name]
+        else:
+            low, high = check.exact_low, check.exact_high = answer.bounds[name]
+        check.verdict = "agree" if low - tolerance <= value <= high + tolerance else "disagree"
+        checks.append(check)
+    nodes = members(sample.scenario)[group]
+    if quantity in tallies(sample, group, nodes):
+        checks.append(_against_simulation(sample, wanted, nodes))
+    return checks or [
+        Check(group, "", quantity, "your value", expected=value, verdict="inconclusive")
+    ]
+
+
+def _against_simulation(sample: Sample, wanted: Expectation, nodes: np.ndarray) -> Check:
+    group, quantity, value, tolerance = wanted
+    column = {"packets_sent": "packets_sent", "availability": "slots_down"}.get(quantity)
+    values = independent_values(
+        sample, group, nodes, column or f"slots_to_{quantity.split('_')[-1]}"
+    )
+    check = Check(group, "", quantity, "your value, simulated", expected=value, samples=len(values))
+    if quantity.startswith("p_"):
+        events, n = int((values >= 0).sum()), len(values)
+        low, high = max(value - tolerance, 0), min(value + tolerance, 1)
+        check.show(estimators.binomial(events, n)).p_value = agreement.chance_test(
+            events, n, low, high
+        )
+        enough = n * value >= ENOUGH or value == 0
+    else:
+        values = (
+            1 - values / sample.scenario.slots if column == "slots_down" else values[values >= 0]
+        )
+        check.samples, enough = len(values), len(values) >= ENOUGH
+        if len(values):
+            check.show(estimators.average(values.astype(float)))
+            nearest = min(max(check.simulated, value - tolerance), value + tolerance)
+            check.p_value = agreement.mean_test(values, nearest) if enough else math.nan
+    check.verdict = "agree" if enough else "inconclusive"
+    return check

@@ -1,0 +1,98 @@
+"""The quantities of a simulation, as sums over independent units, and their estimates."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis import estimators
+from analysis.arrays import Floats, Ints
+from analysis.estimators import Estimate
+from netsim.engines.simulate import Sample
+from netsim.model.node import BERNOULLI, PERIODIC
+from netsim.scenario.scenario import Scenario
+
+EVENTS = ("empty", "full")
+
+
+class Tally(NamedTuple):
+    """A quantity is `sums.sum() / counts.sum()`; both have a row for each replication.
+
+    `kind` is "chance", "ratio" or "average"; an average lies within `limits`, if they are known.
+    """
+
+    kind: str
+    sums: Any
+    counts: Any
+    limits: tuple[float, float] | None = None
+
+    def by_replication(self) -> "Tally":
+        """One unit for each replication."""
+        shape = (len(self.sums), -1)
+        sums, counts = (np.reshape(a, shape).sum(axis=1, dtype=float) for a in self[1:3])
+        return self._replace(sums=sums, counts=counts)
+
+    def estimate(self, independent: bool = False, confidence: float = 0.95) -> Estimate:
+        """With `independent`, each node is a unit; otherwise each replication is."""
+        if self.kind == "chance" and independent:
+            return estimators.binomial(self.sums.sum(), self.counts.sum(), confidence)
+        units = self if independent else self.by_replication()
+        sums: Floats = np.ravel(units.sums).astype(float, copy=False)
+        counts: Floats = np.ravel(units.counts).astype(float, copy=False)
+        if self.kind == "chance":
+            return estimators.share(sums, counts, confidence)
+        if self.kind == "ratio":
+            return estimators.ratio(sums, counts, confidence)
+        return estimators.average(sums / counts, self.limits, confidence)
+
+
+def members(scenario: Scenario) -> dict[str, Ints]:
+    """The numbers of each group's nodes."""
+    found, first = {}, 0
+    for name, group in scenario.groups.items():
+        found[name] = np.arange(first, first + group.count)
+        first += group.count
+    return found
+
+
+def independent(scenario: Scenario, name: str) -> bool:
+    """Whether the nodes of a group are independent samples of one law."""
+    sources = scenario.groups[name].settings.source
+    return not any(scenario.sources[source].shared for source in sources)
+
+
+def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
+    """The quantities of some `nodes` of group `name`."""
+    spec, slots = sample.scenario.groups[name].spec, sample.scenario.slots
+    which = slice(nodes[0], nodes[-1] + 1) if nodes[-1] - nodes[0] + 1 == len(nodes) else nodes
+    each = np.broadcast_to(1.0, (sample.replications, len(nodes)))
+    found = {}
+    for event in EVENTS:
+        times = sample.grid(f"slots_to_{event}", which)
+        found[f"p_{event}"] = Tally("chance", times >= 0, each)
+        found[f"mean_slots_to_{event}"] = Tally("ratio", np.maximum(times, 0), times >= 0)
+    most = {
+        PERIODIC: (slots + (spec.period - 1) * bool(spec.offset)) // spec.period,
+        BERNOULLI: slots,
+    }
+    sent = sample.grid("packets_sent", which)
+    found["packets_sent"] = Tally("average", sent, each, (0, most.get(spec.load, 0)))
+    if spec.reward_slots:
+        found["discounted_reward"] = Tally("average", sample.grid("discounted_reward", which), each)
+    return found
+
+
+def group_estimates(sample: Sample) -> tuple[dict[str, dict[str, Estimate]], list[str]]:
+    """Each group's estimates, and notes on those that have no interval."""
+    scenario, groups, notes = sample.scenario, {}, []
+    for name, nodes in members(scenario).items():
+        apart = independent(scenario, name) and len(nodes) > 1
+        groups[name] = {
+            q: tally.estimate(apart) for q, tally in tallies(sample, name, nodes).items()
+        }
+        if sample.replications == 1 and not apart:
+            why = "are not independent samples" if len(nodes) > 1 else "are a single sample"
+            notes.append(
+                f"The nodes of {name!r} {why}, so one replication allows no interval. "
+                "Raise run.replications."
+            )
+    return groups, notes

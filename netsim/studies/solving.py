@@ -1,0 +1,104 @@
+"""Solve a node's chain exactly if it is small enough, and otherwise say what is known instead."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from analysis import coarsening, outcomes
+from analysis.coarsening import NEAREST, POORER, RICHER, coarsen
+from analysis.device import Device, TooLarge
+
+STATE_BUDGET = 8_000_000  # shared between the chains of one command
+COARSE_LEVELS = (4000, 800, 150)
+MOST_ROUNDING = 0.05  # past this, an approximate value would mislead more than it tells
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`precision` is "exact", "approximate", "bounds" (no values) or "unavailable"."""
+
+    precision: str
+    values: dict[str, float] = field(default_factory=dict)
+    bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    distribution: pd.DataFrame | None = None
+    method: str = ""
+    error: float = 0.0
+    note: str = ""
+
+
+def in_common_quanta(device: Device) -> Device:
+    return coarsen(device, device.common_quantum(), NEAREST)
+
+
+def at_horizon(device: Device, slots: int, chains: int = 1) -> Answer:
+    """The run's end. `chains` is how many such answers the command needs."""
+
+    def solve(each: Device) -> Answer:
+        found = outcomes.at_horizon(each, slots)
+        tiny = " and ".join(found.too_small)
+        note = f"{tiny} is above 0 but below {outcomes.SMALLEST:.0e}, and is given as 0" * bool(
+            tiny
+        )
+        return Answer(
+            "exact", found.values, {}, found.distribution, found.method, found.error, note
+        )
+
+    return _solve(outcomes.within_reach(in_common_quanta(device), slots), solve, chains)
+
+
+def eventually(device: Device, chains: int = 1) -> Answer:
+    def solve(each: Device) -> Answer:
+        values = outcomes.eventually(each)
+        beyond = [
+            name
+            for name, value in values.items()
+            if value in (0, math.inf) and math.isfinite(values.get(f"log10_{name}", math.nan))
+        ]
+        notes = [f"{name} is outside the float range: see log10_{name}" for name in beyond]
+        if values["packets_sent"] == math.inf:
+            notes.append("packets_sent has no end, or is above the float range")
+        return Answer("exact", values, method="elimination", note="; ".join(notes))
+
+    return _solve(in_common_quanta(device), solve, chains)
+
+
+def _solve(device: Device, solve: Callable[[Device], Answer], chains: int) -> Answer:
+    budget, states = STATE_BUDGET // min(chains, 80), coarsening.states(device)
+    reason = f"it has about {states:,} states"
+    try:
+        if states <= budget:
+            return solve(device)
+    except TooLarge as error:
+        reason = str(error)
+    for levels in COARSE_LEVELS:
+        if levels < device.capacity and states / device.capacity * levels <= budget:
+            try:
+                return _coarsely(device, coarsening.choose_quantum(device, levels), solve, reason)
+            except TooLarge:
+                continue
+    return Answer("unavailable", note=f"the chain is too large to solve: {reason}")
+
+
+def _coarsely(
+    device: Device, quantum: int, solve: Callable[[Device], Answer], reason: str
+) -> Answer:
+    bounds = {}
+    if coarsening.is_monotone(device):
+        for name, variant in (("p_empty", device.first_life()), ("p_full", device.first_charge())):
+            low, high = sorted(
+                solve(coarsen(variant, quantum, w)).values[name] for w in (POORER, RICHER)
+            )
+            bounds[name] = (low, high)
+    rounding = coarsening.rounding(device, quantum)
+    note = (
+        f"the chain is too large to solve ({reason}), so it was coarsened to "
+        f"{device.capacity // quantum:,} levels, which moves gains and costs by up to {rounding:.1%}"
+    )
+    if rounding > MOST_ROUNDING:
+        return Answer("bounds" if bounds else "unavailable", bounds=bounds, note=note)
+    near = solve(coarsen(device, quantum, NEAREST))
+    return Answer(
+        "approximate", near.values, bounds, near.distribution, near.method, near.error, note
+    )

@@ -1,0 +1,124 @@
+"""Hold a simulation against the exact chain."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from netsim.engines.simulate import Execution, Sample, simulate
+from netsim.engines.workers import Progress
+from netsim.errors import InputError
+from netsim.results import ValidationResult
+from netsim.scenario.scenario import ScenarioLike, load
+from netsim.studies import checks as checking
+from netsim.studies import solving
+from netsim.studies.checks import Check
+from netsim.studies.devices import Kin, find_chains, nothing_exact
+from netsim.studies.exactness import answer_notes, describe_skipped, for_group
+from netsim.studies.expectations import Expectation, check_expectation, read_expectations
+from netsim.studies.quantities import EVENTS, independent
+from netsim.studies.running import CURVE_POINTS, share_by
+from netsim.studies.solving import Answer
+
+
+def validate(
+    scenario: ScenarioLike,
+    *,
+    expect: str | os.PathLike[str] | None = None,
+    false_alarm: float = 0.01,
+    engine: str = "auto",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> ValidationResult:
+    """Test the simulated chances, mean times and time distributions against the exact ones.
+
+    `false_alarm` is the most that a right model may be called wrong, over all the tests together.
+    `expect` is a table (group, quantity, value) of your own values, to check against both.
+    """
+    scenario = load(scenario)
+    if not 0 < false_alarm < 1:
+        raise InputError(f"false-alarm rate: is {false_alarm}. Give a chance such as 0.01.")
+    notes: list[str] = []
+    wanted = read_expectations(Path(expect), scenario, notes) if expect else []
+    kins, skipped = find_chains(scenario)
+    if not kins and not wanted:
+        raise nothing_exact(scenario, skipped)
+    sample = simulate(scenario, Execution(engine, workers, progress))
+    answers = [solving.at_horizon(kin.device, scenario.slots, len(kins)) for kin in kins]
+    checks = [c for k, a in zip(kins, answers, strict=True) for c in checking.compare(sample, k, a)]
+    checks += _users_checks(sample, wanted, kins, answers, notes)
+    verdict = checking.judge(checks, false_alarm)
+    notes += describe_skipped(skipped) + answer_notes(kins, answers, "horizon")
+    notes += [
+        f"The nodes of {kin.group!r} are not independent, so the tests take one from each replication."
+        for kin in kins
+        if len(kin.nodes) > 1 and not independent(scenario, kin.group)
+    ]
+    needed = checking.replications_needed(checks)
+    table = pd.DataFrame(checks, columns=[field.name for field in dataclasses.fields(Check)])
+    summary = {
+        "verdict": verdict,
+        "false_alarm": false_alarm,
+        "engine": sample.engine,
+        "replications": sample.replications,
+        "replications_needed": int(needed) if math.isfinite(needed) else None,
+        "checks": table.to_dict("records"),
+        "skipped": skipped,
+    }
+    tables = {
+        "checks": table,
+        "distribution": _curves(sample, kins, answers),
+        "nodes": sample.nodes,
+    }
+    return ValidationResult.of(scenario, summary, tables, notes)
+
+
+def _users_checks(
+    sample: Sample,
+    wanted: Sequence[Expectation],
+    kins: Sequence[Kin],
+    answers: Sequence[Answer],
+    notes: list[str],
+) -> list[Check]:
+    checks = []
+    endless: list[Answer] = []
+    for each in wanted:
+        at_end = not each.quantity.startswith("eventual.")
+        if not at_end and not endless:
+            endless = [solving.eventually(kin.device, len(kins)) for kin in kins]
+        answer = for_group(sample.scenario, each.group, kins, answers if at_end else endless)
+        checks += check_expectation(sample, each, answer)
+    if any(check.verdict == "disagree" and "." not in check.quantity for check in checks):
+        notes.append(
+            f"Your values are taken at the end of the run ({sample.scenario.slots:,} slots). "
+            "For a value with no end, write the quantity as eventual.p_empty."
+        )
+    return checks
+
+
+def _curves(sample: Sample, kins: Sequence[Kin], answers: Sequence[Answer]) -> pd.DataFrame:
+    """The simulated and exact chances by each slot, at up to `CURVE_POINTS` slots."""
+    parts = []
+    for kin, answer in zip(kins, answers, strict=True):
+        if answer.precision != "exact" or answer.distribution is None:
+            continue
+        for event in EVENTS:
+            slots, exact = (answer.distribution[c].to_numpy() for c in ("slot", f"p_{event}"))
+            even = np.searchsorted(slots, np.linspace(0, slots[-1], CURVE_POINTS // 2))
+            steep = np.searchsorted(
+                np.maximum.accumulate(exact), np.linspace(0, exact[-1], CURVE_POINTS // 2)
+            )
+            kept = np.unique(np.concatenate([even, steep]).clip(max=len(slots) - 1))
+            times = checking.independent_values(sample, kin.group, kin.nodes, f"slots_to_{event}")
+            labels = {"group": kin.group, "node": kin.node, "event": event, "samples": len(times)}
+            curves = {
+                "slot": slots[kept],
+                "simulated": share_by(times, slots[kept]),
+                "exact": exact[kept],
+            }
+            parts.append(pd.DataFrame(labels | curves))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["group", "node"])
