@@ -1,0 +1,105 @@
+"""Both engines beside three peers on the same work, and the compiled engine's memory."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from measure import best_time, process, run_apart
+
+import netsim
+
+HERE = Path(__file__).parent
+NODES = 1000
+
+
+def work(count: int, slots: int) -> dict[str, Any]:
+    return {
+        "run": {"slots": slots, "replications": 1},
+        "sources": {"tv": {"kind": "gilbert-elliott", "p": 3 / 70, "q": 0.1, "shared": False}},
+        "nodes": {
+            "sensors": {
+                "count": count,
+                "source": "tv",
+                "harvest": {"gain": 1, "cost": 1},
+                "policy": {"kind": "threshold", "sleep_slots": 3},
+                "battery": {"capacity": 1000, "initial": 500},
+                "load": {"kind": "periodic", "period": 100, "cost": 40, "reserve": 20},
+            }
+        },
+    }
+
+
+def peer(words: list[str], count: int, slots: int) -> tuple[float, float, float]:
+    """Node-slots a second, packets in 1,000 slots, and the final level: the best of three."""
+    runs = [process([*words, str(count), str(slots)])[2].split() for _ in range(3)]
+    seconds, sent, level = min(tuple(map(float, run)) for run in runs)
+    return count * slots / seconds, 1000 * sent / slots, level
+
+
+def engine(name: str, workers: int, count: int, slots: int) -> tuple[float, float, float]:
+    """As `peer`, for the whole of `netsim.run`: loading, ledgers, tables and intervals included."""
+    run = partial(netsim.run, work(count, slots), engine=name, workers=workers)
+    nodes = run().nodes
+    rate = count * slots / best_time(run)
+    return rate, 1000 * nodes.packets_sent.mean() / slots, nodes.final_level.mean()
+
+
+def build_ns3(folder: Path) -> str | None:
+    program = str(folder / "ns3_nodes")
+    words = [
+        "g++",
+        "-O3",
+        "-std=c++17",
+        str(HERE / "peers/ns3_nodes.cc"),
+        "-lns3-core",
+        "-o",
+        program,
+    ]
+    if shutil.which("g++") and subprocess.run(words, capture_output=True).returncode == 0:
+        return program
+    print("ns-3 is skipped: it needs g++ and Debian's libns3-dev.\n")
+    return None
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        ns3 = build_ns3(Path(folder))
+        rows = {"ns-3": peer([ns3], NODES, 10_000)} if ns3 else {}
+    rows |= {
+        "plain SimPy script": peer(
+            [sys.executable, str(HERE / "peers/plain_simpy.py")], NODES, 5000
+        ),
+        "NumPy script": peer([sys.executable, str(HERE / "peers/vectorised.py")], 10_000, 20_000),
+        "SimPy engine": engine("simpy", 1, NODES, 5000),
+        "compiled, one core": engine("compiled", 1, 10_000, 100_000),
+        "compiled, two cores": engine("compiled", 2, 10_000, 100_000),
+    }
+    print(f"{'':22}{'M node-slots/s':>15}{'x ns-3':>9}{'x script':>10}{'packets':>9}{'level':>7}")
+    for name, (rate, packets, level) in rows.items():
+        over_ns3 = rate / rows["ns-3"][0] if ns3 else float("nan")
+        over_script = rate / rows["plain SimPy script"][0]
+        print(
+            f"{name:22}{rate / 1e6:15.2f}{over_ns3:9.1f}{over_script:10.1f}{packets:9.2f}{level:7.0f}"
+        )
+    print(
+        f"two cores over one: {rows['compiled, two cores'][0] / rows['compiled, one core'][0]:.2f}\n"
+    )
+
+    for count, slots in ((1, 1), (10_000, 100_000), (10_000, 1_000_000), (1_000_000, 1000)):
+        seconds, megabytes = run_apart(work(count, slots))
+        print(f"{count:>9,} nodes x {slots:>9,} slots: {megabytes:5.0f} MB, {seconds:.1f} s in all")
+    paper = str(HERE.parent / "scenarios/paper-battery.toml")
+    command = [str(Path(sys.executable).with_name("netsim"))]
+    print(
+        f"a million replications of the paper's battery: {best_time(partial(netsim.run, paper)):.2f} s"
+    )
+    print(f"  the same as a command: {best_time(partial(process, [*command, 'run', paper])):.2f} s")
+    print(f"netsim --help: {best_time(partial(process, [*command, '--help'])):.2f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from netsim.cli import app
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("NETSIM_EXAMPLES", 60)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command in an empty folder; `.data` is its JSON, if it printed any."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words, status=0):
+        result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        if "--json" in words and status < 2:
+            result.data = json.loads(result.stdout, parse_constant=pytest.fail)
+        return result
+
+    return call
+
+
+@pytest.fixture
+def public_data():
+    """Other people's measurements, which may not be part of this repository."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("NETSIM_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("the public data files are not here: set NETSIM_DATA to their folder")
+    return folder

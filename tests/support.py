@@ -1,0 +1,132 @@
+"""Scenarios and assertions that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import strategies as st
+
+import netsim
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "scenarios"
+REFERENCE = ROOT / "tests" / "reference"
+
+
+def close(value, rel=1e-9):
+    """Relative closeness, with no absolute slack to hide a tiny value."""
+    if isinstance(value, dict):
+        return {key: close(each, rel) for key, each in value.items()}
+    return None if value is None else pytest.approx(value, rel=rel, abs=0)
+
+
+def plain(run=None, tv=None, network=None, **nodes):
+    """A small scenario as a dict; keyword arguments replace keys of the group `sensors`."""
+    return {
+        "run": {"slots": 200, "replications": 20, "seed": 1} | (run or {}),
+        "sources": {"tv": {"kind": "gilbert-elliott", "p": 0.2, "q": 0.3} | (tv or {})},
+        "nodes": {
+            "sensors": {
+                "count": 5,
+                "source": "tv",
+                "harvest": {"gain": 1, "cost": 1},
+                "policy": {"kind": "threshold", "sleep_slots": 1},
+                "battery": {"capacity": 20, "initial": 5},
+            }
+            | nodes
+        },
+        "network": network,
+    }
+
+
+ALWAYS_ON = {"p": 0, "q": 1, "start": "good"}
+ALWAYS_OFF = {"p": 1, "q": 0, "start": "stationary"}
+
+
+def assert_ledgers_balance(nodes):
+    income = nodes.initial_level + nodes.energy_harvested
+    uses = ["energy_failed", "energy_leaked", "energy_sent", "energy_received", "energy_spilled"]
+    np.testing.assert_allclose(income, nodes[uses].sum(axis=1) + nodes.final_level, rtol=1e-13)
+    dropped = nodes.filter(like="dropped_").sum(axis=1)
+    assert (nodes.packets_created == nodes.packets_delivered + dropped + nodes.packets_queued).all()
+    assert (nodes[[*uses, "final_level", "packets_queued"]] >= 0).all().all()
+
+
+def run_both(scenario, **options):
+    """The result, which must be the same from both engines and must balance."""
+    compiled = netsim.run(scenario, engine="compiled", **options)
+    simpy = netsim.run(scenario, engine="simpy", **options)
+    for name, table in compiled.tables.items():
+        pd.testing.assert_frame_equal(table, simpy.tables[name], check_exact=True)
+    assert compiled.summary | {"engine": "simpy"} == simpy.summary
+    assert_ledgers_balance(compiled.nodes)
+    return compiled
+
+
+chances = st.sampled_from([0.0, 1.0, 0.02, 0.1, 0.3, 0.5, 0.9])
+
+
+@st.composite
+def sources(draw):
+    p, q = draw(chances), draw(chances)
+    start = draw(st.sampled_from(["good", "bad"] + ["stationary"] * (p + q > 0)))
+    return {
+        "kind": "gilbert-elliott",
+        "p": p,
+        "q": q,
+        "start": start,
+        "shared": draw(st.booleans()),
+    }
+
+
+fixed_policies = st.one_of(
+    st.sampled_from(["always", "long-run", {"kind": "optimal", "discount": 0.3}]),
+    st.builds(lambda n: {"kind": "threshold", "sleep_slots": n}, st.integers(0, 6)),
+)
+
+
+@st.composite
+def groups(draw, policies=fixed_policies):
+    capacity = draw(st.integers(1, 60))
+    battery = {
+        "capacity": capacity,
+        "initial": draw(st.integers(0, capacity) | st.just((capacity + 1) // 2)),
+        "leak": draw(st.sampled_from([0, 0, 1, 2])),
+    } | draw(st.sampled_from([{}, {}, {"when_full": "stop"}]))
+    timing = st.one_of(
+        st.builds(lambda rate: {"kind": "bernoulli", "rate": rate}, chances),
+        st.fixed_dictionaries(
+            {
+                "kind": st.just("periodic"),
+                "period": st.integers(1, 12),
+                "offset": st.integers(0, 15) | st.just("random"),
+            }
+        ),
+    )
+    load = draw(timing) | {
+        "cost": draw(st.integers(0, 12)),
+        "reserve": draw(st.none() | st.integers(0, capacity)),
+        "queue": draw(st.integers(1, 3)),
+    }
+    return {
+        "count": draw(st.integers(1, 4)),
+        "source": draw(st.sampled_from(["a", "b"])),
+        "harvest": {"gain": draw(st.integers(0, 7)), "cost": draw(st.integers(0, 3))},
+        "policy": draw(policies),
+        "battery": battery,
+        "load": draw(st.sampled_from([load, load, None])),
+    }
+
+
+@st.composite
+def scenarios(draw, groups=groups(), sources=sources()):  # noqa: B008
+    return {
+        "run": {
+            "slots": draw(st.sampled_from([1, 7, 60, 300])),
+            "replications": draw(st.integers(1, 3)),
+            "seed": draw(st.integers(0, 1000)),
+        },
+        "sources": {"a": draw(sources), "b": draw(sources)},
+        "nodes": {f"g{n}": draw(groups) for n in range(draw(st.integers(1, 3)))},
+    }
