@@ -7,26 +7,39 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from analysis.bayes_adaptive import solve_bayes_adaptive
+    from analysis.closed_form import closed_form_sleep, sleep_table
     from analysis.device import Device, Load, TooLarge
     from analysis.outcomes import at_horizon, by_initial, eventually
     from analysis.pomdp import SleepRule, long_run_sleep, optimal_sleep
+    from analysis.posterior import Posterior
+    from analysis.value_iteration import iterate_values
 
 _HOMES = {
+    "bayes_adaptive": ("solve_bayes_adaptive",),
+    "closed_form": ("closed_form_sleep", "sleep_table"),
     "device": ("Device", "Load", "TooLarge"),
     "outcomes": ("at_horizon", "by_initial", "eventually"),
     "pomdp": ("SleepRule", "long_run_sleep", "optimal_sleep"),
+    "posterior": ("Posterior",),
+    "value_iteration": ("iterate_values",),
 }
 
 __all__ = [
     "Device",
     "Load",
+    "Posterior",
     "SleepRule",
     "TooLarge",
     "at_horizon",
     "by_initial",
+    "closed_form_sleep",
     "eventually",
+    "iterate_values",
     "long_run_sleep",
     "optimal_sleep",
+    "sleep_table",
+    "solve_bayes_adaptive",
 ]
 
 

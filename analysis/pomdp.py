@@ -135,8 +135,9 @@ def _best_wait(
         belief = 1 - fail if seen_good else recover
         return float(discount**sleep * (belief * hit + (1 - belief) * miss))
 
-    best = max(sorted(candidates), key=worth)
-    return best if worth(best) > 0 else None
+    top = max(map(worth, candidates))
+    # Of sleeps that tie but for rounding, the shortest.
+    return min(n for n in candidates if worth(n) >= top * (1 - 1e-13)) if top > 0 else None
 
 
 def long_run_sleep(p: float, q: float, gain: float, cost: float) -> SleepRule:
