@@ -6,13 +6,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from netsim.errors import InputError
     from netsim.model.protocols import Observation, Policy, Source
-    from netsim.output.folder import open_result, save
+    from netsim.output.folder import save, open_result
     from netsim.output.plots import plot
-    from netsim.results import ExactResult, PolicyResult, Result, RunResult, ValidationResult
+    from netsim.results import (
+        Result,
+        RunResult,
+        ExactResult,
+        ValidationResult,
+        PolicyResult,
+        ReproductionResult,
+    )
     from netsim.scenario.scenario import Scenario, load
     from netsim.studies.exactness import exact
     from netsim.studies.examples import init
     from netsim.studies.planning import policy
+    from netsim.studies.reproduction import reproduce
     from netsim.studies.running import run
     from netsim.studies.validation import validate
 
@@ -23,11 +31,19 @@ _HOMES = {
     "model.protocols": ("Observation", "Policy", "Source"),
     "output.folder": ("save", "open_result"),
     "output.plots": ("plot",),
-    "results": ("Result", "RunResult", "ExactResult", "ValidationResult", "PolicyResult"),
+    "results": (
+        "Result",
+        "RunResult",
+        "ExactResult",
+        "ValidationResult",
+        "PolicyResult",
+        "ReproductionResult",
+    ),
     "scenario.scenario": ("Scenario", "load"),
     "studies.exactness": ("exact",),
     "studies.examples": ("init",),
     "studies.planning": ("policy",),
+    "studies.reproduction": ("reproduce",),
     "studies.running": ("run",),
     "studies.validation": ("validate",),
 }
@@ -38,6 +54,7 @@ __all__ = [
     "Observation",
     "Policy",
     "PolicyResult",
+    "ReproductionResult",
     "Result",
     "RunResult",
     "Scenario",
@@ -49,6 +66,7 @@ __all__ = [
     "open_result",
     "plot",
     "policy",
+    "reproduce",
     "run",
     "save",
     "validate",

@@ -172,3 +172,9 @@ class PolicyResult(Result):
     def value_after_good(self) -> float | None:
         """The discounted reward from the slot after a good one; None for the long-run policy."""
         return self.summary["value_after_good"]
+
+
+class ReproductionResult(Result):
+    """The paper's figures: `tables` holds the data of each."""
+
+    kind = "reproduction"

@@ -40,6 +40,7 @@ for _command in (
     simulation.exact,
     simulation.validate,
     paper.policy,
+    paper.reproduce,
 ):
     app.command()(_command)
 

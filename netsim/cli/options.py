@@ -12,6 +12,9 @@ Set = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this new folder.")]
+NeededOut = Annotated[
+    Path, Option("--out", metavar="DIR", help="Write the results to this folder.")
+]
 Format = Annotated[str, Option(metavar="parquet|csv", help="The format of the per-node table.")]
 Plots = Annotated[str, Option(metavar="png|svg|pdf|none", help="The format of the plots in --out.")]
 Engine = Annotated[str, Option(metavar="auto|simpy|compiled", help="Both give the same numbers.")]

@@ -23,3 +23,18 @@ def policy(
     """Find the best sleep for a known source."""
     with Command(as_json) as command:
         command.finish(netsim.policy(p, q, gain, cost, discount, long_run=long_run))
+
+
+def reproduce(
+    out: o.NeededOut,
+    paths: Annotated[int, Option(help="Source paths in the learners' comparison.")] = 300,
+    runs: Annotated[int, Option(help="Runs on each path.")] = 100,
+    workers: o.Workers = None,
+    plots: o.Plots = "png",
+    as_json: o.Json = False,
+) -> None:
+    """Draw every numerical figure of the paper, with its data."""
+    with Command(as_json, out, plots=plots) as command:
+        command.finish(
+            netsim.reproduce(paths=paths, runs=runs, workers=workers, progress=command.progress)
+        )

@@ -8,10 +8,12 @@ import numpy as np
 
 from analysis.arrays import Floats
 from netsim.engines.outlook import outlooks
+from netsim.errors import InputError
+from netsim.scenario.messages import dotted
 from netsim.model import protocols
 from netsim.model.node import FIXED_SLEEP, USER_POLICY, Spec
 from netsim.model.policies import LEARNERS
-from netsim.model.policies.base import Outlook, Program
+from netsim.model.policies.base import Outlook
 from netsim.model.randomness import NEVER, named_key
 from netsim.model.records import dtype_of, pack
 from netsim.model.sources import flatten
@@ -103,7 +105,11 @@ def _program(scenario: Scenario, name: str, rows: Any, lessons: list[Floats]) ->
     """Give each node of a group its sleeps, or its learner's table."""
     policy = scenario.groups[name].settings.policy
     distinct, which = outlooks(scenario, name)
-    programs: list[Program] = [policy.program(Outlook(*map(float, row))) for row in distinct]
+    try:
+        programs = [policy.program(Outlook(*map(float, row))) for row in distinct]
+    except ValueError as error:
+        key = dotted(("nodes", name, "policy"))
+        raise InputError(f"{scenario.origin}: {key}: {error}. Use the default method.") from None
     for field in ("first_sleep", "sleep_after_good", "sleep_after_bad"):
         sleeps = [getattr(program, field) for program in programs]
         rows[field] = np.array([NEVER if s is None else min(s, NEVER) for s in sleeps])[which]

@@ -55,7 +55,7 @@ def play_all(
 ) -> None:
     """Play `rows`, and hand each batch to `collect`, in any order and from any thread."""
     workers = workers or (cores() if engine == "compiled" else 1)
-    jobs = split(plan, rows, _BATCH_WORK[engine], 4 * workers)
+    jobs = split(plan, rows, _BATCH_WORK[engine] / (30 if plan.lessons else 1), 4 * workers)
     if engine == "compiled":
         _in_threads(plan, jobs, workers, collect, lambda done: progress(done / len(rows)))
         return

@@ -8,7 +8,7 @@ from netsim.model.battery import check_ends
 from netsim.model.load import first_packet
 from netsim.model.node import NOT_YET, Node, Spec
 from netsim.model.policies import learn
-from netsim.model.randomness import NEVER, POLICY, STREAMS, derive, uniform
+from netsim.model.randomness import NEVER, POLICY, STREAMS, derive
 from netsim.model.records import record
 from netsim.model.sources import Sources, SourceSpec
 
@@ -88,7 +88,6 @@ def decide(node: Node, spec: Spec, member: Member, lessons: Any, memory: Floats,
             at = 2 * member.table
             table = lessons.numbers[lessons.bounds[at] : lessons.bounds[at + 1]]
             gap = 0 if node.last_seen == -NEVER else slot - node.last_seen
-            draw = STREAMS * 2 * (slot + 1) + POLICY
-            u, v = uniform(node.key, draw), uniform(node.key, draw + STREAMS)
-            node.sleep = learn(spec.learner, memory, table, bool(node.good), gap, u, v)
+            key = derive(node.key, STREAMS * (slot + 1) + POLICY)
+            node.sleep = learn(spec.learner, memory, table, bool(node.good), gap, key)
             node.last_seen = slot

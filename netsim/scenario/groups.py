@@ -1,6 +1,7 @@
 """From a group's settings to its numbers."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ from analysis.arrays import Floats
 from netsim.errors import suggest
 from netsim.model.node import BERNOULLI, PERIODIC, RANDOM_OFFSET, Spec
 from netsim.model.randomness import wait_scale
+from netsim.model.sources import Source
 from netsim.scenario import limits, units
 from netsim.scenario.context import Context, Key
 from netsim.scenario.energy import Energies, Scale
@@ -114,4 +116,17 @@ def check_ledger(energies: Energies, spec: Spec, slots: int, most_gain: float) -
             energies.finest(),
             f"the energies span too many digits: a node would count over {limits.QUANTA:.1e} "
             "quanta. Round this value, or shorten the run.",
+        )
+
+
+def check_horizon(
+    context: Context, name: str, group: Group, slots: int, sources: Mapping[str, Source]
+) -> None:
+    """A policy that plans for a fixed number of slots must be run as it was planned."""
+    horizon = getattr(group.settings.policy, "horizon", None)
+    if horizon and (slots > horizon or all(sources[s].seen for s in group.settings.source)):
+        raise context.error(
+            ("nodes", name, "policy", "horizon"),
+            f"this policy plans for {horizon} slots of a source that it has not yet seen. Use "
+            f'run.slots <= {horizon} and start = "stationary", or the policy "bayes".',
         )

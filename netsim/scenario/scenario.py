@@ -18,7 +18,7 @@ from netsim.scenario import changes as changing
 from netsim.scenario import limits, messages, text, units
 from netsim.scenario.context import Context, Key
 from netsim.scenario.energy import Energies, Scale
-from netsim.scenario.groups import Group, check_ledger, read_energies, resolve_group
+from netsim.scenario.groups import Group, check_horizon, check_ledger, read_energies, resolve_group
 from netsim.scenario.schema import ScenarioFile
 from netsim.scenario.sources import resolve_source
 
@@ -150,7 +150,8 @@ def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
     amounts = {name: read_energies(energies, ("nodes", name), n) for name, n in file.nodes.items()}
     scale = energies.scale()
     groups = {name: resolve_group(context, file, name, amounts[name], scale) for name in file.nodes}
-    for group in groups.values():
+    for name, group in groups.items():
+        check_horizon(context, name, group, slots, sources)
         check_ledger(energies, group.spec, slots, group.spec.gain)
     if (total := sum(group.count for group in groups.values())) > limits.NODES:
         raise context.error(("nodes",), f"{total:,} nodes is over the limit of {limits.NODES:,}.")

@@ -5,14 +5,26 @@ from typing import Any
 
 from analysis.arrays import Floats
 from analysis.jit import kernel, rule
-from netsim.model.policies import optimal, threshold
-from netsim.model.policies.base import Learner, PolicySettings
+from netsim.model.policies import (
+    baselines,
+    bayes,
+    bayes_adaptive,
+    optimal,
+    posterior_sampling,
+    threshold,
+)
+from netsim.model.policies.base import PolicySettings
 
 POLICIES: tuple[type[PolicySettings], ...] = (
     threshold.Always,
     threshold.Threshold,
     optimal.Optimal,
     optimal.LongRun,
+    bayes.Bayes,
+    posterior_sampling.PosteriorSampling,
+    baselines.PairSampling,
+    baselines.RandomSampling,
+    bayes_adaptive.BayesAdaptive,
 )
 
 LEARNERS = [policy for policy in POLICIES if policy.learner]
@@ -37,11 +49,6 @@ for _number, _policy in enumerate(LEARNERS):
 
 
 @kernel
-def learn(
-    number: int, memory: Floats, table: Floats, good: bool, gap: int, u: float, v: float
-) -> int:
+def learn(number: int, memory: Floats, table: Floats, good: bool, gap: int, key: int) -> int:
     """Call the rule of `LEARNERS[number]`. Both engines use it compiled: it is heavy arithmetic."""
-    return _dispatch(number, (memory, table, good, gap, u, v))
-
-
-__all__ = ["LEARNERS", "POLICIES", "Learner", "PolicySettings", "learn"]
+    return _dispatch(number, (memory, table, good, gap, key))

@@ -9,12 +9,12 @@ import numpy as np
 from analysis.arrays import Floats
 from netsim.model.settings import Settings
 
-Learner = Callable[[Floats, Floats, bool, int, float, float], int]
-"""A rule `learn(memory, table, good, gap, u, v)` that returns the slots to sleep.
+Learner = Callable[[Floats, Floats, bool, int, int], int]
+"""A rule `learn(memory, table, good, gap, key)` that returns the slots to sleep.
 
 It is called after each harvest: `good` is what the node saw, `gap` the slots since it last saw the
-source (0 the first time), and `u` and `v` are fresh uniform draws. It may change `memory`, which
-is the node's own, and may read `table`.
+source (0 the first time), and `key` is that of a fresh random stream. It may change `memory`,
+which is the node's own, and may read `table`.
 """
 
 

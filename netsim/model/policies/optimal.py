@@ -3,6 +3,8 @@
 from typing import Literal
 
 from analysis import pomdp
+from analysis.closed_form import closed_form_sleep
+from analysis.value_iteration import iterate_values
 from netsim.model.policies.base import Outlook, PolicySettings, Program
 from netsim.model.settings import Discount
 
@@ -17,10 +19,21 @@ class Optimal(PolicySettings):
     kind: Literal["optimal"]
     discount: Discount = 0.99
     """The worth of the next slot's energy, against this one's."""
+    method: Literal["policy-iteration", "value-iteration", "closed-form"] = "policy-iteration"
+    """How it is found. The closed form needs 0 < p < 1 - q; value iteration is slow."""
 
     def program(self, outlook: Outlook) -> Program:
         gain, cost, p, q = outlook
-        return _follow(pomdp.optimal_sleep(p, q, gain, cost, self.discount))
+        problem = (p, q, gain, cost, self.discount)
+        if self.method == "value-iteration":
+            values = iterate_values(*problem, epsilon=1e-6 * (max(gain, cost) or 1))
+            first = values.sleep_from(q / (p + q)) if p + q else 0
+            return Program(values.sleep_slots, values.sleep_after_good, first)
+        if self.method == "closed-form":
+            after_bad, after_good, _ = closed_form_sleep(*problem)
+            # Some sleep pays exactly when a harvest at the stationary belief does.
+            return Program(after_bad, after_good, None if after_bad is None else 0)
+        return _follow(pomdp.optimal_sleep(*problem))
 
 
 class LongRun(PolicySettings):

@@ -1,0 +1,44 @@
+"""The exact Bayes-adaptive policy of a short run."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from analysis.arrays import Floats
+from analysis.bayes_adaptive import MAX_HORIZON, solve_bayes_adaptive
+from analysis.jit import rule
+from netsim.model.policies.base import Outlook, PolicySettings, Program
+from netsim.model.policies.sampling import Prior
+from netsim.model.randomness import NEVER
+from netsim.model.settings import WHOLE, Discount
+
+
+@rule
+def follow(memory: Floats, table: Floats, good: bool, gap: int, key: int) -> int:
+    """The table is the plan's steps, and the memory is the step that the node is in."""
+    step = int(table[3 * int(memory[0]) + 1 + good]) if gap else int(good)
+    memory[0] = step
+    return int(table[3 * step])
+
+
+class BayesAdaptive(PolicySettings):
+    """The best that any learner can do, on average over the prior, in a run of a few slots."""
+
+    learner = follow
+    kind: Literal["bayes-adaptive"]
+    horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON), WHOLE] = 12
+    """The slots planned for. The run may not be longer."""
+    discount: Discount = 0.99
+    """The worth of the next slot's energy, against this one's."""
+    prior: Prior = [1, 1, 1, 1]  # noqa: RUF012
+    """The Beta counts of p, and then of q."""
+
+    def program(self, outlook: Outlook) -> Program:
+        a, b, c, d = self.prior
+        plan = solve_bayes_adaptive(
+            self.horizon, outlook.gain, outlook.cost, self.discount, (a, b, c, d)
+        )
+        steps = [(NEVER if sleep is None else sleep, *onward) for sleep, *onward in plan.steps]
+        table = np.array(steps, dtype=float).ravel()
+        return Program(first_sleep=plan.first_sleep, table=table, memory=np.zeros(1))
