@@ -88,6 +88,7 @@ class Leaps:
         self.stop = 1 / (1 + slots / span.slots / _STAGES_IN_RUN)
         go = 1 - self.stop
         self._factors = Elimination(span.moves * go, self.stop + go * span.exits)
+        self.work = 3 * self._factors.entries + 2 * span.moves.nnz  # of one leap
 
     def forecasts(self, x: Floats) -> Iterator[Forecast]:
         """Ever better forecasts from distribution `x`, at the boundary of a period."""

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from analysis import effort
 from analysis.arrays import Floats, Ints
 from analysis.device import TooLarge
 from analysis.jit import kernel, rule
 from analysis.wide import BITS, Wide, plus, tidy
 
 MAX_ENTRIES = 150_000_000
-MAX_WORK = 1e11
 
 
 class Elimination:
@@ -31,8 +31,9 @@ class Elimination:
         rows = (moves.indptr, moves.indices, moves.data)
         first, start = np.empty(n, dtype=np.int64), np.zeros(n + 1, dtype=np.int64)
         work = _measure(rows, first, start)
-        if start[n] > MAX_ENTRIES or work > MAX_WORK:
+        if start[n] > MAX_ENTRIES or work > 2 * effort.allowed():
             raise TooLarge(f"eliminating its {n:,} states would fill {start[n]:,} entries")
+        self.entries = int(start[n])
         self._band = (first, start, np.empty(start[n]))
         self._pivot, leave = Wide.of(np.zeros(n)), Wide.of(exits)
         pivot = (self._pivot.mantissa, self._pivot.exponent)

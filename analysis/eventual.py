@@ -37,19 +37,6 @@ def closed_classes(moves: Any, exits: Floats) -> tuple[Any, Bools]:
     return label, ~leaky[label]
 
 
-def stationary(transitions: Floats) -> Floats | None:
-    """The stationary law of a small stochastic matrix, or None if it has several."""
-    moves = sparse.csr_array(transitions)
-    label, closed = closed_classes(moves, np.zeros(len(transitions)))
-    if len(set(label[closed])) > 1:
-        return None
-    home = int(np.argmax(closed))
-    cut = transitions.copy()
-    cut[:, home] = 0
-    visits = Elimination(sparse.csr_array(cut), transitions[:, home]).visits(np.eye(len(cut))[home])
-    return np.asarray(visits / visits.sum())
-
-
 class Eventual:
     """Totals over an endless run: x = b + Q x on the states that are left for good at last."""
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from analysis import effort
 from analysis.arrays import Floats
 from analysis.chain import EMPTY, FULL, Chain, Step
 from analysis.device import TooLarge
@@ -13,7 +14,6 @@ from analysis.jit import kernel
 from analysis.walk import TINY, later
 
 MAX_ENTRIES = 60_000_000
-MAX_WORK = 1e11
 _LANES = 32  # start states that are stepped together, in vector registers
 
 
@@ -50,7 +50,7 @@ def fold(chain: Chain) -> Span:
     totals = np.broadcast_to(busy.counts[:, None, :], (n, 3, 4))
     if period == 1 or n == 0:
         return Span(period, busy.moves, totals, busy.exits)
-    if fold_work(chain) > 4 * MAX_WORK:  # the bound is loose: sleeping nodes move slowly
+    if fold_work(chain) > 6 * effort.allowed():  # the bound is loose: sleeping nodes move slowly
         raise TooLarge(f"a period of {period:,} slots over {n:,} states is too long to fold")
     for _ in range(period - 1):
         totals = one_slot_earlier(chain.quiet, totals)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from analysis import squaring
+from analysis import effort
 from analysis.arrays import Floats, Ints
 from analysis.chain import EMPTY, Chain
 from analysis.decay import Forecast, Leaps, Tail
@@ -19,7 +20,6 @@ from analysis.walk import Walk, later, slot_work
 
 TOLERANCE = 1e-10
 SHORT_WORK = 2e8  # multiplications: below this, nothing beats plain stepping
-MAX_WORK = 6e10
 EVERY_SLOT = 20_000  # the longest run whose curve has a point for every slot
 
 
@@ -56,7 +56,7 @@ class Horizon:
     def course(self, abandon_above: float = math.inf) -> Course:
         """The mean over the load's offsets."""
         offsets = self.chain.device.offsets
-        if len(offsets) ** 2 * slot_work(self.chain) > MAX_WORK:
+        if len(offsets) ** 2 * slot_work(self.chain) > effort.allowed():
             raise TooLarge(f"each of its {len(offsets):,} random offsets is a chain of its own")
         totals, curve = np.zeros((3, 4)), np.zeros((len(self.marks), 4))
         work = error = 0.0
@@ -83,8 +83,8 @@ class Horizon:
         walk = Walk(chain, chain.starts[[0]].toarray()[0], offset, self.marks)
         stepping = self.slots * slot_work(chain)
         folding = fold_work(chain) / 4 + 300 * slot_work(chain)
-        patience = min(max(SHORT_WORK, folding) / share, MAX_WORK / share)
-        if stepping < 6 * patience:
+        patience = min(max(SHORT_WORK, folding) / share, effort.allowed() / share)
+        if stepping < min(6 * patience, effort.allowed() / share):
             patience = math.inf
         if course := self._step(walk, patience, abandon_above):
             return course
@@ -92,11 +92,16 @@ class Horizon:
             if course := self._leap(walk):
                 return replace(course, work=course.work + 3 * folding / share)
             squares = chain.size**3 * math.log2(self.slots) / 20
-            if chain.size <= squaring.MAX_STATES and squares < min(stepping, MAX_WORK / share):
+            if chain.size <= squaring.MAX_STATES and squares < min(
+                stepping, effort.allowed() / share
+            ):
                 return self._square(walk, squares)
-        if course := self._step(walk, MAX_WORK / share, abandon_above):
+        if course := self._step(walk, effort.allowed() / share, abandon_above):
             return course
-        raise TooLarge(f"its {chain.size:,} states do not settle within {walk.slot:,} slots")
+        raise TooLarge(
+            f"its {chain.size:,} states do not settle within {walk.slot:,} slots"
+            + f", for each of {share:,} random offsets" * (share > 1)
+        )
 
     def _step(self, walk: Walk, patience: float, abandon_above: float) -> Course | None:
         """Step whole periods until the run ends, nothing is left, or the shape has settled."""
@@ -132,10 +137,11 @@ class Horizon:
         return left < 1e-290 or bool((left * reach <= 1e-14 * wanted).all())
 
     def _leap(self, walk: Walk) -> Course | None:
-        remaining = self.slots - walk.slot
+        remaining, work = self.slots - walk.slot, 0.0
         estimates: list[tuple[Floats, Floats]] = []
         for forecast in self._leaps.forecasts(walk.x):
-            if forecast.after > 0.8 * remaining:
+            work += self._leaps.work * len(self.chain.device.offsets)
+            if forecast.after > 0.8 * remaining or work > 2 * effort.allowed():
                 return None
             totals = walk.totals + later(forecast.totals(remaining), walk.slot)
             if self._nothing_left(forecast.left, totals):
@@ -182,7 +188,7 @@ def _shape_change(before: Floats, after: Floats) -> float:
 def every_start(chain: Chain, slots: int) -> Floats:
     """The totals (starts, 3, 4) of a run from each of the chain's starts, stepping backwards."""
     offsets = chain.device.offsets
-    if 40 * slots * len(offsets) * slot_work(chain) > MAX_WORK:
+    if 40 * slots * len(offsets) * slot_work(chain) > effort.allowed():
         raise TooLarge(f"{slots:,} slots from every one of {chain.size:,} states is too much")
     mean = np.zeros((chain.size, 3, 4))
     for offset in offsets:

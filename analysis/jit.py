@@ -12,11 +12,12 @@ import numba
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def rule(function: F) -> F:
     """Leave a function as plain Python, and let kernels compile it. It may not allocate."""
-    register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+    register_jitable(forceinline=True, **_OPTIONS)(function)
     return function
 
 
@@ -27,17 +28,16 @@ def kernel(function: F) -> F:
     """
     # Numba notices edits to a kernel's own file only, and would go on running stale rules.
     function.__qualname__ += "_" + _fingerprint(function.__module__.partition(".")[0])
-    options = {"nogil": True, "_nrt": False, "error_model": "numpy"}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 @functools.cache
 def _fingerprint(package: str) -> str:
     """A digest of every file that holds compiled code which `package` can reach."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(repr(_OPTIONS).encode())
     for name in sorted({package, "analysis"}):
         for path in sorted(Path(str(sys.modules[name].__file__)).parent.rglob("*.py")):
             text = path.read_bytes()

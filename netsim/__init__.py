@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from netsim.errors import InputError
     from netsim.model.protocols import Observation, Policy, Source
-    from netsim.output.folder import save, open_result
+    from netsim.output.folder import open_result, save
     from netsim.output.plots import plot
     from netsim.results import (
-        Result,
-        RunResult,
         ExactResult,
-        ValidationResult,
         PolicyResult,
         ReproductionResult,
+        Result,
+        RunResult,
+        ValidationResult,
     )
     from netsim.scenario.scenario import Scenario, load
     from netsim.studies.exactness import exact

@@ -69,6 +69,11 @@ class Result:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.summary.get('name')!r}: tables {list(self.tables)}>"
 
+    def _table(self, name: str, remedy: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise AttributeError(f"This result has no table {name!r}. {remedy}")
+        return self.tables[name]
+
     @property
     def notes(self) -> list[str]:
         """Warnings and caveats. Read them before you quote a number."""
@@ -99,6 +104,11 @@ class RunResult(Result):
     def nodes(self) -> pd.DataFrame:
         """A row for each node and replication."""
         return self.tables["nodes"]
+
+    @property
+    def by_node(self) -> pd.DataFrame:
+        """A row for each node, over all replications. Only where nodes have places."""
+        return self._table("by_node", "Give the nodes positions or a layout.")
 
     @property
     def levels(self) -> pd.DataFrame:
@@ -133,9 +143,7 @@ class ExactResult(Result):
     @property
     def by_initial(self) -> pd.DataFrame:
         """The quantities for every initial level, if `by_initial=True` was asked for."""
-        if "by_initial" not in self.tables:
-            raise AttributeError("Ask for this table with netsim.exact(scenario, by_initial=True).")
-        return self.tables["by_initial"]
+        return self._table("by_initial", "Ask for it with netsim.exact(scenario, by_initial=True).")
 
 
 class ValidationResult(Result):

@@ -7,19 +7,28 @@ import numpy as np
 
 from analysis.arrays import Ints
 from netsim.engines.plan import Plan
+from netsim.model.network import LATENCY_BINS
+from netsim.model.node import Node
+from netsim.model.records import dtype_of
 
 STOP, DONE = range(2)  # a batch's `control`: set to stop it; its node-slots played so far
 
 
 @dataclass
 class Batch:
-    """The final state of rows `first`, `first + 1`, ... and the levels of the watched among them."""
+    """The final state of the rows from `first` on, their watched levels and their latencies."""
 
     first: int
     nodes: Any
-    levels: Ints
+    levels: Ints  # -1: not recorded
+    latency: Ints
 
 
-def blank_levels(plan: Plan, first: int) -> Ints:
-    """Room for the watched levels, which belong to replication 0. -1: not recorded."""
-    return np.full((plan.watched if first < plan.nodes else 0, plan.samples), -1)
+def blank_batch(plan: Plan, first: int, rows: int) -> Batch:
+    watched = plan.watched if first < plan.nodes else 0  # they belong to replication 0
+    return Batch(
+        first,
+        np.zeros(rows, dtype=dtype_of(Node)),
+        np.full((watched, plan.samples), -1),
+        np.zeros(LATENCY_BINS if plan.mesh else 0, dtype=np.int64),
+    )

@@ -6,7 +6,8 @@ import numpy as np
 
 from analysis.arrays import Floats, Ints
 from analysis.jit import kernel, rule
-from netsim.engines.batch import DONE, STOP, Batch, blank_levels
+from netsim.engines import lockstep
+from netsim.engines.batch import DONE, STOP, Batch, blank_batch
 from netsim.engines.plan import Plan
 from netsim.engines.sprint import AHEAD, MAX_STRETCH, can_sprint, sprint
 from netsim.model.battery import harvest
@@ -21,7 +22,9 @@ from netsim.model.world import World, begin, decide, forget, node_key, path_key
 
 
 def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
-    batch = Batch(first, np.zeros(rows, dtype=dtype_of(Node)), blank_levels(plan, first))
+    if plan.wiring is not None:
+        return lockstep.play(plan, first, rows, control)
+    batch = blank_batch(plan, first, rows)
     paths = np.zeros(plan.world.coupling.shape[1], dtype=dtype_of(Path))
     memory = np.zeros(plan.lessons.memory_size if plan.lessons else 0)
     room = (paths, memory, np.zeros(AHEAD + 1))

@@ -1,15 +1,160 @@
-"""What each node can expect of its sources, for the policies that plan ahead."""
+"""What each node can expect of its sources, for the policies that plan ahead.
+
+With one two-state source that is the source's own p and q. Otherwise it is the two-state summary
+of the node's good and bad slots: the same share of each, and the same rate of switching.
+"""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Floats, Ints
+from analysis.arrays import Bools, Floats, Ints
+from analysis.jit import kernel
+from netsim.model.harvester import FIXED_GAIN, offer
+from netsim.model.node import Node, Spec
+from netsim.model.randomness import generator
+from netsim.model.records import pack
+from netsim.model.sources import Source
+from netsim.scenario.groups import Group
 from netsim.scenario.scenario import Scenario
+
+MAX_PRODUCT = 64  # joint states that are enumerated; past that they are sampled
+SAMPLES = 1024
+
+
+class Offers(NamedTuple):
+    """What each node (row) is offered in each joint state of its sources (column)."""
+
+    good: Bools
+    gain: Ints
+    trickle: Ints
+
+
+def offers(group: Group, sources: Sequence[Source], coupling: Floats, states: Ints) -> Offers:
+    """`states[m, j]` is source j's state in joint state m."""
+    spec, shape = group.spec, (len(coupling), len(states))
+    if spec.rectifier == FIXED_GAIN:
+        good = np.broadcast_to(sources[0].good[states[:, 0]], shape)
+        return Offers(good, np.full(shape, spec.gain), good * spec.trickle)
+    powers = np.column_stack([source.power[states[:, j]] for j, source in enumerate(sources)])
+    found = Offers(np.zeros(shape, dtype=bool), *np.zeros((2, *shape), dtype=np.int64))
+    specs = pack(Spec, [replace(spec, last_point=len(group.curve))])
+    _fill(pack(Node, [Node()]), specs, group.curve, np.ascontiguousarray(coupling), powers, found)
+    return found
+
+
+@kernel
+def _fill(
+    nodes: Any, specs: Any, curve: Floats, coupling: Floats, powers: Floats, found: Offers
+) -> None:
+    node = nodes[0]
+    for i in range(len(coupling)):
+        for m in range(len(powers)):
+            power = 0.0
+            for j in range(powers.shape[1]):
+                power += coupling[i, j] * powers[m, j]
+            offer(node, specs[0], curve, False, power)
+            found.good[i, m], found.gain[i, m], found.trickle[i, m] = (
+                node.good,
+                node.gain,
+                node.trickle,
+            )
+
+
+def joint_chain(sources: Sequence[Source]) -> tuple[Ints, Floats, Floats] | None:
+    """The states, transitions and start of the sources' product, if it is a small steady chain."""
+    sizes = [len(source.good) for source in sources]
+    if (
+        any(source.matrix is None for source in sources)
+        or np.prod(sizes, dtype=float) > MAX_PRODUCT
+    ):
+        return None
+    matrices: list[Any] = [source.matrix for source in sources]
+    starts: list[Any] = [source.start for source in sources]
+    states = np.array(list(itertools.product(*map(range, sizes))))
+    return states, functools.reduce(np.kron, matrices), functools.reduce(np.kron, starts)
+
+
+def is_two_state(sources: Sequence[Source]) -> bool:
+    return len(sources) == 1 and sources[0].matrix is not None and len(sources[0].good) == 2
 
 
 def outlooks(scenario: Scenario, name: str) -> tuple[Floats, Ints]:
     """A group's distinct rows of (gain, cost, p, q), and which of them each node has."""
     group = scenario.groups[name]
-    matrix = scenario.sources[group.settings.source[0]].matrix
-    assert matrix is not None
-    row = [group.spec.gain, group.spec.cost, matrix[1, 0], matrix[0, 1]]
-    return np.array([row]), np.zeros(group.count, dtype=np.int64)
+    policy = group.settings.policy
+    if not policy.uses_outlook:
+        return np.zeros((1, 4)), np.zeros(group.count, dtype=np.int64)
+    sources = [scenario.sources[source] for source in group.settings.source]
+    couplings, which = distinct_rows(group.coupling)
+    states, shares, moves = _summary(sources)
+    parts = []
+    for chunk in np.array_split(couplings, -(-len(couplings) // 1000)):
+        good, gains, _ = offers(group, sources, chunk, states)
+        share, rest = good @ shares, ~good @ shares
+        flow = (good[:, moves[0]] != good[:, moves[1]]) @ moves[2] / 2
+        with np.errstate(invalid="ignore", divide="ignore"):
+            gain = np.where(share > 0, (good * gains) @ shares / share, (good * gains).max(axis=1))
+            p = np.where(share > 0, np.minimum(flow / share, 1), 1.0)
+            q = np.where(rest > 0, np.minimum(flow / rest, 1), 1.0)
+        if is_two_state(sources) and (matrix := sources[0].matrix) is not None:
+            up, plain = good[:, 1].astype(int), good[:, 0] != good[:, 1]
+            p, q = np.where(plain, matrix[up, 1 - up], p), np.where(plain, matrix[1 - up, up], q)
+            gain = np.where(plain, (good * gains).max(axis=1), gain)
+        if group.spec.rectifier == FIXED_GAIN:
+            gain = np.full(len(chunk), float(group.spec.gain))
+        parts.append(np.column_stack([gain, np.full(len(chunk), group.spec.cost), p, q]))
+    rows = np.concatenate(parts)
+    if type(policy).learner:  # it is told no p or q, and each gain costs it a table
+        rows[:, 2:] = 0
+        if group.spec.rectifier != FIXED_GAIN:
+            rows[:, 0] = [float(f"{gain:.2g}") for gain in rows[:, 0]]
+    distinct, again = distinct_rows(rows)
+    return distinct, again[which]
+
+
+def distinct_rows(rows: Any) -> tuple[Any, Ints]:
+    if (rows == rows[0]).all():
+        return rows[:1], np.zeros(len(rows), dtype=np.int64)
+    distinct, which = np.unique(rows, axis=0, return_inverse=True)
+    return distinct, which.ravel()
+
+
+def _summary(sources: Sequence[Source]) -> tuple[Ints, Floats, tuple[Ints, Ints, Floats]]:
+    """Joint states, their long-run shares, and moves between them as (from, to, chance)."""
+    habits = [source.habits() for source in sources]
+    if joint := joint_chain(sources):
+        states, matrix, _ = joint
+        shares = functools.reduce(np.kron, [habit.shares for habit in habits])
+        before, after = np.nonzero(matrix)
+        return states, shares, (before, after, shares[before] * matrix[before, after])
+    if len(sources) == 1 and len(sources[0].good) <= 100 * SAMPLES:
+        (habit,) = habits
+        return np.arange(len(habit.shares))[:, None], habit.shares, habit[1:]
+    # Switches may be rare, so each sampled move is made to hold one, and is weighted down for it.
+    rng, rates = generator(0), np.array([habit.chance.sum() for habit in habits])
+    forced = (
+        rng.choice(len(rates), SAMPLES, p=rates / rates.sum())
+        if rates.any()
+        else np.full(SAMPLES, -1)
+    )
+    columns, switches = [], np.zeros(SAMPLES)
+    for j, habit in enumerate(habits):
+        typical = rng.choice(len(habit.shares), SAMPLES, p=habit.shares)
+        before = after = rng.permutation(typical)
+        if rates[j]:
+            moving = (forced == j) | (rng.random(SAMPLES) < rates[j])
+            move = rng.choice(len(habit.chance), SAMPLES, p=habit.chance / rates[j])
+            before, after = (
+                np.where(moving, habit.before[move], before),
+                np.where(moving, habit.after[move], after),
+            )
+            switches += moving
+        columns.append(np.concatenate([typical, before, after]))
+    shares, at = np.repeat([1 / SAMPLES, 0, 0], SAMPLES), np.arange(SAMPLES)
+    weights = rates.sum() / np.maximum(switches, 1) / SAMPLES
+    return np.column_stack(columns), shares, (at + SAMPLES, at + 2 * SAMPLES, weights)

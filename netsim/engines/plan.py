@@ -2,25 +2,35 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Floats
+from analysis.arrays import Floats, Ints
 from netsim.engines.outlook import outlooks
 from netsim.errors import InputError
-from netsim.scenario.messages import dotted
 from netsim.model import protocols
+from netsim.model.network import Mesh, toll
 from netsim.model.node import FIXED_SLEEP, USER_POLICY, Spec
 from netsim.model.policies import LEARNERS
 from netsim.model.policies.base import Outlook
 from netsim.model.randomness import NEVER, named_key
 from netsim.model.records import dtype_of, pack
+from netsim.model.routing import first_routes
 from netsim.model.sources import flatten
 from netsim.model.world import Lessons, Member, World
+from netsim.scenario.messages import dotted
 from netsim.scenario.scenario import Scenario
 
 MAX_SAMPLES = 2000  # of a watched level, so that memory does not grow with the run
+
+
+class Wiring(NamedTuple):
+    """Node i's j-th source is path `paths[i, j]`, of source `source[path]`, heard by `owner[path]`."""
+
+    paths: Ints
+    source: Ints
+    owner: Ints
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,8 @@ class Plan:
 
     world: World
     lessons: Lessons | None
+    mesh: Mesh | None
+    wiring: Wiring | None  # only for nodes that must be played together
     quantum: float
     watched: int
     own_policies: Mapping[int, protocols.Policy]
@@ -48,6 +60,7 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = ()) -> Plan:
     names, groups = list(scenario.sources), scenario.groups
     members = np.zeros(scenario.node_count, dtype=dtype_of(Member))
     members["watch"] = -1
+    members["sink"] = scenario.links is not None and scenario.links.sink
     members["watch"][list(watch)] = np.arange(len(watch))
     coupling = np.zeros((len(members), max(group.spec.sources for group in groups.values())))
     specs: list[Spec] = []
@@ -83,6 +96,7 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = ()) -> Plan:
     ]
     world = World(
         slots=scenario.slots,
+        stop_at_first_death=scenario.settings.run.stop == "first-death",
         stride=-(-scenario.slots // MAX_SAMPLES),
         specs=pack(Spec, specs),
         members=members,
@@ -94,6 +108,8 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = ()) -> Plan:
     return Plan(
         world=world,
         lessons=_gather(lessons),
+        mesh=_mesh(scenario, world),
+        wiring=_wire(world) if scenario.links or world.stop_at_first_death else None,
         quantum=float(scenario.scale.quantum),
         watched=len(watch),
         own_policies={list(groups).index(n): own for n, own in scenario.own_policies.items()},
@@ -123,3 +139,39 @@ def _gather(lessons: list[Floats]) -> Lessons | None:
         return None
     bounds = np.cumsum([0, *map(len, lessons)])
     return Lessons(np.concatenate(lessons), bounds, max(map(len, lessons[1::2])))
+
+
+def _mesh(scenario: Scenario, world: World) -> Mesh | None:
+    network, links = scenario.settings.network, scenario.links
+    if network is None or links is None:
+        return None
+    group = np.ascontiguousarray(world.members["group"])
+    tolls = np.array([toll(spec["initial"], spec["capacity"]) for spec in world.specs])[group]
+    return Mesh(
+        links=links,
+        routes=first_routes(links, np.where(links.sink | (not scenario.reroute_slots), 1.0, tolls)),
+        group=group,
+        queue=int(world.specs["queue"].max()),
+        retries=network.retries,
+        aloha=network.access.kind == "aloha",
+        send_chance=float(getattr(network.access, "send_chance", 1.0)),
+        max_backoff=getattr(network.access, "max_backoff", 0),
+        reroute_slots=scenario.reroute_slots,
+    )
+
+
+def _wire(world: World) -> Wiring:
+    """A path for each source, and one more for each node that has its own."""
+    paths = np.zeros(world.coupling.shape, dtype=np.int64)
+    count = len(world.sources.specs)
+    sources, owners = [np.arange(count)], [np.zeros(count, dtype=np.int64)]
+    for number, spec in enumerate(world.specs):
+        nodes = np.flatnonzero(world.members["group"] == number)
+        for j in range(spec["sources"]):
+            source = paths[nodes, j] = world.heard[spec["first_heard"] + j]
+            if not world.sources.specs[source]["shared"]:
+                paths[nodes, j] = count + np.arange(len(nodes))
+                sources.append(np.full(len(nodes), source))
+                owners.append(nodes)
+                count += len(nodes)
+    return Wiring(paths, np.concatenate(sources), np.concatenate(owners))

@@ -1,10 +1,12 @@
 """The SimPy engine: a process for each path of a source, and one for each node.
 
 The clock counts slots. Sources switch at whole times, and nodes act a quarter of a slot later, so
-a node always meets this slot's state. Each process sleeps until it has something to do.
+a node always meets this slot's state. In a network one more process, the medium, moves the packets
+at the half slot. Each process sleeps until it has something to do.
 """
 
 import copy
+import itertools
 from collections.abc import Generator, Iterator
 from numbers import Integral
 from typing import Any
@@ -12,15 +14,15 @@ from typing import Any
 import numpy as np
 import simpy
 
-from analysis.arrays import Ints
-from netsim.engines.batch import Batch, blank_levels
+from netsim.engines.batch import Batch, blank_batch
 from netsim.engines.plan import Plan
 from netsim.errors import InputError
 from netsim.model.battery import harvest
 from netsim.model.coasting import coast
 from netsim.model.harvester import offer
 from netsim.model.load import serve
-from netsim.model.node import STOPPED, Node, Spec
+from netsim.model.network import empty_traffic, exchange, report
+from netsim.model.node import NOT_YET, STOPPED, Node, Spec
 from netsim.model.protocols import Observation
 from netsim.model.randomness import NEVER, generator
 from netsim.model.records import pack, unpack
@@ -28,7 +30,7 @@ from netsim.model.sources import Path, SourceSpec, advance, open_path
 from netsim.model.world import Member, begin, decide, forget, node_key, path_key
 
 Process = Generator[simpy.Event, Any, None]
-NODES_ACT = 0.25
+NODES_ACT, MEDIUM_ACTS = 0.25, 0.5
 
 
 class Emitter:
@@ -70,7 +72,7 @@ class Sensor:
     """One node: its state, its sources and its policy."""
 
     def __init__(self, stage: "Stage", index: int, member: Member) -> None:
-        self.stage, self.member, self.world = stage, member, stage.plan.world
+        self.stage, self.index, self.member, self.world = stage, index, member, stage.plan.world
         spec = self.spec = stage.specs[member.group]
         node = self.node = Node()
         begin(node, spec, member, node_key(spec, index, stage.replication))
@@ -84,7 +86,7 @@ class Sensor:
         self.policy = copy.deepcopy(stage.plan.own_policies.get(member.group))
         self.rng = generator(node.key) if self.policy is not None else None
         watched = stage.replication == 0 and member.watch >= 0
-        self.levels = stage.levels[member.watch] if watched else None
+        self.levels = stage.batch.levels[member.watch] if watched else None
         if all(emitter.spec.seen for emitter in self.emitters):
             self.listen()
             self.choose_sleep(-1)
@@ -118,7 +120,7 @@ class Sensor:
         if self.levels is None:
             return NEVER
         stride = self.world.stride
-        self.levels[-(-slot // stride) :] = self.node.level
+        self.levels[-(-slot // stride)] = self.node.level
         return slot - slot % stride + stride
 
     def live(self) -> Process:
@@ -136,17 +138,36 @@ class Sensor:
                 slot = coast(node, spec, slot + 1, until)
             if slot < end and node.status != STOPPED:
                 yield env.timeout(slot - woke)
-        self.note_level(slot)
+        if self.levels is not None:
+            self.levels[-(-slot // self.world.stride) :] = node.level
         for emitter in self.emitters:
             emitter.listeners -= 1
+
+    def live_among_others(self) -> Process:
+        """A node whose fate depends on others acts in every slot."""
+        node, spec, stage = self.node, self.spec, self.stage
+        yield stage.env.timeout(NODES_ACT)
+        until = 0
+        for slot in itertools.count():
+            if node.status != STOPPED:
+                if until <= slot:
+                    until = self.listen()
+                if harvest(node, spec, slot):
+                    self.choose_sleep(slot)
+            if stage.network:
+                report(node, spec, *stage.network, self.index, slot)
+            else:
+                serve(node, spec, slot)
+            yield stage.env.timeout(1)
 
 
 class Stage:
     """One SimPy environment, with some or all of the nodes of one replication."""
 
-    def __init__(self, plan: Plan, replication: int, indices: range, levels: Ints) -> None:
+    def __init__(self, plan: Plan, replication: int, indices: range, batch: Batch) -> None:
         self.env, self.plan = simpy.Environment(), plan
-        self.replication, self.levels = replication, levels
+        self.replication, self.batch = replication, batch
+        self.network = empty_traffic(plan.mesh, batch.latency) if plan.mesh else None
         sources = plan.world.sources
         self.sources = sources._replace(laws=sources.laws.tolist())
         self.source_specs = unpack(SourceSpec, sources.specs)
@@ -163,14 +184,40 @@ class Stage:
         self._emitters[key].listeners += 1
         return self._emitters[key]
 
+    def medium(self) -> Process:
+        """Once the nodes have acted in a slot, move their packets. End the replication when due."""
+        world, nodes = self.plan.world, [sensor.node for sensor in self.sensors]
+        watched = [sensor for sensor in self.sensors if sensor.levels is not None]
+        for slot in itertools.count():
+            death = world.stop_at_first_death and any(n.slots_to_empty != NOT_YET for n in nodes)
+            for sensor in watched:
+                sensor.note_level(slot)
+            if death or slot == world.slots:
+                break
+            yield self.env.timeout(1 if slot else MEDIUM_ACTS)
+            if self.plan.mesh and self.network:
+                exchange(nodes, self.specs, self.plan.mesh, *self.network, slot)
+        for node in nodes:
+            node.slots_run = slot
 
-def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
-    nodes: list[Node] = []
-    levels = blank_levels(plan, first)
-    while len(nodes) < rows:
-        replication, index = divmod(first + len(nodes), plan.nodes)
-        indices = range(index, min(plan.nodes, index + rows - len(nodes)))
-        stage = Stage(plan, replication, indices, levels)
-        stage.env.run(stage.env.all_of([stage.env.process(s.live()) for s in stage.sensors]))
-        nodes += [sensor.node for sensor in stage.sensors]
-    return Batch(first, pack(Node, nodes), levels)
+    def run(self) -> None:
+        env = self.env
+        if self.plan.wiring is None:
+            env.run(env.all_of([env.process(sensor.live()) for sensor in self.sensors]))
+            return
+        for sensor in self.sensors:
+            if not sensor.member.sink:
+                env.process(sensor.live_among_others())
+        env.run(env.process(self.medium()))
+
+
+def play(plan: Plan, first: int, rows: int) -> Batch:
+    batch, done = blank_batch(plan, first, rows), 0
+    while done < rows:
+        replication, index = divmod(first + done, plan.nodes)
+        indices = range(index, min(plan.nodes, index + rows - done))
+        stage = Stage(plan, replication, indices, batch)
+        stage.run()
+        batch.nodes[done : done + len(indices)] = pack(Node, [each.node for each in stage.sensors])
+        done += len(indices)
+    return batch

@@ -32,6 +32,8 @@ def cores() -> int:
 def split(plan: Plan, rows: range, work: float, parts: int) -> Jobs:
     """(first row, rows) of batches of about `work` node-slots; at least `parts`, if possible."""
     size = max(1, min(int(work / plan.world.slots), _MAX_ROWS, -(-len(rows) // parts)))
+    if plan.wiring is not None:
+        size = plan.nodes * max(1, size // plan.nodes)
     return ((first, min(size, rows.stop - first)) for first in range(rows.start, rows.stop, size))
 
 
@@ -42,7 +44,7 @@ def play(plan: Plan, engine: str, first: int, rows: int) -> Batch:
         return compiled.play(plan, first, rows, control)
     from netsim.engines import processes
 
-    return processes.play(plan, first, rows, control)
+    return processes.play(plan, first, rows)
 
 
 def play_all(

@@ -87,4 +87,19 @@ class Node:
     dropped_queue: int = 0
     dropped_energy: int = 0
     dropped_dead: int = 0
+    dropped_no_route: int = 0
+    dropped_link: int = 0
+    dropped_collision: int = 0
+    latency_slots: int = 0  # summed over those delivered
+    # The radio's work, on anyone's packets
     packets_sent: int = 0
+    packets_received: int = 0
+    packets_relayed: int = 0
+    packets_lost_here: int = 0
+    # In a network
+    head: int = 0  # of the ring of waiting packets
+    tries: int = 0  # failed so far, for the packet at the head
+    resume: int = 0  # the slot at which a back-off ends
+    slots_to_cut_off: int = NOT_YET
+    disturbed: bool = False  # others have changed what it spent
+    slots_run: int = 0

@@ -24,10 +24,21 @@ def _listed(value: Any) -> Any:
 
 
 WHOLE = BeforeValidator(_whole)  # so that 1e6 is a count
-ONE_OR_MANY = BeforeValidator(_listed)
+ONE_OR_MANY = BeforeValidator(_listed, json_schema_input_type=str | list[str])
 Chance = Annotated[float, Field(ge=0, le=1)]
 Discount = Annotated[float, Field(ge=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
+
+
+def _kind_alone(value: Any) -> Any:
+    return {"kind": value} if isinstance(value, str) else value
+
+
+def by_kind(union: Any) -> tuple[Any, ...]:
+    """Annotations for tables told apart by `kind`, where "x" stands for { kind = "x" }."""
+    return Field(discriminator="kind"), BeforeValidator(
+        _kind_alone, json_schema_input_type=str | union
+    )
 
 
 class Settings(BaseModel):

@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints
 from analysis.jit import rule
+from analysis.stationary import stationary
 from netsim.model.randomness import NEVER, uniform, wait, wait_scale
 from netsim.model.records import pack, record
 
@@ -37,6 +38,31 @@ class Source:
         """The transition matrix, if the source is a chain that never changes it."""
         steady = self.transitions is not None and len(self.transitions) == 1
         return self.transitions[0] if self.transitions is not None and steady else None
+
+    def habits(self) -> "Habits":
+        """How the source behaves in the long run."""
+        lengths = np.diff(self.ends, prepend=0) / self.ends[-1]
+        if self.transitions is None or self.start is None:
+            states = np.arange(len(lengths))
+            return Habits(
+                lengths, states, np.roll(states, -1), np.full(len(states), 1 / self.ends[-1])
+            )
+        shares, flows = np.zeros(len(self.good)), np.zeros_like(self.transitions[0])
+        for length, matrix in zip(lengths, self.transitions, strict=True):
+            law = stationary(matrix)
+            law = self.start if law is None else law
+            shares, flows = shares + length * law, flows + length * law[:, None] * matrix
+        before, after = np.nonzero(flows * (1 - np.eye(len(flows))))
+        return Habits(shares, before, after, flows[before, after])
+
+
+class Habits(NamedTuple):
+    """The share of slots in each state, and each switch with its chance in a slot."""
+
+    shares: Floats
+    before: Ints
+    after: Ints
+    chance: Floats
 
 
 @record

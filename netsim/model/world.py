@@ -22,6 +22,7 @@ class Member:
     sleep_after_good: int = 0
     sleep_after_bad: int = 0
     table: int = 0  # a learner's table and first memory are program number `table`
+    sink: bool = False
     watch: int = -1  # its row in the record of levels
 
 
@@ -29,6 +30,7 @@ class World(NamedTuple):
     """`coupling[i, j]` is the share of its j-th source's power that reaches node i."""
 
     slots: int
+    stop_at_first_death: bool
     stride: int  # watched levels are noted every `stride` slots
     specs: Any
     members: Any
@@ -63,10 +65,11 @@ def begin(node: Node, spec: Spec, member: Member, key: int) -> None:
     node.key, node.level, node.weight = key, spec.initial, 1.0
     node.sleep = member.first_sleep
     node.sleep_after_good, node.sleep_after_bad = member.sleep_after_good, member.sleep_after_bad
-    node.slots_to_empty = node.slots_to_full = NOT_YET
+    node.slots_to_empty = node.slots_to_full = node.slots_to_cut_off = NOT_YET
     node.last_seen = -NEVER
     node.next_packet = first_packet(node, spec)
-    check_ends(node, spec, 0)
+    if not member.sink:
+        check_ends(node, spec, 0)
 
 
 @rule

@@ -11,7 +11,15 @@ from netsim.errors import InputError, suggest
 from netsim.model.policies import POLICIES
 
 # Two ways to say one thing: setting either removes the other.
-_RIVALS = (("slots", "duration"), ("p", "good_fraction"), ("q", "mean_bad_slots"))
+_RIVALS = (
+    ("slots", "duration"),
+    ("p", "good_fraction"),
+    ("q", "mean_bad_slots"),
+    ("count", "positions"),
+)
+_SHORTHANDS = dict.fromkeys(("policy", "links", "access", "path_loss"), "kind") | {
+    "positions": "file"
+}
 
 
 def parse_key(text: str) -> list[str]:
@@ -63,8 +71,8 @@ def apply(data: dict[str, Any], changes: Mapping[str, Any], origin: str) -> dict
         for depth, name in enumerate(parents):
             if depth == 1 and key[0] in ("nodes", "sources") and name not in table:
                 raise InputError(f"{origin}: {text}: there is no {name!r}. {suggest(name, table)}")
-            if name == "policy" and isinstance(table.get(name), str):
-                table[name] = {"kind": table[name]}
+            if depth and name in _SHORTHANDS and isinstance(table.get(name), str):
+                table[name] = {_SHORTHANDS[name]: table[name]}
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise InputError(f"{origin}: {text}: {name!r} is not a table. Set it as a whole.")
@@ -73,9 +81,13 @@ def apply(data: dict[str, Any], changes: Mapping[str, Any], origin: str) -> dict
             continue
         table[last] = plain(value)
         for rivals in _RIVALS:
-            for rival in rivals if last in rivals and key[:-1] != ["nodes"] else ():
+            for rival in (
+                rivals if last in rivals and key[:-1] not in (["nodes"], ["sources"]) else ()
+            ):
                 if rival != last and ".".join([*parents, rival]) not in changes:
                     table.pop(rival, None)
+        if last == "positions":
+            table.pop("layout", None)
         if key[-2:] == ["policy", "kind"]:
             _drop_foreign_keys(table)
     return data

@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
+
 from netsim.errors import InputError
+from netsim.model.randomness import generator, named_key
 from netsim.scenario import limits, units
 from netsim.scenario.messages import dotted
 
@@ -15,7 +18,7 @@ Key = tuple[str | int, ...]
 class Context:
     origin: str
     folder: Path
-    seed: int
+    layout_seed: int
     slot: Fraction | None
     notes: list[str] = field(default_factory=list)
     inputs: dict[Key, Path] = field(default_factory=dict)
@@ -30,6 +33,9 @@ class Context:
             path = self.folder / name.replace("\\", "/")
         self.inputs[key] = path
         return path
+
+    def layout_rng(self, *names: str) -> np.random.Generator:
+        return generator(named_key(self.layout_seed, *names))
 
     def slot_seconds(self, key: Key) -> Fraction:
         if self.slot is None:

@@ -1,12 +1,19 @@
 """Energies as whole numbers of one quantum, so that every sum is exact."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
+from netsim.model.radio import PRESETS
 from netsim.scenario import units
 from netsim.scenario.context import Context, Key
 from netsim.scenario.messages import dotted
+from netsim.scenario.radio_schema import Radio
+from netsim.scenario.schema import Nodes
+
+RF_QUANTUM = Fraction(1, 10**9)  # joules: what a rectifier's yield is rounded down to, at most
 
 
 @dataclass(frozen=True)
@@ -20,9 +27,6 @@ class Scale:
     def unit(self) -> str:
         return "J" if self.physical else "units"
 
-    def energy(self, quanta: int) -> float:
-        return float(quanta * self.quantum)
-
     def written(self, quanta: int) -> float | str:
         """An energy as a scenario would give it."""
         value = quanta * self.quantum
@@ -33,13 +37,78 @@ class Scale:
         return int(value) if value.denominator == 1 else float(value)
 
 
+class Entry(NamedTuple):
+    """An energy. One that was worked out, not written, has a `rounding` to fit `run.quantum`."""
+
+    key: Key
+    value: Fraction
+    rounding: Callable[[Fraction], int] | None = None
+
+
 class Energies:
     """Reads a scenario's energies, and then finds the quantum that divides them all."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        self._values: dict[Key, Fraction] = {}
+        self._entries: list[Entry] = []
         self._first: dict[bool, tuple[Key, float | str]] = {}
+
+    def of_group(self, name: str, nodes: Nodes) -> dict[str, Entry]:
+        """A group's energies, by their names in `Spec`."""
+        key, battery = ("nodes", name), nodes.battery
+        found: dict[str, Entry] = {}
+
+        def read(field: str, table: str, setting: str, within_capacity: bool = False) -> None:
+            if (given := getattr(getattr(nodes, table), setting, None)) is None:
+                return
+            whole = found["capacity"].value if within_capacity else None
+            found[field] = self.read((*key, table, setting), given, battery.voltage, whole)
+            if whole is not None and found[field].value > whole:
+                raise self.context.error(
+                    found[field].key,
+                    f"{given!r} is above battery.capacity = {battery.capacity!r}. "
+                    f"Lower {setting}, or raise capacity.",
+                )
+
+        for setting in ("capacity", "initial", "restart_level", "leak"):
+            read(
+                setting, "battery", setting, within_capacity=setting in ("initial", "restart_level")
+            )
+        read("gain", "harvest", "gain")
+        read("cost", "harvest", "cost")
+        if rectifier := nodes.harvest.rectifier:
+            self._note_style((*key, "harvest", "rectifier"), rectifier.kind, physical=True)
+            self._entries.append(Entry((*key, "harvest", "rectifier"), RF_QUANTUM))
+        elif battery.cold_start_efficiency:
+            trickle = found["gain"].value * Fraction(str(battery.cold_start_efficiency))
+            found["trickle"] = Entry(
+                (*key, "battery", "cold_start_efficiency"), trickle, math.floor
+            )
+        if nodes.radio:
+            found |= self._of_preset((*key, "radio", "preset"), nodes.radio, battery.voltage)
+        read("forward_cost", "radio", "send_cost")
+        read("receive_cost", "radio", "receive_cost")
+        read("send_cost", "load", "cost")
+        read("reserve", "load" if nodes.load else "radio", "reserve", within_capacity=True)
+        for field, fallback in (
+            ("forward_cost", "send_cost"),
+            ("send_cost", "forward_cost"),
+            ("receive_cost", "forward_cost"),
+        ):
+            if fallback in found:
+                found.setdefault(field, found[fallback])
+        self._entries += found.values()
+        return found
+
+    def _of_preset(self, key: Key, radio: Radio, voltage: float | str | None) -> dict[str, Entry]:
+        if not radio.preset or not radio.packet_bytes:
+            return {}
+        self._note_style(key, radio.preset, physical=True)
+        volts, preset = units.parse(voltage or "3 V").value, PRESETS[radio.preset]
+        return {
+            field: Entry(key, preset.charge(radio.packet_bytes, sending) * volts, math.ceil)
+            for field, sending in (("forward_cost", True), ("receive_cost", False))
+        }
 
     def read(
         self,
@@ -47,11 +116,11 @@ class Energies:
         given: float | str,
         voltage: float | str | None,
         whole: Fraction | None = None,
-    ) -> Fraction:
+    ) -> Entry:
         """An energy. A power or current lasts one slot, and a percentage is of `whole`."""
         value, kind = units.parse(given)
         if kind == "percent" and whole is not None:
-            return self.keep(key, value * whole)
+            return Entry(key, value * whole, math.ceil)
         if kind in ("charge", "current"):
             if voltage is None:
                 raise self.context.error(
@@ -64,10 +133,10 @@ class Energies:
             # A power in dBm is irrational: six digits are more than was measured.
             value = Fraction(f"{float(value):.6g}") if "db" in str(given).lower() else value
         if value:
-            self.note_style(key, given, physical=kind != "number")
-        return self.keep(key, value)
+            self._note_style(key, given, physical=kind != "number")
+        return Entry(key, value)
 
-    def note_style(self, key: Key, given: float | str, physical: bool) -> None:
+    def _note_style(self, key: Key, given: float | str, physical: bool) -> None:
         self._first.setdefault(physical, (key, given))
         if other := self._first.get(not physical):
             raise self.context.error(
@@ -76,16 +145,22 @@ class Energies:
                 f"{dotted(other[0])} = {other[1]!r} is not. Give every energy a unit, or none.",
             )
 
-    def keep(self, key: Key, value: Fraction) -> Fraction:
-        self._values[key] = value
-        return value
-
-    def scale(self) -> Scale:
-        values = list(self._values.values())
+    def scale(self, quantum: float | str | None) -> Scale:
+        if quantum is not None:
+            return Scale(self.read(("run", "quantum"), quantum, None).value, True in self._first)
+        values = [entry.value for entry in self._entries]
         denominator = math.lcm(*(value.denominator for value in values))
         numerator = math.gcd(*(int(value * denominator) for value in values))
         return Scale(Fraction(numerator, denominator), True in self._first)
 
+    def quanta(self, entry: Entry, scale: Scale) -> int:
+        count = entry.value / scale.quantum
+        if count.denominator != 1 and entry.rounding is None:
+            raise self.context.error(
+                entry.key, f"is {float(count):.6g} times run.quantum. Make it a whole multiple."
+            )
+        return (entry.rounding or int)(count)
+
     def finest(self) -> Key:
         """The key that is most to blame for a small quantum."""
-        return max(self._values, key=lambda key: self._values[key].denominator)
+        return max(self._entries, key=lambda entry: entry.value.denominator).key

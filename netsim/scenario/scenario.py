@@ -7,20 +7,27 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
+from analysis.arrays import Floats
 from netsim.errors import InputError, suggest
 from netsim.model import protocols
+from netsim.model.policies.threshold import Always
+from netsim.model.routing import Links
 from netsim.model.sources import Source
 from netsim.scenario import changes as changing
-from netsim.scenario import limits, messages, text, units
+from netsim.scenario import limits, messages, places, text, topology, units
 from netsim.scenario.context import Context, Key
 from netsim.scenario.energy import Energies, Scale
-from netsim.scenario.groups import Group, check_horizon, check_ledger, read_energies, resolve_group
-from netsim.scenario.schema import ScenarioFile
+from netsim.scenario.groups import GATEWAYS, Group, Surroundings
+from netsim.scenario.position_files import Places
+from netsim.scenario.schema import Nodes, ScenarioFile
 from netsim.scenario.sources import resolve_source
+
+if TYPE_CHECKING:
+    import networkx
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +42,9 @@ class Scenario:
     scale: Scale
     sources: Mapping[str, Source]
     groups: Mapping[str, Group]
+    transmitters: Mapping[str, Floats]
+    links: Links | None
+    reroute_slots: int
     inputs: Mapping[Key, Path]
     notes: tuple[str, ...]
     own_policies: Mapping[str, protocols.Policy] = field(default_factory=dict)
@@ -58,6 +68,13 @@ class Scenario:
     @property
     def node_count(self) -> int:
         return sum(group.count for group in self.groups.values())
+
+    def graph(self) -> "networkx.Graph[str]":
+        """The nodes, with `group`, `sink`, `x`, `y` and `z`, and the links, with `delivery`.
+
+        Nodes are keyed by id, or by "group:id" if ids repeat between groups.
+        """
+        return topology.as_graph(self.groups, self.links)
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as a file would hold it, with every default filled in."""
@@ -140,22 +157,79 @@ def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
     except ValidationError as error:
         raise InputError(f"{origin}: {messages.describe(error, data)}") from None
     run = file.run
-    context = Context(origin, folder, run.seed, units.parse(run.slot).value if run.slot else None)
+    layout_seed = run.seed if run.layout_seed is None else run.layout_seed
+    context = Context(
+        origin, folder, layout_seed, units.parse(run.slot).value if run.slot else None
+    )
     slots = run.slots or context.slots(("run", "duration"), run.duration or 0)
     sources = {
         name: resolve_source(context, ("sources", name), settings)
         for name, settings in file.sources.items()
     }
-    energies = Energies(context)
-    amounts = {name: read_energies(energies, ("nodes", name), n) for name, n in file.nodes.items()}
-    scale = energies.scale()
-    groups = {name: resolve_group(context, file, name, amounts[name], scale) for name in file.nodes}
-    for name, group in groups.items():
-        check_horizon(context, name, group, slots, sources)
-        check_ledger(energies, group.spec, slots, group.spec.gain)
-    if (total := sum(group.count for group in groups.values())) > limits.NODES:
+    nodes, located = _locate(context, file)
+    if (
+        total := sum(each.count or len(located["nodes", n].points) for n, each in nodes.items())
+    ) > limits.NODES:
         raise context.error(("nodes",), f"{total:,} nodes is over the limit of {limits.NODES:,}.")
+    energies = Energies(context)
+    amounts = {name: energies.of_group(name, each) for name, each in nodes.items()}
+    around = Surroundings(
+        context, file, slots, sources, located, energies, energies.scale(run.quantum)
+    )
+    groups = {name: around.group(name, each, amounts[name]) for name, each in nodes.items()}
+    links, reroute_slots = None, 0
+    if network := file.network:
+        links = topology.resolve_links(context, network, groups)
+        if network.routing == "energy":
+            reroute_slots = context.slots(("network", "reroute_period"), network.reroute_period)
+        if total * max(group.spec.queue for group in groups.values()) > limits.QUEUED:
+            raise context.error(
+                ("nodes",), f"nodes times queue is over the limit of {limits.QUEUED:,}."
+            )
     return Scenario(
-        file, origin, folder, slots, context.slot, scale, sources, groups, context.inputs,
-        tuple(context.notes),
-    )  # fmt: skip
+        settings=file,
+        origin=origin,
+        folder=folder,
+        slots=slots,
+        slot_seconds=context.slot,
+        scale=around.scale,
+        sources=sources,
+        groups=groups,
+        transmitters={
+            str(key[1]): at.points[0] for key, at in located.items() if key[0] == "sources"
+        },
+        links=links,
+        reroute_slots=reroute_slots,
+        inputs=context.inputs,
+        notes=tuple(context.notes),
+    )
+
+
+def _locate(context: Context, file: ScenarioFile) -> tuple[dict[str, Nodes], dict[Key, Places]]:
+    """The groups, with one more for sinks that stand on their own, and everything's place."""
+    nodes, located = dict(file.nodes), {}
+    key: Key
+    for name, each in nodes.items():
+        if found := places.of_group(context, name, each):
+            key = ("nodes", name)
+            located[key] = found
+    for name, source in file.sources.items():
+        if source.position:
+            located["sources", name] = places.from_points(
+                context, ("sources", name), [source.position]
+            )
+    if gateways := [
+        sink for sink in (file.network.sinks if file.network else ()) if not isinstance(sink, str)
+    ]:
+        if GATEWAYS in nodes:
+            raise context.error(
+                ("nodes", GATEWAYS), "this name is kept for network.sinks. Rename the group."
+            )
+        found = places.from_points(
+            context, ("network", "sinks"), [sink.position for sink in gateways]
+        )
+        located["nodes", GATEWAYS] = replace(found, ids=tuple(sink.id for sink in gateways))
+        # A sink never uses its harvester or battery, so any group's will do.
+        changes = {"count": len(gateways), "load": None, "policy": Always(kind="always")}
+        nodes[GATEWAYS] = next(iter(nodes.values())).model_copy(update=changes)
+    return nodes, places.on_one_map(context, located)

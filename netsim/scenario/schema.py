@@ -2,30 +2,23 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Union
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from netsim.model.policies import POLICIES, PolicySettings
-from netsim.model.settings import ONE_OR_MANY, WHOLE, BadKey, Chance, Discount, Settings
+from netsim.model.settings import ONE_OR_MANY, WHOLE, BadKey, Chance, Discount, Settings, by_kind
 from netsim.scenario import limits
+from netsim.scenario.place_schema import AnyLayout, Positions
+from netsim.scenario.radio_schema import AnyRectifier, Network, Queue, Radio
 from netsim.scenario.source_schema import AnySource
-from netsim.scenario.units import Energy, Flow, Level, Slots, Store, Time, Voltage
+from netsim.scenario.units import Energy, Flow, Gain, Level, Slots, Store, Time, Voltage
 
 FORMAT = 1
-Queue = Annotated[int, Field(ge=1, le=limits.QUEUE), WHOLE]
-
-
-def _kind_alone(value: Any) -> Any:
-    return {"kind": value} if isinstance(value, str) else value
-
-
-BY_KIND = Field(discriminator="kind")
-KIND_ALONE = BeforeValidator(_kind_alone)  # "always" stands for { kind = "always" }
-
 
 if TYPE_CHECKING:
     AnyPolicy = PolicySettings
 else:
-    AnyPolicy = Annotated[Union[POLICIES], BY_KIND, KIND_ALONE]  # noqa: UP007
+    _POLICY = Union[POLICIES]  # noqa: UP007
+    AnyPolicy = Annotated[_POLICY, *by_kind(_POLICY)]
 
 
 class Run(Settings):
@@ -39,6 +32,12 @@ class Run(Settings):
     """Independent repeats of the run."""
     seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] = 1
     """Fixes every random draw."""
+    layout_seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] | None = None
+    """Fixes random layouts and shadowing, which all replications share. By default, `seed`."""
+    stop: Literal["end", "first-death"] = "end"
+    """When a replication ends."""
+    quantum: Store | None = None
+    """The unit that energies are counted in. By default the largest that divides them all."""
     discount: Discount | None = None
     """Report each node's discounted reward at this discount. By default, its policy's."""
 
@@ -49,10 +48,19 @@ class Run(Settings):
 
 
 class Harvest(Settings):
-    gain: Flow
+    gain: Flow | None = None
     """What a good slot adds (the paper's r1)."""
     cost: Flow
-    """What a bad slot takes (the paper's r0)."""
+    """What a bad slot takes (the paper's r0): the cost of waking."""
+    rectifier: AnyRectifier | None = None
+    """In place of `gain`: a good slot adds what this yields, less `cost`."""
+    antenna_gain: Gain = "0 dBi"
+    """Of the antenna before the rectifier."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        self.one_of("gain", "rectifier")
+        return self
 
 
 class Battery(Settings):
@@ -66,13 +74,27 @@ class Battery(Settings):
     """Turns charges and currents into energies."""
     when_full: Literal["spill", "stop"] = "spill"
     """Lose the excess and go on, or stop for good."""
-    when_empty: Literal["stop"] = "stop"
-    """Stop for good."""
+    when_empty: Literal["stop", "restart"] = "stop"
+    """Stop for good, or charge passively and return."""
+    restart_level: Level | None = None
+    """The level at which a dead node returns."""
+    cold_start_efficiency: Chance | None = None
+    """The share of the harvest that a dead node collects."""
+
+    @model_validator(mode="after")
+    def _restartable(self) -> Self:
+        restart = self.when_empty == "restart"
+        for key in ("restart_level", "cold_start_efficiency") if restart else ():
+            if getattr(self, key) is None:
+                raise BadKey(key, 'missing. when_empty = "restart" needs it.')
+        if restart and self.when_full == "stop":
+            raise BadKey("when_full", 'a node that restarts cannot stop when full. Use "spill".')
+        return self
 
 
 class Load(Settings):
-    cost: Energy
-    """The energy to send one packet."""
+    cost: Energy | None = None
+    """The energy to send one packet. By default the radio's."""
     reserve: Level | None = None
     """Send only if this much would be left."""
     queue: Queue = 8
@@ -98,14 +120,28 @@ class Bernoulli(Load):
 
 
 class Nodes(Settings):
-    count: Annotated[int, Field(ge=1, le=limits.NODES), WHOLE]
-    """The number of nodes."""
+    count: Annotated[int, Field(ge=1, le=limits.NODES), WHOLE] | None = None
+    """The number of nodes. Their ids are "1", "2", and so on."""
+    layout: AnyLayout | None = None
+    """Where the `count` nodes lie."""
+    positions: Positions | None = None
+    """In place of `count`: a file of ids and places, or a list of places."""
     source: Annotated[list[str], Field(min_length=1), ONE_OR_MANY]
-    """The source that they hear."""
+    """The source that they hear, or a list of sources whose powers add."""
     harvest: Harvest
     policy: AnyPolicy
     battery: Battery
-    load: Annotated[Periodic | Bernoulli, BY_KIND] | None = None
+    load: Annotated[Periodic | Bernoulli, Field(discriminator="kind")] | None = None
+    radio: Radio | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        self.one_of("count", "positions")
+        if self.layout:
+            self.one_of("layout", "positions")
+        if self.load and self.radio and (self.radio.queue or self.radio.reserve is not None):
+            raise BadKey("radio", "this node has a load. Set queue and reserve there.")
+        return self
 
 
 class ScenarioFile(Settings):
@@ -118,6 +154,7 @@ class ScenarioFile(Settings):
     run: Run
     sources: Annotated[dict[str, AnySource], Field(min_length=1, max_length=limits.SOURCES)]
     nodes: Annotated[dict[str, Nodes], Field(min_length=1, max_length=limits.GROUPS)]
+    network: Network | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -15,7 +15,7 @@ _MOMENT = re.compile(
     r"(\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?)?",
     re.I,
 )
-_UNIT = re.compile(r"[\[(].*[\])]|[munpµk]?(m|s|W|V|Hz)|MHz|dBm?|%|deg|°|")
+_UNIT = re.compile(r"[\[(].*[\])]|[munpµk]?(m|s|W|V|Hz)|MHz|dBm?|%|deg|°|-|")
 
 
 class Ambiguous(Exception):
@@ -42,6 +42,17 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def whole_rows(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Join numbered lines between which a quoted cell breaks."""
+    rows: list[tuple[int, str]] = []
+    for number, line in lines:
+        if rows and rows[-1][1].count('"') % 2 and line.count('"') % 2:
+            rows[-1] = (rows[-1][0], f"{rows[-1][1]} {line}")
+        else:
+            rows.append((number, line))
+    return rows
+
+
 def _common_width(rows: list[list[str]]) -> tuple[int, float]:
     width, count = Counter(len(row) for row in reversed(rows)).most_common(1)[0]
     return width, count / len(rows)
@@ -57,7 +68,7 @@ def choose_delimiter(lines: list[str], decimal: str | None) -> str:
             return delimiter
     if decimal != "," and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in body):
         titles = [line for line in lines if re.search(r"[^\W\d]", line)]
-        with_comma = [line for line in body if "," in line]
+        with_comma = [line for line in lines if line not in titles and "," in line]
         if titles and with_comma:
             return "," if "," in titles[-1] else ";"
         if with_comma and decimal is None:
@@ -91,7 +102,7 @@ def find_layout(rows: list[list[str]], header: bool | None) -> Layout | None:
         if re.match(COMMENT, row[0]):
             return 0.0
         if all(cell.lower() in MISSING for cell in row):
-            return 1.0
+            return float(len(row) == 1)
         return sum(map(is_value, cells)) / max(len(cells), 1)
 
     shares = [share(row) for row in rows]
@@ -101,25 +112,38 @@ def find_layout(rows: list[list[str]], header: bool | None) -> Layout | None:
         first -= 1
     if header and first == 0:
         first = 1
-    names = _names(rows[:first], width, valued) if header is not False else None
+    names, last = _names(rows[:first], width, valued) if header is not False else (None, -1)
+    if names:  # so is a row below the header whose values are all missing or spoiled
+        below = (
+            at
+            for at in range(last + 1, first)
+            if len(rows[at]) > 1 and any(map(str.isalnum, "".join(rows[at])))
+        )
+        first = next((at for at in below if not re.match(COMMENT, rows[at][0])), first)
     return Layout(names, first, max(width, len(names or ())))
 
 
-def _names(above: list[list[str]], width: int, valued: list[int]) -> list[str] | None:
-    candidates = []
-    for row in above:
+def _names(above: list[list[str]], width: int, valued: list[int]) -> tuple[list[str] | None, int]:
+    """The columns' names, with their units if a row of those follows; and the last row used."""
+    candidates, last = [], -1
+    for at, row in enumerate(above):
         row = [row[0].lstrip("#% "), *row[1:]]
         row = row[1:] if len(row) > width and not row[0] else row
         ways = [row]
         if len(row) == 1:  # a header may be separated otherwise than its rows
             ways += [row[0].split(), [cell.strip() for cell in re.split(r"[,;]", row[0])]]
         for way in ways:
-            fits = len(way) == width or (way is row and len(way) > 1)
-            if fits and all(j < len(way) for j in valued) and any(way[j] for j in valued):
+            fits = (len(way) == width or (way is row and len(way) > 1)) and all(
+                j < len(way) for j in valued
+            )
+            spoiled = fits and candidates and any(re.search(r"^#|\d\D\d", way[j]) for j in valued)
+            if fits and not spoiled and any(way[j].lower() not in MISSING for j in valued):
                 candidates.append(way)
+                last = at
                 break
     if len(candidates) > 1 and all(_UNIT.fullmatch(cell) for cell in candidates[-1]):
-        names, units = candidates[-2:]
-        units = units + [""] * len(names)
-        return [f"{n} ({u.strip('[]()')})" if u else n for n, u in zip(names, units, strict=False)]
-    return candidates[-1] if candidates else None
+        names, units = candidates[-2], candidates[-1] + [""] * width
+        return [
+            f"{n} ({u.strip('[]()')})" if u else n for n, u in zip(names, units, strict=False)
+        ], last
+    return (candidates[-1] if candidates else None), last

@@ -5,6 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from netsim.model.settings import BadKey, Chance, Settings
+from netsim.scenario.place_schema import Position
+from netsim.scenario.radio_schema import PathLoss
+from netsim.scenario.units import Frequency, Power
 
 
 class Switching(Settings):
@@ -43,9 +46,50 @@ class Switching(Settings):
 class Emitter(Settings):
     shared: bool = True
     """Whether all nodes see one path of the source, or each its own."""
+    position: Position | None = None
+    """Where the transmitter is."""
+    frequency: Frequency | None = None
+    """Its carrier."""
+    path_loss: PathLoss | None = None
+    """From its position to the nodes. By default, free space."""
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if self.position and not self.frequency:
+            raise BadKey("frequency", "missing. A source with a position needs it.")
+        if self.path_loss and not self.position:
+            raise BadKey("position", "missing. A source with a path loss needs it.")
+        return self
+
+    def lacks(self, for_rectifier: bool) -> str | None:
+        """What keeps a node with a rectifier, or one with a fixed gain, from hearing it."""
+        raise NotImplementedError
 
 
-class GilbertElliott(Switching, Emitter):
+class Switched(Emitter):
+    """A source with one power, which is on when it is good."""
+
+    eirp: Power | None = None
+    """What it radiates from its `position` when good."""
+    power: Power | None = None
+    """In place of a position: what every node receives when it is good."""
+
+    @model_validator(mode="after")
+    def _powered(self) -> Self:
+        if self.position and not self.eirp:
+            raise BadKey("eirp", "missing. A source with a position needs it, in place of power.")
+        if self.eirp:
+            self.one_of("eirp", "power")
+            self.one_of("position")
+        return self
+
+    def lacks(self, for_rectifier: bool) -> str | None:
+        if for_rectifier and not (self.eirp or self.power):
+            return "a rectifier hears it, but it has no power. Give position, eirp and frequency, or power."
+        return None
+
+
+class GilbertElliott(Switching, Switched):
     """A two-state Markov chain."""
 
     kind: Literal["gilbert-elliott"]

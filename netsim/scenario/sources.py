@@ -6,6 +6,7 @@ from netsim.model.randomness import NEVER
 from netsim.model.sources import Source
 from netsim.scenario.context import Context, Key
 from netsim.scenario.source_schema import GilbertElliott
+from netsim.scenario.units import si
 
 
 def resolve_source(context: Context, key: Key, settings: GilbertElliott) -> Source:
@@ -20,7 +21,7 @@ def resolve_source(context: Context, key: Key, settings: GilbertElliott) -> Sour
     ]
     return Source(
         good=np.array([False, True]),
-        power=np.zeros(2),
+        power=np.array([0.0, si(settings.eirp or settings.power or 0)]),
         ends=np.array([NEVER]),
         transitions=np.array([[[1 - q, q], [p, 1 - p]]]),
         start=np.array(start),

@@ -4,6 +4,8 @@ from typing import Literal
 
 from netsim.model.settings import Settings
 
+Column = str | int  # a name, or a number from 1
+
 
 class TableFormat(Settings):
     delimiter: Literal[",", ";", "|", "tab", "space"] | None = None

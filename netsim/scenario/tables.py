@@ -177,7 +177,7 @@ class Table:
             held = (
                 (n, line.rstrip("\n")) for n, line in every if line.strip('\n\t ,;|"\x1a\ufeff')
             )
-            sample = list(itertools.islice(held, _SAMPLE_ROWS))
+            sample = sniffing.whole_rows(list(itertools.islice(held, _SAMPLE_ROWS)))
         declared = re.fullmatch(r'"?sep=(.)"?', sample[0][1]) if sample else None
         sample = sample[1:] if declared else sample
         try:

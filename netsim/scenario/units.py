@@ -79,6 +79,26 @@ def si(given: float | str) -> float:
     return float(parse(given).value)
 
 
+def in_header(name: str) -> str | None:
+    """The unit at the end of a column's name, as in "level_dbm", "RSSI,mW" or "P (uW)"."""
+    words = re.findall(r"[^\W\d_]+", name)
+    known = r"db[mw]?|[pnuµμmk]?w|[uµμm]?v|[nuµμm]?s|[kmg]?hz"
+    spelled = {"watts": "W", "volts": "V", "sec": "s", "secs": "s", "seconds": "s", "msec": "ms"}
+    spelled |= {"milliseconds": "ms", "millis": "ms", "minutes": "min", "min": "min", "hours": "h"}
+    last = words[-1] if words else ""
+    return last if re.fullmatch(known, last, re.IGNORECASE) else spelled.get(last.lower())
+
+
+def to_watts(values: Any, name: str) -> Any:
+    """Values in a unit of power. Letter case is free, since no harvester sees megawatts."""
+    name = name.strip().lower().replace("µ", "u").replace("μ", "u")
+    if name in ("dbm", "dbw"):
+        return 10 ** ((values.clip(-3000, 300) - 30 * (name == "dbm")) / 10)
+    if not re.fullmatch("[pnumk]?w", name):
+        raise ValueError(f"{name!r} is not a unit of power")
+    return values * {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "w": 1.0, "k": 1e3}[name[0]]
+
+
 def checked(given: Any, kinds: tuple[str, ...], example: str, sign: str = ">= 0") -> float | str:
     """`given`, if it is of one of `kinds` and has the `sign` "> 0", ">= 0" or "any"."""
     if isinstance(given, bool) or not isinstance(given, int | float | str):

@@ -9,6 +9,7 @@ import numpy as np
 from analysis import agreement, estimators
 from analysis.arrays import Ints
 from netsim.engines.simulate import Sample
+from netsim.model.randomness import generator, named_key
 from netsim.studies.devices import Kin
 from netsim.studies.quantities import EVENTS, independent
 from netsim.studies.solving import Answer
@@ -46,7 +47,10 @@ def independent_values(sample: Sample, group: str, nodes: Ints, column: str) -> 
     grid = sample.grid(column, nodes)
     if independent(sample.scenario, group):
         return grid.ravel()
-    return grid[np.arange(len(grid)), np.arange(len(grid)) % len(nodes)]
+    chosen = generator(named_key(sample.scenario.seed, "sample")).integers(
+        len(nodes), size=len(grid)
+    )
+    return grid[np.arange(len(grid)), chosen]
 
 
 def compare(sample: Sample, kin: Kin, answer: Answer) -> list[Check]:
@@ -121,12 +125,12 @@ def _event_checks(
     return [chance, mean, shape]
 
 
-def judge(checks: list[Check], false_alarm: float) -> str:
+def judge(checks: list[Check], false_alarm: float, untested: int = 0) -> str:
     """Set each check's verdict, sharing the false-alarm rate equally, and give the family's.
 
     A group's quantity is settled once any of its nodes has had enough events.
     """
-    threshold = false_alarm / max(len(checks), 1)
+    threshold = false_alarm / max(len(checks) + untested, 1)
     settled: dict[tuple[str, str], bool] = {}
     for check in checks:
         if check.p_value < threshold:

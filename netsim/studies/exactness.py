@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies import solving
 from netsim.studies.devices import Kin, Skipped, find_chains, nothing_exact
 from netsim.studies.quantities import EVENTS, members
+from netsim.studies.running import name_nodes, policy_notes
 from netsim.studies.solving import Answer
 
 PRECISIONS = ("exact", "approximate", "bounds", "unavailable")  # best first
@@ -38,7 +40,8 @@ def exact(scenario: ScenarioLike, *, by_initial: bool = False) -> ExactResult:
             f"{scenario.origin}: nodes.{kins[0].group}: {answers['horizon'][0].note}. "
             "Round the energies to a coarser unit, or use `netsim run`."
         )
-    notes = describe_skipped(skipped)
+    answers = {part: list(map(_allowing_for_others, kins, each)) for part, each in answers.items()}
+    notes = describe_skipped(skipped) + policy_notes(scenario)
     for part, each in answers.items():
         notes += answer_notes(kins, each, part)
     tables = {
@@ -55,11 +58,20 @@ def exact(scenario: ScenarioLike, *, by_initial: bool = False) -> ExactResult:
     return ExactResult.of(scenario, {"groups": groups, "skipped": skipped}, tables, notes)
 
 
+def _allowing_for_others(kin: Kin, answer: Answer) -> Answer:
+    if not kin.conditional:
+        return answer
+    note = "the chain holds only until a death elsewhere changes the node's route or makes it relay"
+    precision = "approximate" if answer.values else "unavailable"
+    return replace(
+        answer, precision=precision, bounds={}, note="; ".join(filter(None, [note, answer.note]))
+    )
+
+
 def describe_skipped(skipped: Sequence[Skipped]) -> list[str]:
     notes = []
     for group, nodes, reason in skipped:
-        more = f" and {len(nodes) - 12:,} more" if len(nodes) > 12 else ""
-        who = f"node{'s' * (len(nodes) > 1)} {', '.join(nodes[:12])}{more} of " if nodes else ""
+        who = f"{name_nodes(nodes)} of " if nodes else ""
         notes.append(f"No exact chain for {who}{group!r}: {reason}.")
     return notes
 

@@ -40,7 +40,7 @@ def read_expectations(path: Path, scenario: Scenario, notes: list[str]) -> list[
     values = table.require(
         table.read({columns[2]: table.numbers})[1][columns[2]], lines, columns[2]
     )
-    groups = {name.casefold(): name for name in scenario.groups} | {g: g for g in scenario.groups}
+    groups = {spelling: name for name in members(scenario) for spelling in (name.casefold(), name)}
     known = {simplify(quantity): quantity for quantity in QUANTITIES}
     expectations = []
     for line, group, quantity, text, value in zip(lines, *words.values(), values, strict=True):

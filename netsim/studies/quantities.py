@@ -46,18 +46,32 @@ class Tally(NamedTuple):
 
 
 def members(scenario: Scenario) -> dict[str, Ints]:
-    """The numbers of each group's nodes."""
+    """The numbers of each group's nodes. Sinks do not count, nor does a group of sinks alone."""
     found, first = {}, 0
     for name, group in scenario.groups.items():
-        found[name] = np.arange(first, first + group.count)
+        nodes = np.arange(first, first + group.count)
+        nodes = nodes[~scenario.links.sink[nodes]] if scenario.links else nodes
+        if len(nodes):
+            found[name] = nodes
         first += group.count
     return found
 
 
 def independent(scenario: Scenario, name: str) -> bool:
-    """Whether the nodes of a group are independent samples of one law."""
+    """Whether the nodes of a group are independent of each other."""
     sources = scenario.groups[name].settings.source
+    if scenario.links or scenario.settings.run.stop != "end":
+        return False
     return not any(scenario.sources[source].shared for source in sources)
+
+
+def event_tallies(event: str, times: Ints) -> dict[str, Tally]:
+    """The chance and the mean time of an event, from its `times` (-1: it did not happen)."""
+    happened = times >= 0
+    return {
+        f"p_{event}": Tally("chance", happened, np.broadcast_to(1.0, times.shape)),
+        f"mean_slots_to_{event}": Tally("ratio", np.maximum(times, 0), happened),
+    }
 
 
 def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
@@ -65,17 +79,24 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
     spec, slots = sample.scenario.groups[name].spec, sample.scenario.slots
     which = slice(nodes[0], nodes[-1] + 1) if nodes[-1] - nodes[0] + 1 == len(nodes) else nodes
     each = np.broadcast_to(1.0, (sample.replications, len(nodes)))
-    found = {}
+    found: dict[str, Tally] = {}
     for event in EVENTS:
-        times = sample.grid(f"slots_to_{event}", which)
-        found[f"p_{event}"] = Tally("chance", times >= 0, each)
-        found[f"mean_slots_to_{event}"] = Tally("ratio", np.maximum(times, 0), times >= 0)
+        found |= event_tallies(event, sample.grid(f"slots_to_{event}", which))
     most = {
         PERIODIC: (slots + (spec.period - 1) * bool(spec.offset)) // spec.period,
         BERNOULLI: slots,
     }
     sent = sample.grid("packets_sent", which)
-    found["packets_sent"] = Tally("average", sent, each, (0, most.get(spec.load, 0)))
+    found["packets_sent"] = Tally(
+        "average", sent, each, (0, slots if sample.scenario.links else most.get(spec.load, 0))
+    )
+    if sample.scenario.links:
+        created, delivered = (sample.grid(f"packets_{n}", which) for n in ("created", "delivered"))
+        found["delivery_ratio"] = Tally("chance", delivered, created)
+    if spec.restart_level:
+        up = 1 - sample.grid("slots_down", which) / np.maximum(sample.slots_run, 1)[:, None]
+        found["availability"] = Tally("average", up, each, (0, 1))
+        found["outages"] = Tally("average", sample.grid("outages", which), each, (0, slots))
     if spec.reward_slots:
         found["discounted_reward"] = Tally("average", sample.grid("discounted_reward", which), each)
     return found

@@ -1,16 +1,20 @@
 """Simulate a scenario."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netsim.engines.simulate import Execution, Sample, node_labels, simulate
+from netsim.engines.collecting import node_labels
+from netsim.engines.outlook import is_two_state
+from netsim.engines.simulate import Execution, Sample, simulate
 from netsim.engines.workers import Progress
 from netsim.errors import InputError, suggest
 from netsim.results import RunResult
 from netsim.scenario import limits
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.studies import deployment
 from netsim.studies.quantities import EVENTS, group_estimates, members
 
 CURVE_POINTS = 400
@@ -34,9 +38,68 @@ def run(
         scenario, Execution(engine, workers, progress), watch=_watched(scenario, watch)
     )
     groups, notes = group_estimates(sample)
-    summary = {"engine": sample.engine, "replications": sample.replications, "groups": groups}
+    summary: dict[str, Any] = {
+        "engine": sample.engine,
+        "replications": sample.replications,
+        "groups": groups,
+    }
     tables = {"nodes": sample.nodes, "levels": sample.levels, "distribution": _distribution(sample)}
-    return RunResult.of(scenario, summary, tables, notes)
+    if scenario.node_count > 1:
+        tables["replications"] = deployment.milestones(sample)
+        lifetime = deployment.lifetime_tallies(tables["replications"])
+        summary["lifetime"] = {name: tally.estimate() for name, tally in lifetime.items()}
+    if any(group.places for group in scenario.groups.values()):
+        tables["by_node"] = deployment.by_node(sample)
+        summary["transmitters"] = scenario.transmitters
+        notes += _starved(tables["by_node"])
+    if scenario.links:
+        summary["network"] = deployment.network_summary(sample, tables["by_node"])
+        if alone := [each["node"] for each in summary["network"]["no_route"]]:
+            notes.append(f"No route to a sink from {name_nodes(alone)}: see dropped_no_route.")
+    if scenario.settings.run.stop != "end":
+        notes.append(
+            "Each replication ends at its first death, so every other figure is up to then."
+        )
+    return RunResult.of(scenario, summary, tables, notes + policy_notes(scenario))
+
+
+def name_nodes(ids: Sequence[str]) -> str:
+    more = f" and {len(ids) - 12:,} more" if len(ids) > 12 else ""
+    return f"node{'s' * (len(ids) > 1)} {', '.join(ids[:12])}{more}"
+
+
+def _starved(places: pd.DataFrame) -> list[str]:
+    starved = places[(places["energy_harvested"] == 0) & ~places.get("sink", np.False_)]
+    if starved.empty:
+        return []
+    return [
+        f"Nothing was ever harvested by {name_nodes(starved['node'].tolist())}. Is a source within reach?"
+    ]
+
+
+def policy_notes(scenario: Scenario) -> list[str]:
+    notes = [
+        f"Group {name!r} followed a Python policy, not the file's."
+        for name in scenario.own_policies
+    ]
+    notes += [
+        f"Source {name!r} was switched by a Python object, not as the file says."
+        for name in scenario.own_sources
+    ]
+    for name, group in scenario.groups.items():
+        policy, sources = (
+            group.settings.policy,
+            [scenario.sources[s] for s in group.settings.source],
+        )
+        plans = (
+            policy.uses_outlook and not type(policy).learner and name not in scenario.own_policies
+        )
+        if plans and not is_two_state(sources):
+            notes.append(
+                f"Policy {policy.kind!r} of {name!r} plans on a two-state summary of each node's "
+                "sources, so a better sleep may exist."
+            )
+    return notes
 
 
 def _watched(scenario: Scenario, names: Sequence[str] | None) -> list[int]:

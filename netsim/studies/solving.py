@@ -1,12 +1,13 @@
 """Solve a node's chain exactly if it is small enough, and otherwise say what is known instead."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from analysis import coarsening, outcomes
+from analysis import coarsening, effort, outcomes
 from analysis.coarsening import NEAREST, POORER, RICHER, coarsen
 from analysis.device import Device, TooLarge
 
@@ -32,8 +33,8 @@ def in_common_quanta(device: Device) -> Device:
     return coarsen(device, device.common_quantum(), NEAREST)
 
 
-def at_horizon(device: Device, slots: int, chains: int = 1) -> Answer:
-    """The run's end. `chains` is how many such answers the command needs."""
+def at_horizon(device: Device, slots: int, chains: int = 1, approximate: bool = True) -> Answer:
+    """The run's end. `chains` such answers share the limits of size."""
 
     def solve(each: Device) -> Answer:
         found = outcomes.at_horizon(each, slots)
@@ -45,7 +46,9 @@ def at_horizon(device: Device, slots: int, chains: int = 1) -> Answer:
             "exact", found.values, {}, found.distribution, found.method, found.error, note
         )
 
-    return _solve(outcomes.within_reach(in_common_quanta(device), slots), solve, chains)
+    return _solve(
+        outcomes.within_reach(in_common_quanta(device), slots), solve, chains, approximate
+    )
 
 
 def eventually(device: Device, chains: int = 1) -> Answer:
@@ -64,25 +67,30 @@ def eventually(device: Device, chains: int = 1) -> Answer:
     return _solve(in_common_quanta(device), solve, chains)
 
 
-def _solve(device: Device, solve: Callable[[Device], Answer], chains: int) -> Answer:
+def _solve(
+    device: Device, solve: Callable[[Device], Answer], chains: int, approximate: bool = True
+) -> Answer:
     budget, states = STATE_BUDGET // min(chains, 80), coarsening.states(device)
+    work = effort.MAX_WORK / min(chains, 20)
     reason = f"it has about {states:,} states"
     try:
         if states <= budget:
-            return solve(device)
+            with effort.at_most(work):
+                return solve(device)
     except TooLarge as error:
         reason = str(error)
     for levels in COARSE_LEVELS:
         if levels < device.capacity and states / device.capacity * levels <= budget:
-            try:
-                return _coarsely(device, coarsening.choose_quantum(device, levels), solve, reason)
-            except TooLarge:
-                continue
-    return Answer("unavailable", note=f"the chain is too large to solve: {reason}")
+            with contextlib.suppress(TooLarge), effort.at_most(work / 20):
+                return _coarsely(
+                    device, coarsening.choose_quantum(device, levels), solve, reason, approximate
+                )
+    remedy = "; a fixed load.offset would make it smaller" * (len(device.offsets) > 1)
+    return Answer("unavailable", note=f"the chain is too large to solve: {reason}{remedy}")
 
 
 def _coarsely(
-    device: Device, quantum: int, solve: Callable[[Device], Answer], reason: str
+    device: Device, quantum: int, solve: Callable[[Device], Answer], reason: str, approximate: bool
 ) -> Answer:
     bounds = {}
     if coarsening.is_monotone(device):
@@ -96,7 +104,7 @@ def _coarsely(
         f"the chain is too large to solve ({reason}), so it was coarsened to "
         f"{device.capacity // quantum:,} levels, which moves gains and costs by up to {rounding:.1%}"
     )
-    if rounding > MOST_ROUNDING:
+    if rounding > MOST_ROUNDING or not approximate:
         return Answer("bounds" if bounds else "unavailable", bounds=bounds, note=note)
     near = solve(coarsen(device, quantum, NEAREST))
     return Answer(

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from netsim.scenario.scenario import ScenarioLike, load
 from netsim.studies import checks as checking
 from netsim.studies import solving
 from netsim.studies.checks import Check
-from netsim.studies.devices import Kin, find_chains, nothing_exact
+from netsim.studies.devices import Kin, Skipped, find_chains, nothing_exact
 from netsim.studies.exactness import answer_notes, describe_skipped, for_group
 from netsim.studies.expectations import Expectation, check_expectation, read_expectations
 from netsim.studies.quantities import EVENTS, independent
@@ -48,13 +49,18 @@ def validate(
     if not kins and not wanted:
         raise nothing_exact(scenario, skipped)
     sample = simulate(scenario, Execution(engine, workers, progress))
-    answers = [solving.at_horizon(kin.device, scenario.slots, len(kins)) for kin in kins]
+    planned = len(kins)
+    kins = _undisturbed(sample, kins, skipped)
+    answers = [
+        solving.at_horizon(kin.device, scenario.slots, len(kins), approximate=False) for kin in kins
+    ]
     checks = [c for k, a in zip(kins, answers, strict=True) for c in checking.compare(sample, k, a)]
     checks += _users_checks(sample, wanted, kins, answers, notes)
-    verdict = checking.judge(checks, false_alarm)
+    # Which chains held depends on the run, so those that did not keep their share of the alarms.
+    verdict = checking.judge(checks, false_alarm, untested=8 * (planned - len(kins)))
     notes += describe_skipped(skipped) + answer_notes(kins, answers, "horizon")
     notes += [
-        f"The nodes of {kin.group!r} are not independent, so the tests take one from each replication."
+        f"Nodes of {kin.group!r} may move together, so each test takes one from each replication."
         for kin in kins
         if len(kin.nodes) > 1 and not independent(scenario, kin.group)
     ]
@@ -75,6 +81,19 @@ def validate(
         "nodes": sample.nodes,
     }
     return ValidationResult.of(scenario, summary, tables, notes)
+
+
+def _undisturbed(sample: Sample, kins: Sequence[Kin], skipped: list[Skipped]) -> list[Kin]:
+    """The chains that held in every replication. The others are added to `skipped`."""
+    held, lost = [], defaultdict(list)
+    for kin in kins:
+        if kin.conditional and sample.grid("disturbed", kin.nodes).any():
+            lost[kin.group] += sample.nodes["node"].iloc[kin.nodes].tolist()
+        else:
+            held.append(kin)
+    reason = "in some replications, a death elsewhere made them relay, retry or lose their route"
+    skipped += [Skipped(group, nodes, reason) for group, nodes in lost.items()]
+    return held
 
 
 def _users_checks(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.output.plots.places import risk_map
 from netsim.output.plots.style import COLOURS, Plot, clock, energy_axis, label, line_style, panels
 from netsim.results import RunResult
 
@@ -22,9 +23,14 @@ _USES = {
 
 def plots(result: RunResult) -> Iterator[Plot]:
     yield survival(result.summary, result.tables["distribution"], "simulated")
+    if "by_node" in result.tables and result.by_node["x"].notna().any():
+        yield risk_map(result.summary, result.by_node)
     if len(result.levels):
         yield _levels(result.summary, result.levels)
-    yield energy(result.summary, result.nodes)
+    yield energy(
+        result.summary,
+        result.nodes[~result.nodes.get("sink", pd.Series(False, result.nodes.index))],
+    )
 
 
 def survival(summary: Mapping[str, Any], distribution: pd.DataFrame, origin: str) -> Plot:

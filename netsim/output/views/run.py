@@ -40,4 +40,58 @@ def view(result: RunResult) -> View:
     )
     columns = ["quantity", "mean", "95 % interval"]
     sheets = [Sheet(f"Group {name}", columns, _rows(group)) for name, group in groups.items()]
+    if summary.get("lifetime") and (risk["mean"] or "network" in summary):
+        sheets.append(Sheet("The whole deployment", columns, _rows(summary["lifetime"])))
+    if network := summary.get("network"):
+        sheets += _network(network, columns)
+        if (ratio := network["delivery_ratio"]["mean"]) is not None:
+            answer += f" {words.percent(ratio)} of the packets reached a sink."
+    if "by_node" in result.tables and risk["mean"]:
+        rows = [
+            [
+                n.group,
+                n.node,
+                n.main_drain,
+                words.percent(n.p_empty),
+                words.number(n.mean_slots_to_empty),
+            ]
+            for n in result.by_node.query("p_empty > 0")
+            .sort_values(["p_empty", "mean_slots_to_empty"], ascending=[False, True])
+            .head(8)
+            .itertuples()
+        ]
+        sheets.append(
+            Sheet(
+                "Nodes most at risk",
+                ["group", "node", "main drain", "p_empty", "mean slots to it"],
+                rows,
+                3,
+            )
+        )
     return View(answer, about(summary), sheets)
+
+
+def _network(network: Mapping[str, Any], columns: list[str]) -> list[Sheet]:
+    rows = _rows({name: e for name, e in network.items() if isinstance(e, dict) and "mean" in e})
+    rows[2:2] = [
+        [f"latency_slots {p}", words.number(v), ""] for p, v in network["latency_slots"].items()
+    ]
+    sheets = [
+        Sheet(
+            f"Network: {network['links']:,} links, up to {network['max_hops']} hops", columns, rows
+        )
+    ]
+    relays = [
+        [
+            n["group"],
+            n["node"],
+            *(words.number(n[k]) for k in ("packets_relayed", "packets_lost_here")),
+            words.percent(n["p_empty"]),
+        ]
+        for n in network["bottlenecks"]
+    ]
+    if relays:
+        sheets.append(
+            Sheet("Bottlenecks", ["group", "node", "relayed", "lost here", "p_empty"], relays, 2)
+        )
+    return sheets

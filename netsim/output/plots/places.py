@@ -1,0 +1,127 @@
+"""The map of a deployment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from netsim.output.plots.style import COLOURS, Plot, label
+
+MOST_LABELS = 130
+
+
+def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
+    placed = nodes.dropna(subset=["x", "y"])
+    span = np.ptp(placed[["x", "y"]].to_numpy(), axis=0).max() or 1.0
+    scale, unit = (1e-3, "km") if span > 5000 else (1.0, "m")
+    placed = placed.assign(x=placed["x"] * scale, y=placed["y"] * scale)
+    shape = np.clip(np.ptp(placed["y"]) / (np.ptp(placed["x"]) or 1e-9), 0.35, 1)
+    figure = Figure(figsize=(8.4, 1.5 + 6.4 * shape), layout="constrained")
+    axes = figure.subplots()
+    many = len(placed) > 3000
+    size = float(np.clip(5000 / len(placed), 2, 90))
+    sinks = placed["sink"] if "sink" in placed else pd.Series(False, placed.index)
+    if "sink" in placed:
+        _routes(axes, placed, many)
+    sensors = placed[~sinks].sort_values("p_empty")
+    worst = float(sensors["p_empty"].max()) if len(sensors) else 0.0
+    dots = axes.scatter(
+        sensors["x"], sensors["y"], size, c=sensors["p_empty"], cmap="YlOrBr", vmin=0, vmax=worst or 1,
+        edgecolors="#333333", linewidths=0 if many else 0.5, zorder=3, rasterized=many,
+    )  # fmt: skip
+    figure.colorbar(dots, label="Chance of running empty", format=PercentFormatter(1), shrink=0.85)
+    if sinks.any():
+        axes.scatter(
+            placed["x"][sinks],
+            placed["y"][sinks],
+            1.3 * size + 10,
+            c=COLOURS[0],
+            marker="s",
+            label="sink",
+            zorder=4,
+        )
+        if len(alone := placed[placed["hops"].isna()]):
+            axes.scatter(
+                alone["x"],
+                alone["y"],
+                2.2 * size,
+                c="black",
+                marker="x",
+                linewidths=1,
+                label="no route",
+                zorder=5,
+            )
+    if len(placed) <= MOST_LABELS and placed["node"].str.len().max() <= 8:
+        for node in placed.itertuples():
+            axes.annotate(
+                label(node.node), (node.x, node.y), (5, 5), textcoords="offset points", fontsize=7
+            )
+    _transmitters(axes, summary.get("transmitters", {}), placed, scale, unit)
+    axes.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})", title="Risk by place")
+    axes.set_aspect("equal", "datalim")
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=4)
+    caption = (
+        "Each node's chance of running empty."
+        + " Lines are the routes at the start, thicker where more is sent." * bool(sinks.any())
+    )
+    if hidden := len(nodes) - len(placed):
+        caption += f" {hidden} nodes have no place, and are not drawn."
+    return Plot("map", caption, figure)
+
+
+def _routes(axes: Any, placed: pd.DataFrame, many: bool) -> None:
+    hops = placed.merge(
+        placed,
+        left_on=["next_group", "next_node"],
+        right_on=["group", "node"],
+        suffixes=("", "_to"),
+    )
+    if len(hops):
+        segments = hops[["x", "y", "x_to", "y_to"]].to_numpy().reshape(-1, 2, 2)
+        widths = (0.5 + 3 * hops["packets_sent"] / (hops["packets_sent"].max() or 1)) * (
+            0.3 if many else 1
+        )
+        lines = LineCollection(
+            list(segments), linewidths=widths, colors="#8a8a8a", label="route", rasterized=many
+        )
+        axes.add_collection(lines)
+
+
+def _transmitters(
+    axes: Any, transmitters: Mapping[str, Any], placed: pd.DataFrame, scale: float, unit: str
+) -> None:
+    """A far transmitter is drawn at the edge, with its distance, so that the nodes stay legible."""
+    points = placed[["x", "y"]].to_numpy()
+    centre, radius = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0).max() / 2
+    for number, (name, place) in enumerate(transmitters.items()):
+        spot = np.array(place[:2]) * scale
+        away = float(np.linalg.norm(spot - centre))
+        if away > 3 * radius > 0:
+            spot, name = (
+                centre + (spot - centre) * 1.5 * radius / away,
+                f"{name}, {away:,.0f} {unit} this way",
+            )
+        axes.scatter(
+            spot[0],
+            spot[1],
+            150,
+            c=COLOURS[2],
+            marker="^",
+            label=None if number else "RF source",
+            zorder=4,
+        )
+        if len(transmitters) <= 12:
+            axes.annotate(
+                label(name),
+                spot,
+                (0, -15),
+                textcoords="offset points",
+                fontsize=8,
+                ha="center",
+                color="#00634a",
+            )

@@ -1,0 +1,114 @@
+"""Put every node and transmitter on one map, in metres."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.arrays import Floats
+from netsim.scenario.context import Context, Key
+from netsim.scenario.messages import dotted
+from netsim.scenario.place_schema import Clustered, Grid, Line, Point, PositionFile, Uniform
+from netsim.scenario.position_files import Places, read_places
+from netsim.scenario.schema import Nodes
+from netsim.scenario.units import si
+
+_EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
+
+
+def from_points(context: Context, key: Key, points: Sequence[Point]) -> Places:
+    if len({point.lat is None for point in points}) > 1:
+        raise context.error(
+            key, "some places are x and y, and some latitude and longitude. Use one way."
+        )
+    rows = [
+        (p.lon, p.lat, si(p.z)) if p.x is None else (si(p.x), si(p.y or 0), si(p.z)) for p in points
+    ]
+    return Places(None, np.array(rows, dtype=float), geographic=points[0].lat is not None)
+
+
+def of_group(context: Context, name: str, nodes: Nodes) -> Places | None:
+    key = ("nodes", name, "positions")
+    if isinstance(nodes.positions, PositionFile):
+        places = read_places(context.file((*key, "file"), nodes.positions.file), nodes.positions)
+        context.notes += places.notes
+        return places
+    if nodes.positions:
+        return from_points(context, key, nodes.positions)
+    if nodes.layout and nodes.count:
+        flat = _lay_out(nodes.layout, nodes.count, context.layout_rng("layout", name))
+        origin = from_points(context, key, [nodes.layout.origin]).points
+        return Places(None, origin + np.column_stack([flat, np.zeros(len(flat))]))
+    return None
+
+
+def _lay_out(
+    layout: Line | Grid | Uniform | Clustered, count: int, rng: np.random.Generator
+) -> Floats:
+    if isinstance(layout, Line | Grid):
+        columns = (
+            count if isinstance(layout, Line) else layout.columns or math.ceil(math.sqrt(count))
+        )
+        row, column = np.divmod(np.arange(count), columns)
+        return np.column_stack([column, row]) * si(layout.spacing)
+    size = np.array([si(layout.width), si(layout.height)])
+    if isinstance(layout, Uniform):
+        return rng.random((count, 2)) * size
+    centres = rng.random((layout.clusters, 2)) * size
+    spots = centres[np.arange(count) % layout.clusters] + rng.normal(
+        0, si(layout.spread), (count, 2)
+    )
+    return np.asarray(size - np.abs(spots % (2 * size) - size))  # the edges reflect
+
+
+def on_one_map(context: Context, everything: Mapping[Key, Places]) -> dict[Key, Places]:
+    """Latitudes and longitudes become metres east, north and up of their centre.
+
+    That only turns the Earth, so every straight-line distance is true, at any scale.
+    """
+    frames = {
+        places.geographic: key
+        for key, places in everything.items()
+        if np.isfinite(places.points).any()
+    }
+    if len(frames) > 1:
+        raise context.error(
+            frames[False],
+            f"is in metres, but {dotted(frames[True])} is in latitude and longitude. Use one way for all.",
+        )
+    if True not in frames:
+        return dict(everything)
+    solid = {key: _from_earths_centre(places.points) for key, places in everything.items()}
+    centre = np.nanmean(np.concatenate(list(solid.values())), axis=0)
+    longitude = math.atan2(centre[1], centre[0])
+    latitude = math.atan2(centre[2], (1 - _ECCENTRICITY_SQUARED) * math.hypot(*centre[:2]))
+    east = np.array([-math.sin(longitude), math.cos(longitude), 0])
+    up = np.array([east[1] * math.cos(latitude), -east[0] * math.cos(latitude), math.sin(latitude)])
+    axes = np.column_stack([east, np.cross(up, east), up])
+    ground = _from_earths_centre(np.degrees([[longitude, latitude, 0]]))
+    return {key: replace(everything[key], points=(solid[key] - ground) @ axes) for key in solid}
+
+
+def _from_earths_centre(points: Floats) -> Floats:
+    longitude, latitude, height = np.radians(points[:, 0]), np.radians(points[:, 1]), points[:, 2]
+    radius = _EQUATOR / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
+    ring = (radius + height) * np.cos(latitude)
+    polar = (radius * (1 - _ECCENTRICITY_SQUARED) + height) * np.sin(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), polar])
+
+
+def require(context: Context, name: str, places: Places | None, purpose: str) -> Floats:
+    """A group's points, every one of which `purpose` needs."""
+    if places is None:
+        raise context.error(
+            ("nodes", name), f"{purpose} needs its nodes' places. Add positions or a layout."
+        )
+    if len(lost := np.flatnonzero(np.isnan(places.points[:, 0]))):
+        named = ", ".join(repr((places.ids or ())[at]) for at in lost[:8])
+        raise context.error(
+            ("nodes", name, "positions"),
+            f"{purpose} needs every node's place, but {len(lost)} have none: {named}. Add them"
+            ', or use the file\'s own links with links = "file".',
+        )
+    return places.points
