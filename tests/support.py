@@ -40,6 +40,7 @@ def plain(run=None, tv=None, network=None, **nodes):
     }
 
 
+RESTARTING = {"when_empty": "restart", "restart_level": "50 %", "cold_start_efficiency": 0.5}
 ALWAYS_ON = {"p": 0, "q": 1, "start": "good"}
 ALWAYS_OFF = {"p": 1, "q": 0, "start": "stationary"}
 
@@ -93,7 +94,7 @@ def groups(draw, policies=fixed_policies):
         "capacity": capacity,
         "initial": draw(st.integers(0, capacity) | st.just((capacity + 1) // 2)),
         "leak": draw(st.sampled_from([0, 0, 1, 2])),
-    } | draw(st.sampled_from([{}, {}, {"when_full": "stop"}]))
+    } | draw(st.sampled_from([{}, {}, {"when_full": "stop"}, RESTARTING]))
     timing = st.one_of(
         st.builds(lambda rate: {"kind": "bernoulli", "rate": rate}, chances),
         st.fixed_dictionaries(
