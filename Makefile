@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test lint wheel-check bench
 
 demo: .venv/.installed
 	$(BIN)/netsim validate scenarios/paper-battery.toml --out results/demo-$$(date +%Y%m%d-%H%M%S)
@@ -18,6 +18,14 @@ lint: .venv/.installed-dev
 
 wheel-check: .venv/.installed-dev
 	bash .ci/wheel-check $(BIN)/python
+
+bench: .venv/.installed .venv-peers/.installed
+	for name in engines mesh chains learners traces; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+.venv-peers/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("netsim needs Python 3.11 or later: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from analysis.bayes_adaptive import solve_bayes_adaptive
     from analysis.closed_form import closed_form_sleep, sleep_table
     from analysis.device import Device, Load, TooLarge
+    from analysis.export import LabelledChain, labelled_chain
     from analysis.outcomes import at_horizon, by_initial, eventually
     from analysis.pomdp import SleepRule, long_run_sleep, optimal_sleep
     from analysis.posterior import Posterior
@@ -19,6 +20,7 @@ _HOMES = {
     "bayes_adaptive": ("solve_bayes_adaptive",),
     "closed_form": ("closed_form_sleep", "sleep_table"),
     "device": ("Device", "Load", "TooLarge"),
+    "export": ("LabelledChain", "labelled_chain"),
     "outcomes": ("at_horizon", "by_initial", "eventually"),
     "pomdp": ("SleepRule", "long_run_sleep", "optimal_sleep"),
     "posterior": ("Posterior",),
@@ -27,6 +29,7 @@ _HOMES = {
 
 __all__ = [
     "Device",
+    "LabelledChain",
     "Load",
     "Posterior",
     "SleepRule",
@@ -36,6 +39,7 @@ __all__ = [
     "closed_form_sleep",
     "eventually",
     "iterate_values",
+    "labelled_chain",
     "long_run_sleep",
     "optimal_sleep",
     "sleep_table",

@@ -1,23 +1,38 @@
 """How much work one solution may take, counted in multiplications so that it is repeatable."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from typing import Any
 
 MAX_WORK = 6e10  # about a minute
 
 _allowed = ContextVar("allowed", default=MAX_WORK)
+_watcher: ContextVar[Callable[[], object]] = ContextVar("watcher", default=lambda: None)
 
 
 def allowed() -> float:
     return _allowed.get()
 
 
-@contextlib.contextmanager
-def at_most(work: float) -> Iterator[None]:
+def at_most(work: float) -> contextlib.AbstractContextManager[None]:
     """Within the block, a solution that needs more raises `TooLarge`."""
-    token = _allowed.set(work)
+    return _setting(_allowed, work)
+
+
+def watched(watcher: Callable[[], object]) -> contextlib.AbstractContextManager[None]:
+    """Within the block, `watcher` is called several times a second while work goes on."""
+    return _setting(_watcher, watcher)
+
+
+def tick() -> None:
+    _watcher.get()()
+
+
+@contextlib.contextmanager
+def _setting(variable: ContextVar[Any], value: object) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _allowed.reset(token)
+        variable.reset(token)

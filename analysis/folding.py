@@ -66,6 +66,7 @@ def fold(chain: Chain) -> Span:
         blocks.append(sparse.csr_array((block.data, block.indices + low, block.indptr), (lanes, n)))
         end[low:high] = 0.0
         entries += block.nnz
+        effort.tick()
         if entries > MAX_ENTRIES:
             raise TooLarge(f"one period over its {n:,} states has too many transitions")
     exits = busy.exits if chain.device.restart_level else totals[:, 0, EMPTY] + totals[:, 0, FULL]

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis import squaring
-from analysis import effort
+from analysis import effort, squaring
 from analysis.arrays import Floats, Ints
 from analysis.chain import EMPTY, Chain
 from analysis.decay import Forecast, Leaps, Tail

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis import effort
 from analysis.arrays import Floats, Ints
 from analysis.chain import Chain
 from analysis.jit import kernel
@@ -57,6 +58,7 @@ class Walk:
             )
             self.work += touched * slot_work(chain) / max(chain.size, 1)
             self.slot = stop
+            effort.tick()
         return self
 
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from netsim.output.folder import open_result, save
     from netsim.output.plots import plot
     from netsim.results import (
+        BudgetResult,
         ExactResult,
         PolicyResult,
         ReproductionResult,
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
         ValidationResult,
     )
     from netsim.scenario.scenario import Scenario, load
+    from netsim.studies.budgeting import budget
     from netsim.studies.exactness import exact
     from netsim.studies.examples import init
+    from netsim.studies.exporting import export
     from netsim.studies.planning import policy
     from netsim.studies.reproduction import reproduce
     from netsim.studies.running import run
@@ -38,10 +41,13 @@ _HOMES = {
         "ValidationResult",
         "PolicyResult",
         "ReproductionResult",
+        "BudgetResult",
     ),
     "scenario.scenario": ("Scenario", "load"),
+    "studies.budgeting": ("budget",),
     "studies.exactness": ("exact",),
     "studies.examples": ("init",),
+    "studies.exporting": ("export",),
     "studies.planning": ("policy",),
     "studies.reproduction": ("reproduce",),
     "studies.running": ("run",),
@@ -49,6 +55,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "BudgetResult",
     "ExactResult",
     "InputError",
     "Observation",
@@ -60,7 +67,9 @@ __all__ = [
     "Scenario",
     "Source",
     "ValidationResult",
+    "budget",
     "exact",
+    "export",
     "init",
     "load",
     "open_result",

@@ -186,3 +186,21 @@ class ReproductionResult(Result):
     """The paper's figures: `tables` holds the data of each."""
 
     kind = "reproduction"
+
+
+class BudgetResult(Result):
+    """The settings that meet a target."""
+
+    kind = "budget"
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """For each group: the `value` (NaN if nothing meets the target) and its `p_empty`."""
+        table = pd.DataFrame.from_dict(self.summary["groups"], orient="index").rename_axis("group")
+        columns = ["solve", "value", "p_empty", "outcome", "method"]
+        return table[columns].astype({"value": float, "p_empty": float})
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """Every value that was tried. `p_empty` is blank where one was left once it had failed."""
+        return self.tables["trials"]

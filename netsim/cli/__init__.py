@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from netsim import __version__
-from netsim.cli import paper, simulation
+from netsim.cli import design, paper, simulation
 
 app = typer.Typer(
     add_completion=False,
@@ -39,6 +39,8 @@ for _command in (
     simulation.run,
     simulation.exact,
     simulation.validate,
+    design.budget,
+    simulation.export,
     paper.policy,
     paper.reproduce,
 ):

@@ -95,7 +95,11 @@ class Command:
         if spent < QUIET_SECONDS or now - self._shown < (0.2 if live else max(2, spent / 4)):
             return
         self._shown = now
-        left = f", about {_rough(spent * (1 - done) / done)} left" if done > 0 else ""
+        left = (
+            f", about {_rough(spent * (1 - done) / done)} left"
+            if done > 0
+            else f", {_rough(spent)} so far"
+        )
         bar = ("#" * int(24 * done)).ljust(24, ".")
         print(
             "\r" * live + f"[{bar}] {done:4.0%}{left}".ljust(60),

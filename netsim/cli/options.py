@@ -18,6 +18,9 @@ NeededOut = Annotated[
 Format = Annotated[str, Option(metavar="parquet|csv", help="The format of the per-node table.")]
 Plots = Annotated[str, Option(metavar="png|svg|pdf|none", help="The format of the plots in --out.")]
 Engine = Annotated[str, Option(metavar="auto|simpy|compiled", help="Both give the same numbers.")]
+MaxReplications = Annotated[
+    int | None, Option(metavar="N", help="The most replications to add up to.")
+]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Cores to use. [default: all; one for SimPy]")
 ]

@@ -1,5 +1,6 @@
 """The commands that simulate and solve one scenario."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -20,8 +21,6 @@ def init(
     with Command():
         written = netsim.init(folder)
         if as_json:
-            import json
-
             print(json.dumps({"files": [str(path) for path in written]}))
             return
         for path in written:
@@ -70,7 +69,11 @@ def exact(
     with Command(as_json, out, plots=plots) as command:
         if by_initial and not out:
             raise netsim.InputError("--by-initial writes by_initial.csv. Add --out DIR.")
-        command.finish(netsim.exact(command.load(scenario, changes), by_initial=by_initial))
+        command.finish(
+            netsim.exact(
+                command.load(scenario, changes), by_initial=by_initial, progress=command.progress
+            )
+        )
 
 
 def validate(
@@ -83,6 +86,9 @@ def validate(
     false_alarm: Annotated[
         float, Option(help="The most often that a right model may be called wrong.")
     ] = 0.01,
+    rare: Annotated[
+        bool, Option("--rare", help="Confirm a very small risk by multilevel splitting.")
+    ] = False,
     engine: o.Engine = "auto",
     workers: o.Workers = None,
     out: o.Out = None,
@@ -96,9 +102,33 @@ def validate(
             command.load(scenario, changes),
             expect=expect,
             false_alarm=false_alarm,
+            rare=rare,
             engine=engine,
             workers=workers,
             progress=command.progress,
         )
         command.finish(result)
     raise typer.Exit(int(result.verdict == "disagree"))
+
+
+def export(
+    scenario: o.ScenarioPath,
+    out: o.NeededOut,
+    node: Annotated[
+        str | None, Option(metavar="[GROUP:]ID", help="Which node, if they differ.")
+    ] = None,
+    changes: o.Set = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write a node's chain for SciPy, PRISM and Storm."""
+    with Command(as_json, out) as command:
+        from netsim.output.chains import save_chain
+
+        chain = netsim.export(command.load(scenario, changes), node=node)
+        names, states = save_chain(chain, out), len(chain.states)
+        said = printable(f"{states:,} states are in {out}: {', '.join(names)}")
+        print(
+            json.dumps({"states": states, "files": [str(out / n) for n in names]})
+            if as_json
+            else said
+        )

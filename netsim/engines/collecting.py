@@ -62,7 +62,7 @@ class Collector:
 
     def __init__(self, scenario: Scenario, plan: Plan, rows: range) -> None:
         self.scenario, self.plan, self.rows = scenario, plan, rows
-        specs = plan.world.specs
+        specs, self._energy = plan.world.specs, scenario.scale.energy
         self.energies = ["level", *ENERGIES]
         counts = [*TIMES, *PACKETS]
         if specs["reward_slots"].any():
@@ -89,10 +89,6 @@ class Collector:
             self.latency += batch.latency
             if len(batch.levels):
                 np.maximum(self.watched, batch.levels, out=self.watched)
-
-    def _energy(self, quanta: Any) -> Any:
-        quantum = self.scenario.scale.quantum
-        return quanta * float(quantum.numerator) / float(quantum.denominator)
 
     def nodes(self, labels: pd.DataFrame) -> pd.DataFrame:
         n, world, columns = self.plan.nodes, self.plan.world, self.columns

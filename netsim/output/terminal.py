@@ -19,7 +19,13 @@ def show(result: Result) -> None:
         console.print(Text(printable(name), "bold"), soft_wrap=True)
     console.print(Text(printable(view.about), "dim"), soft_wrap=True)
     for sheet in view.sheets:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        table = Table(
+            show_header=any(sheet.columns),
+            box=box.SIMPLE_HEAD,
+            show_edge=False,
+            pad_edge=False,
+            collapse_padding=True,
+        )
         for number, column in enumerate(sheet.columns):
             table.add_column(
                 Text(printable(column)), justify="left" if number < sheet.labels else "right"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from netsim.model.radio import PRESETS
 from netsim.scenario import units
@@ -26,6 +26,10 @@ class Scale:
     @property
     def unit(self) -> str:
         return "J" if self.physical else "units"
+
+    def energy(self, quanta: Any) -> Any:
+        """Quanta, one or an array, in the scenario's unit. Dividing last keeps 0.3 at 0.3."""
+        return quanta * float(self.quantum.numerator) / float(self.quantum.denominator)
 
     def written(self, quanta: int) -> float | str:
         """An energy as a scenario would give it."""

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis import outcomes
+from analysis import effort, outcomes
 from analysis.device import TooLarge
+from netsim.engines.workers import Progress
 from netsim.errors import InputError
 from netsim.results import ExactResult
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
@@ -22,7 +23,9 @@ from netsim.studies.solving import Answer
 PRECISIONS = ("exact", "approximate", "bounds", "unavailable")  # best first
 
 
-def exact(scenario: ScenarioLike, *, by_initial: bool = False) -> ExactResult:
+def exact(
+    scenario: ScenarioLike, *, by_initial: bool = False, progress: Progress | None = None
+) -> ExactResult:
     """Solve each node's Markov chain, at the end of the run and with no end.
 
     With `by_initial`, the result's `by_initial` table holds both for every initial level.
@@ -31,10 +34,11 @@ def exact(scenario: ScenarioLike, *, by_initial: bool = False) -> ExactResult:
     kins, skipped = find_chains(scenario)
     if not kins:
         raise nothing_exact(scenario, skipped)
-    answers = {
-        "horizon": [solving.at_horizon(kin.device, scenario.slots, len(kins)) for kin in kins],
-        "eventual": [solving.eventually(kin.device, len(kins)) for kin in kins],
-    }
+    answers: dict[str, list[Answer]] = {"horizon": [], "eventual": []}
+    with effort.watched(lambda: progress and progress(len(answers["eventual"]) / len(kins))):
+        for kin in kins:
+            answers["horizon"].append(solving.at_horizon(kin.device, scenario.slots, len(kins)))
+            answers["eventual"].append(solving.eventually(kin.device, len(kins)))
     if all(a.precision == "unavailable" for part in answers.values() for a in part):
         raise InputError(
             f"{scenario.origin}: nodes.{kins[0].group}: {answers['horizon'][0].note}. "
@@ -133,7 +137,11 @@ def _mixed_times(event: str, weights: Any, table: pd.DataFrame) -> dict[str, flo
 
 def _entry(parts: dict[str, Answer]) -> dict[str, Any]:
     blank = dict.fromkeys(
-        [*(f"{q}_{e}" for e in EVENTS for q in ("p", "mean_slots_to")), "packets_sent"], math.nan
+        [
+            *(f"{q}_{e}" for e in EVENTS for q in ("p", "mean_slots_to", "sd_slots_to")),
+            "packets_sent",
+        ],
+        math.nan,
     )
     return {part: blank | answer.values for part, answer in parts.items()} | {
         field: {part: getattr(answer, field) for part, answer in parts.items()}
@@ -172,8 +180,7 @@ def _by_initial(scenario: Scenario, kin: Kin, notes: list[str]) -> pd.DataFrame 
         except TooLarge as error:
             notes.append(f"{kin.group!r} has no {part} values by initial level: {error}.")
             continue
-        quantum = scenario.scale.quantum
-        table["initial"] = table["initial"] * float(quantum.numerator) / float(quantum.denominator)
+        table["initial"] = scenario.scale.energy(table["initial"])
         table.insert(0, "part", part)
         parts.append(table)
     return pd.concat(parts, ignore_index=True) if parts else None

@@ -108,13 +108,18 @@ def _watched(scenario: Scenario, names: Sequence[str] | None) -> list[int]:
     names = [names] if isinstance(names, str) else [str(name) for name in names]
     if len(names) > limits.WATCHED:
         raise InputError(f"watch: {len(names):,} nodes is over the limit of {limits.WATCHED:,}.")
+    return find_nodes(scenario, names, "watch")
+
+
+def find_nodes(scenario: Scenario, names: Sequence[str], setting: str) -> list[int]:
+    """The numbers of the nodes with these ids, or these "group:id"."""
     labels = node_labels(scenario).astype(str)
     full = labels["group"] + ":" + labels["node"]
     found: list[int] = []
     for name in names:
         matches = np.flatnonzero((labels["node"] == name) | (full == name))
         if not len(matches):
-            raise InputError(f"watch: there is no node {name!r}. {suggest(name, full[:2000])}")
+            raise InputError(f"{setting}: there is no node {name!r}. {suggest(name, full[:2000])}")
         found += matches.tolist()
     return list(dict.fromkeys(found))
 

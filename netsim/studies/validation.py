@@ -14,7 +14,7 @@ from netsim.engines.simulate import Execution, Sample, simulate
 from netsim.engines.workers import Progress
 from netsim.errors import InputError
 from netsim.results import ValidationResult
-from netsim.scenario.scenario import ScenarioLike, load
+from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies import checks as checking
 from netsim.studies import solving
 from netsim.studies.checks import Check
@@ -22,6 +22,7 @@ from netsim.studies.devices import Kin, Skipped, find_chains, nothing_exact
 from netsim.studies.exactness import answer_notes, describe_skipped, for_group
 from netsim.studies.expectations import Expectation, check_expectation, read_expectations
 from netsim.studies.quantities import EVENTS, independent
+from netsim.studies.rare import rare_checks
 from netsim.studies.running import CURVE_POINTS, share_by
 from netsim.studies.solving import Answer
 
@@ -31,6 +32,7 @@ def validate(
     *,
     expect: str | os.PathLike[str] | None = None,
     false_alarm: float = 0.01,
+    rare: bool = False,
     engine: str = "auto",
     workers: int | None = None,
     progress: Progress | None = None,
@@ -39,6 +41,7 @@ def validate(
 
     `false_alarm` is the most that a right model may be called wrong, over all the tests together.
     `expect` is a table (group, quantity, value) of your own values, to check against both.
+    With `rare`, a risk too small to simulate plainly is estimated by multilevel splitting.
     """
     scenario = load(scenario)
     if not 0 < false_alarm < 1:
@@ -48,13 +51,16 @@ def validate(
     kins, skipped = find_chains(scenario)
     if not kins and not wanted:
         raise nothing_exact(scenario, skipped)
-    sample = simulate(scenario, Execution(engine, workers, progress))
+    how = Execution(engine, workers, progress)
+    sample = simulate(scenario, how)
     planned = len(kins)
     kins = _undisturbed(sample, kins, skipped)
     answers = [
         solving.at_horizon(kin.device, scenario.slots, len(kins), approximate=False) for kin in kins
     ]
     checks = [c for k, a in zip(kins, answers, strict=True) for c in checking.compare(sample, k, a)]
+    if rare:
+        checks = _with_splitting(scenario, checks, kins, answers, how, notes)
     checks += _users_checks(sample, wanted, kins, answers, notes)
     # Which chains held depends on the run, so those that did not keep their share of the alarms.
     verdict = checking.judge(checks, false_alarm, untested=8 * (planned - len(kins)))
@@ -94,6 +100,42 @@ def _undisturbed(sample: Sample, kins: Sequence[Kin], skipped: list[Skipped]) ->
     reason = "in some replications, a death elsewhere made them relay, retry or lose their route"
     skipped += [Skipped(group, nodes, reason) for group, nodes in lost.items()]
     return held
+
+
+def _with_splitting(
+    scenario: Scenario,
+    checks: list[Check],
+    kins: Sequence[Kin],
+    answers: Sequence[Answer],
+    how: Execution,
+    notes: list[str],
+) -> list[Check]:
+    """Split for the node most at risk in each group, where depletions were too few to count."""
+    if scenario.links:
+        notes.append("Splitting is for nodes outside a network, so it was not used.")
+        return checks
+    riskiest = sorted(
+        (pair for pair in zip(kins, answers, strict=True) if pair[1].precision == "exact"),
+        key=lambda pair: pair[1].values["p_empty"],
+    )
+    for kin, answer in {kin.group: (kin, answer) for kin, answer in riskiest}.values():
+        plain = [c for c in checks if c.group == kin.group and c.quantity.endswith("empty")]
+        seen = any(c.verdict != "inconclusive" and c.exact > 0 for c in plain)
+        if not seen and answer.values["p_empty"] > 0:
+            found = rare_checks(scenario, kin, answer, False, how)
+            if found[0].verdict != "inconclusive":  # plain checks stay only if they may fail
+                checks = [c for c in checks if c not in plain or c.p_value < 0.01]
+            checks += found
+        if not seen and kin.device.stop_when_full:
+            endless = solving.eventually(kin.device)
+            if (
+                endless.precision == "exact"
+                and endless.values["p_endless"] == 0 < endless.values["p_empty"]
+            ):
+                checks += rare_checks(scenario, kin, endless, True, how)
+    if any(c.against == "splitting" and c.verdict == "inconclusive" for c in checks):
+        notes.append("Splitting could not reach the event often enough, within its limit of work.")
+    return checks
 
 
 def _users_checks(

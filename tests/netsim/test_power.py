@@ -71,7 +71,7 @@ def test_the_logistic_curve_is_the_published_one():
 
 def test_a_curve_that_gives_more_than_it_takes_is_refused(tmp_path):
     greedy = LOGISTIC | {"max_output": "20 mW", "steepness": 6400, "midpoint": "3 mW"}
-    with pytest.raises(netsim.InputError, match="more power out than in: 5.. ?%"):
+    with pytest.raises(netsim.InputError, match=r"more power out than in: 5\d\d%"):
         netsim.load(field(TOWER, rectifier=greedy))
     (tmp_path / "r.csv").write_text("level_dbm,efficiency (%)\n-10,20\n0,120\n")
     with pytest.raises(netsim.InputError, match="line 3: this row gives more power out than in"):

@@ -104,7 +104,7 @@ def _transmitters(
         if away > 3 * radius > 0:
             spot, name = (
                 centre + (spot - centre) * 1.5 * radius / away,
-                f"{name}, {away:,.0f} {unit} this way",
+                f"{name}\n{away:,.0f} {unit}",
             )
         axes.scatter(
             spot[0],
@@ -117,10 +117,11 @@ def _transmitters(
         )
         if len(transmitters) <= 12:
             axes.annotate(
-                label(name),
+                "\n".join(map(label, name.rsplit("\n", 1))),
                 spot,
-                (0, -15),
+                (0, -9),
                 textcoords="offset points",
+                va="top",
                 fontsize=8,
                 ha="center",
                 color="#00634a",

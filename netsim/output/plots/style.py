@@ -56,6 +56,8 @@ def panels(
     width = size[0] * across if across > 1 else max(size[0], 7.2)
     figure = Figure(figsize=(width, size[1] * down + 0.4 * (count == 1)), layout="constrained")
     axes = list(np.ravel(figure.subplots(down, across, squeeze=False)))
+    for each in axes:
+        each.locator_params(axis="x", nbins=6)
     for spare in axes[count:]:
         spare.remove()
     return figure, axes[:count]

@@ -14,7 +14,7 @@ _ORDER = ("disagree", "agree", "inconclusive")
 
 def _name(check: Mapping[str, Any]) -> str:
     node = f"{check['node']}: " if check["node"] else ""
-    return f"{node}{check['quantity']}"
+    return f"{node}{check['quantity']}" + " (by splitting)" * (check["against"] == "splitting")
 
 
 def _exact(check: Mapping[str, Any]) -> str:

@@ -1,0 +1,62 @@
+"""Risk against the setting."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from netsim.output.plots.style import COLOURS, Plot, energy_axis, label, panels
+from netsim.results import BudgetResult
+
+MOST_PANELS = 6
+_MEASURES = {
+    "risk": ("p_empty", "low", "high", "Worst node's chance of running empty"),
+    "delivery": ("delivery_ratio", "delivery_low", "delivery_high", "Delivery ratio"),
+}
+
+
+def plots(result: BudgetResult) -> Iterator[Plot]:
+    summary = result.summary
+    groups = list(result.trials.groupby("group", sort=False))
+    wanted = [(name, rows, aim) for name, rows in groups for aim in _MEASURES if summary[aim]][
+        :MOST_PANELS
+    ]
+    figure, axes = panels(len(wanted), size=(4.8, 3.8))
+    for panel, (name, rows, aim) in zip(axes, wanted, strict=True):
+        _draw(panel, summary, str(name), rows.dropna(subset="p_empty"), aim)
+    yield Plot("budget", "Each point is a value that was tried. Bars are 95 % intervals.", figure)
+
+
+def _draw(axes: Any, summary: dict[str, Any], name: str, rows: pd.DataFrame, aim: str) -> None:
+    group, (mean, low, high, measure) = summary["groups"][name], _MEASURES[aim]
+    units = {"period": (1.0, "slots"), "rate": (1.0, "packets a slot")}
+    scale, unit = units.get(group["solve"]) or energy_axis(summary, rows["value"].max())
+    if aim == "risk" and group["method"] == "exact" and rows[mean].any():
+        rows = rows[rows[mean] > min(summary["risk"] * 1e-6, rows[mean].max() / 2)]
+        axes.set_yscale("log")
+    x = rows["value"] * scale
+    if group["method"] == "exact":
+        axes.plot(x, rows[mean], ".-", color=COLOURS[0], label="exact")
+    else:
+        bars = [(rows[mean] - rows[low]).abs(), (rows[high] - rows[mean]).abs()]
+        axes.errorbar(x, rows[mean], bars, fmt="o-", ms=4, color=COLOURS[0], label="simulated")
+    axes.axhline(summary[aim], color="black", linestyle=":", label="target")
+    if group["value"] is not None:
+        axes.axvline(group["value"] * scale, color=COLOURS[2], label="answer")
+    if limit := (group["mean_energy"] or {}).get("limit"):
+        axes.axvline(limit, color=COLOURS[1], linestyle="--", label="mean-energy limit")
+    if (check := group["confirmation"]) and check["mean"]:
+        bars = [[check["mean"] - check["low"]], [check["high"] - check["mean"]]]
+        axes.errorbar(
+            group["value"] * scale,
+            check["mean"],
+            bars,
+            fmt="s",
+            ms=4,
+            color=COLOURS[3],
+            label="simulated",
+        )
+    if x.max() > 30 * x.min() > 0:
+        axes.set_xscale("log")
+    axes.set(xlabel=f"{group['solve'].capitalize()} ({unit})", ylabel=measure, title=label(name))
+    axes.legend()

@@ -1,0 +1,128 @@
+"""Try one step of a budget's ladder: by the exact chain, or by simulation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis import estimators, outcomes
+from netsim.engines.collecting import node_labels
+from netsim.engines.simulate import Execution, simulate
+from netsim.studies.devices import find_chains
+from netsim.studies.knobs import Knob
+from netsim.studies.quantities import members
+from netsim.studies.solving import in_common_quanta
+
+MOST_TRIALS = 24  # by simulation; they share the chance of a wrong call
+
+
+class Target(NamedTuple):
+    risk: float | None
+    delivery: float | None
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`verdict` is "meets", "fails" or "undecided". `p_empty` is that of the worst node.
+
+    `group` and `node` name the node that is furthest from the target.
+    """
+
+    verdict: str
+    p_empty: float
+    low: float = math.nan
+    high: float = math.nan
+    delivery_ratio: float = math.nan
+    delivery_low: float = math.nan
+    delivery_high: float = math.nan
+    group: str = ""
+    node: str = ""
+    replications: int = 0
+
+
+@dataclass
+class ExactTrials:
+    knob: Knob
+    risk: float
+    work: float = 0.0
+
+    def __call__(self, step: int, hurry: bool = False) -> Trial:
+        """In a `hurry`, a step that fails is left as soon as that is sure, without its risk."""
+        scenario = self.knob.at(step)
+        worst, who = -1.0, None
+        self.work += 5e6
+        for kin in find_chains(scenario)[0]:
+            limit = self.risk if hurry else math.inf
+            risk, final, work = outcomes.risk(in_common_quanta(kin.device), scenario.slots, limit)
+            self.work += work
+            if hurry and risk > self.risk:
+                return Trial("fails", risk if final and not kin.node else math.nan)
+            if risk > worst:
+                worst, who = risk, kin
+        assert who is not None
+        return Trial(
+            "meets" if worst <= self.risk else "fails", worst, group=who.group, node=who.node
+        )
+
+
+@dataclass
+class SimulatedTrials:
+    """Every step runs the same replications, and more are added until the call is clear."""
+
+    knob: Knob
+    target: Target
+    how: Execution
+    most_replications: int | None
+
+    def __post_init__(self) -> None:
+        scenario, target = self.knob.scenario, self.target
+        rarest = min(target.risk or 1, 1 - (target.delivery or 0))
+        # With no event at all, about 9 / risk replications make the call.
+        ample = max(72 / rarest, min(1e9 / scenario.slots, 4e6) / scenario.node_count)
+        most = self.most_replications or math.ceil(ample)
+        self.looks = sorted({max(most // 2**n, min(most, 32)) for n in range(8)})
+        self.one_side = (1 - target.confidence) / MOST_TRIALS / len(self.looks)
+
+    def __call__(self, step: int, hurry: bool = False) -> Trial:
+        scenario = self.knob.at(step)
+        nodes = np.concatenate(list(members(scenario).values()))
+        deaths, lost, done = np.zeros(len(nodes)), np.zeros(len(nodes)), 0
+        created, delivered, unrouted = np.zeros(0), np.zeros(0), 0
+        for look in self.looks:
+            while done < look:
+                more = range(done, min(look, done + max(1, 2_000_000 // scenario.node_count)))
+                sample, done = simulate(scenario, self.how, more), more.stop
+                deaths += (sample.grid("slots_to_empty", nodes) >= 0).sum(axis=0)
+                if scenario.links:
+                    lost += sample.grid("packets_lost_here", nodes).sum(axis=0)
+                    unrouted += sample.nodes["dropped_no_route"].sum()
+                created = np.append(created, sample.grid("packets_created").sum(axis=1))
+                delivered = np.append(delivered, sample.grid("packets_delivered").sum(axis=1))
+            verdict, by_risk = self._call(deaths, done, delivered, created)
+            if verdict != "undecided":
+                break
+        # Packets lost for want of a route are the fault of a relay that died.
+        by_risk |= 2 * unrouted > lost.sum() and deaths.any()
+        worst = node_labels(scenario).iloc[nodes[np.argmax(deaths if by_risk else lost)]]
+        named: dict[str, Any] = {
+            "group": worst["group"],
+            "node": worst["node"] if len(nodes) > 1 else "",
+        }
+        risk, share = estimators.binomial(deaths.max(), done), estimators.share(delivered, created)
+        return Trial(verdict, *risk, *share, replications=done, **named)
+
+    def _call(self, deaths: Any, done: int, delivered: Any, created: Any) -> tuple[str, bool]:
+        """The verdict, and whether it is the risk, rather than the delivery, that is at stake."""
+        calls = {}
+        if risk := self.target.risk:
+            # That every node is safe needs no allowance for their number; that some node is not does.
+            high = estimators.binomial(deaths.max(), done, 1 - 2 * self.one_side).high
+            low = estimators.binomial(deaths.max(), done, 1 - 2 * self.one_side / len(deaths)).low
+            calls[True] = "meets" if high <= risk else "fails" if low > risk else "undecided"
+        if wanted := self.target.delivery:
+            _, low, high = estimators.share(delivered, created, 1 - 2 * self.one_side)
+            calls[False] = "meets" if low >= wanted else "fails" if high < wanted else "undecided"
+        by_risk = min(calls, key=lambda kind: ("fails", "undecided", "meets").index(calls[kind]))
+        return calls[by_risk], by_risk
