@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from netsim.results import (
         BudgetResult,
         ExactResult,
+        FitResult,
         PolicyResult,
         ReproductionResult,
         Result,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from netsim.studies.exactness import exact
     from netsim.studies.examples import init
     from netsim.studies.exporting import export
+    from netsim.studies.fitting import fit
     from netsim.studies.planning import policy
     from netsim.studies.reproduction import reproduce
     from netsim.studies.running import run
@@ -42,12 +44,14 @@ _HOMES = {
         "PolicyResult",
         "ReproductionResult",
         "BudgetResult",
+        "FitResult",
     ),
     "scenario.scenario": ("Scenario", "load"),
     "studies.budgeting": ("budget",),
     "studies.exactness": ("exact",),
     "studies.examples": ("init",),
     "studies.exporting": ("export",),
+    "studies.fitting": ("fit",),
     "studies.planning": ("policy",),
     "studies.reproduction": ("reproduce",),
     "studies.running": ("run",),
@@ -57,6 +61,7 @@ _HOMES = {
 __all__ = [
     "BudgetResult",
     "ExactResult",
+    "FitResult",
     "InputError",
     "Observation",
     "Policy",
@@ -70,6 +75,7 @@ __all__ = [
     "budget",
     "exact",
     "export",
+    "fit",
     "init",
     "load",
     "open_result",

@@ -204,3 +204,32 @@ class BudgetResult(Result):
     def trials(self) -> pd.DataFrame:
         """Every value that was tried. `p_empty` is blank where one was left once it had failed."""
         return self.tables["trials"]
+
+
+class FitResult(Result):
+    """A source fitted to a log."""
+
+    kind = "fit"
+
+    @property
+    def p(self) -> float:
+        return float(self.summary["p"])
+
+    @property
+    def q(self) -> float:
+        return float(self.summary["q"])
+
+    @property
+    def verdict(self) -> str:
+        """On two states: "fits", "understates" or "overstates" (the risk), or "too short"."""
+        return str(self.summary["verdict"])
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """The fit with the most states, as a table for a scenario's `sources`."""
+        return dict(list(self.summary["sources"].values())[-2])
+
+    @property
+    def risks(self) -> pd.DataFrame:
+        """`p_empty` under the replay and under each fit."""
+        return self._table("risks", "Give netsim.fit a scenario.")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from netsim import __version__
-from netsim.cli import design, paper, simulation
+from netsim.cli import design, measuring, paper, simulation
 
 app = typer.Typer(
     add_completion=False,
@@ -40,6 +40,7 @@ for _command in (
     simulation.exact,
     simulation.validate,
     design.budget,
+    measuring.fit,
     simulation.export,
     paper.policy,
     paper.reproduce,

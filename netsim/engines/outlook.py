@@ -93,7 +93,9 @@ def outlooks(scenario: Scenario, name: str) -> tuple[Floats, Ints]:
     couplings, which = distinct_rows(group.coupling)
     states, shares, moves = _summary(sources)
     parts = []
-    for chunk in np.array_split(couplings, -(-len(couplings) // 1000)):
+    for chunk in np.array_split(
+        couplings, min(len(couplings), len(couplings) * len(states) // 3_000_000 + 1)
+    ):
         good, gains, _ = offers(group, sources, chunk, states)
         share, rest = good @ shares, ~good @ shares
         flow = (good[:, moves[0]] != good[:, moves[1]]) @ moves[2] / 2

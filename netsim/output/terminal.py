@@ -35,4 +35,6 @@ def show(result: Result) -> None:
         console.print(Text(f"\n{printable(sheet.title)}", "bold"), soft_wrap=True)
         # A number that is folded or cut to fit the window would be misread.
         Console(width=10_000, height=25, highlight=False).print(table)
+    if view.snippet:
+        console.print(Text("\n" + view.snippet.rstrip()), soft_wrap=True)
     console.print(Text(f"\n{printable(view.answer)}", _STYLES[view.tone]), soft_wrap=True)

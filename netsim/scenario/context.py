@@ -20,6 +20,9 @@ class Context:
     folder: Path
     layout_seed: int
     slot: Fraction | None
+    listeners: dict[
+        str, set[bool]
+    ]  # for each source: whether the groups that hear it have rectifiers
     notes: list[str] = field(default_factory=list)
     inputs: dict[Key, Path] = field(default_factory=dict)
 

@@ -19,3 +19,4 @@ LINKS = 30_000_000
 COUPLINGS = 100_000_000  # nodes times the sources that each hears
 QUEUED = 200_000_000  # nodes times the longest queue, in a network
 CHAINS = 300  # different exact chains in one group
+STATES = 256  # of a Markov source

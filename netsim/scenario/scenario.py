@@ -94,7 +94,10 @@ class Scenario:
     def with_source(self, name: str, source: protocols.Source) -> "Scenario":
         """A copy in which your own source object switches the source `name`."""
         self._check_own(name, self.sources, source, protocols.Source, "spells(rng)")
-        if self.sources[name].good.tolist() != [False, True]:
+        if (
+            self.sources[name].good.tolist() != [False, True]
+            or self.sources[name].transitions is None
+        ):
             raise InputError(f"Source {name!r} must have two states, bad and good, to be replaced.")
         return replace(self, own_sources={**self.own_sources, name: source})
 
@@ -158,12 +161,19 @@ def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
         raise InputError(f"{origin}: {messages.describe(error, data)}") from None
     run = file.run
     layout_seed = run.seed if run.layout_seed is None else run.layout_seed
-    context = Context(
-        origin, folder, layout_seed, units.parse(run.slot).value if run.slot else None
-    )
+    listeners = {
+        name: {
+            each.harvest.rectifier is not None
+            for each in file.nodes.values()
+            if name in each.source
+        }
+        for name in file.sources
+    }
+    slot = units.parse(run.slot).value if run.slot else None
+    context = Context(origin, folder, layout_seed, slot, listeners)
     slots = run.slots or context.slots(("run", "duration"), run.duration or 0)
     sources = {
-        name: resolve_source(context, ("sources", name), settings)
+        name: resolve_source(context, ("sources", name), settings, slots)
         for name, settings in file.sources.items()
     }
     nodes, located = _locate(context, file)

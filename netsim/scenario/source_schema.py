@@ -1,13 +1,18 @@
 """The keys of a `[sources.NAME]` table."""
 
-from typing import Annotated, Literal, Self
+import math
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from netsim.errors import suggest
 from netsim.model.settings import BadKey, Chance, Settings
+from netsim.scenario import limits
 from netsim.scenario.place_schema import Position
 from netsim.scenario.radio_schema import PathLoss
-from netsim.scenario.units import Frequency, Power
+from netsim.scenario.table_schema import Column, TableFormat
+from netsim.scenario.units import Frequency, Power, Resistance, Slots, Threshold, Time
 
 
 class Switching(Settings):
@@ -59,11 +64,18 @@ class Emitter(Settings):
             raise BadKey("frequency", "missing. A source with a position needs it.")
         if self.path_loss and not self.position:
             raise BadKey("position", "missing. A source with a path loss needs it.")
+        if hasattr(self, "eirp") and self.position and not self.eirp:
+            raise BadKey("eirp", "missing. A source with a position needs it, in place of power.")
+        if getattr(self, "eirp", None):
+            self.one_of("eirp", "power")
+            self.one_of("position")
         return self
 
     def lacks(self, for_rectifier: bool) -> str | None:
         """What keeps a node with a rectifier, or one with a fixed gain, from hearing it."""
-        raise NotImplementedError
+        if for_rectifier and not (getattr(self, "eirp", None) or getattr(self, "power", None)):
+            return "a rectifier hears it, but it has no power. Give position, eirp and frequency, or power."
+        return None
 
 
 class Switched(Emitter):
@@ -74,20 +86,6 @@ class Switched(Emitter):
     power: Power | None = None
     """In place of a position: what every node receives when it is good."""
 
-    @model_validator(mode="after")
-    def _powered(self) -> Self:
-        if self.position and not self.eirp:
-            raise BadKey("eirp", "missing. A source with a position needs it, in place of power.")
-        if self.eirp:
-            self.one_of("eirp", "power")
-            self.one_of("position")
-        return self
-
-    def lacks(self, for_rectifier: bool) -> str | None:
-        if for_rectifier and not (self.eirp or self.power):
-            return "a rectifier hears it, but it has no power. Give position, eirp and frequency, or power."
-        return None
-
 
 class GilbertElliott(Switching, Switched):
     """A two-state Markov chain."""
@@ -97,4 +95,133 @@ class GilbertElliott(Switching, Switched):
     """The state in the slot before slot 0. Nodes have seen "good" or "bad"."""
 
 
-AnySource = Annotated[GilbertElliott, Field(discriminator="kind")]
+class Phase(Switching):
+    """A stretch of time with its own p and q."""
+
+    length: Slots
+    """Slots, or a time."""
+
+
+class Schedule(Switched):
+    """A two-state source whose p and q change by a cycle, as by day and night."""
+
+    kind: Literal["schedule"]
+    phases: Annotated[list[Phase], Field(min_length=1, max_length=100_000)]
+    """They follow each other from slot 0, and then begin again."""
+    start: Literal["stationary", "good", "bad"] = "stationary"
+    """The state in the slot before slot 0. "stationary" is the law at the end of a cycle."""
+
+
+class Markov(Emitter):
+    """A Markov chain of any number of states."""
+
+    kind: Literal["markov"]
+    transitions: Annotated[list[list[Chance]], Field(min_length=1, max_length=limits.STATES)]
+    """Row i holds the chances of each state after state i."""
+    states: list[str] | None = None
+    """Their names. By default "1", "2", and so on."""
+    good: list[bool] | None = None
+    """Which states are good, for nodes with a fixed gain."""
+    power: list[Power] | None = None
+    """What every node receives in each state, for nodes with a rectifier."""
+    eirp: list[Power] | None = None
+    """In place of `power`: what it radiates from its `position` in each state."""
+    start: str | int = "stationary"
+    """The state in the slot before slot 0, which nodes have then seen; or "stationary"."""
+
+    @property
+    def names(self) -> list[str]:
+        return self.states or [str(number + 1) for number in range(len(self.transitions))]
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        size = len(self.transitions)
+        for key in ("states", "good", "power", "eirp"):
+            if (given := getattr(self, key)) is not None and len(given) != size:
+                raise BadKey(
+                    key, f"has {len(given)} entries. Give one for each of the {size} states."
+                )
+        if len({"stationary", *self.names}) <= size:
+            raise BadKey("states", 'a name is repeated, or is "stationary". Give each its own.')
+        for number, (name, row) in enumerate(zip(self.names, self.transitions, strict=True), 1):
+            where = f"row {number}" + f" (state {name!r})" * bool(self.states)
+            if len(row) != size:
+                raise BadKey("transitions", f"{where} has {len(row)} entries. Give {size}.")
+            if abs(math.fsum(row) - 1) > 1e-9:
+                raise BadKey(
+                    "transitions", f"{where} sums to {math.fsum(row):.12g}. Make it sum to 1."
+                )
+        if str(self.start) not in ("stationary", *self.names):
+            raise BadKey(
+                "start",
+                f"there is no state {self.start!r}. {suggest(str(self.start), ['stationary', *self.names])}",
+            )
+        return self
+
+    def lacks(self, for_rectifier: bool) -> str | None:
+        if not for_rectifier and self.good is None:
+            return "a node with a fixed gain hears it, but no state is marked. Add good = [false, true, ...]."
+        return super().lacks(for_rectifier)
+
+
+def _two_ends(value: Any) -> Any:
+    """ "935 MHz:940 MHz", or "935:940 MHz", stands for a list of the two."""
+    if not isinstance(value, str):
+        return value
+    *ends, last = re.split(r"\s*(?::|\.\.| to |(?<=[\dz]) ?-)\s*", value)
+    unit = re.sub(r"^[\d.eE+\s]*", "", last)
+    return [*(end if end[-1:].isalpha() else f"{end} {unit}" for end in ends), last]
+
+
+_BAND = Annotated[list[Frequency], Field(min_length=2, max_length=2)]
+
+
+class LogFormat(TableFormat):
+    """How to read a log. Each key is needed only where the file leaves it in doubt."""
+
+    threshold: Threshold | None = None
+    """The least value of a good slot, for nodes with a fixed gain."""
+    column: Column | None = None
+    """The column of values: its name, or its number from 1."""
+    unit: str | None = None
+    """Their unit: dBm, dB, W with any prefix, or V. By default the header's, or the threshold's."""
+    load: Resistance | None = None
+    """What volts were measured across."""
+    time: Column | None = None
+    """The column of times, or "none"."""
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h"] | None = None
+    """The unit of times that are numbers."""
+    interval: Time | None = None
+    """The time between samples."""
+    date_order: Literal["day-month", "month-day"] | None = None
+    """For dates such as 01/02/2024."""
+    band: (
+        Annotated[_BAND, BeforeValidator(_two_ends, json_schema_input_type=str | _BAND)] | None
+    ) = None
+    """The lowest and highest frequency to take from an rtl_power scan."""
+
+
+class Trace(LogFormat, Emitter):
+    """A replay of a measured log, at one sample a slot unless `run.slot` is set."""
+
+    kind: Literal["trace"]
+    file: str
+    """The log, relative to the scenario."""
+    at_end: Literal["wrap", "dark", "avoid"]
+    """Begin again; give nothing more; or start early enough never to reach the end."""
+    offset: int | str = "random"
+    """Where in the log slot 0 is: slots, a time, or "random" for each path."""
+    part: Annotated[list[Chance], Field(min_length=2, max_length=2)] = [0, 1]  # noqa: RUF012
+    """The stretch of the log to use, as shares of its length."""
+
+    @model_validator(mode="after")
+    def _received(self) -> Self:
+        if self.position:
+            raise BadKey("position", "a log is of the power at the node. Remove the position.")
+        return self
+
+    def lacks(self, for_rectifier: bool) -> str | None:
+        return None  # that depends on the file, and is checked when it is read
+
+
+AnySource = Annotated[GilbertElliott | Markov | Schedule | Trace, Field(discriminator="kind")]

@@ -27,6 +27,10 @@ _BLOCK_CHARACTERS = 1 << 22
 _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf|infinity)$"
 
 
+def spelled(way: str, setting: str, value: object) -> str:
+    return way.format(setting.replace("_", "-") if way == AS_FLAG else setting, value)
+
+
 def simplify(name: str) -> str:
     """A column's name without letter case or punctuation."""
     return "_".join(re.findall(r"[^\W_]+|%", name.casefold()))
@@ -36,7 +40,7 @@ class Table:
     """A table's layout, found on opening. `read` then takes whole columns in one pass."""
 
     def __init__(self, path: Path, form: TableFormat | None = None, spell: str = AS_KEY) -> None:
-        self.path, self.form, self.spell = path, form or TableFormat(), spell.format
+        self.path, self.form, self._spell = path, form or TableFormat(), spell
         self.notes: list[str] = []
         text.check_file(path, limits.TABLE_BYTES)
         self._sheet = self._read_sheet() if zipfile.is_zipfile(path) else None
@@ -54,6 +58,9 @@ class Table:
         self.names = [name or f"column {j + 1}" for j, name in enumerate(names)]
         self.columns = [j for j in range(self.width) if any(row[j] for row in self.sample)]
         self._marks: dict[str, tuple[int, str]] = {}
+
+    def spell(self, setting: str, value: object) -> str:
+        return spelled(self._spell, setting, value)
 
     def error(self, line: int | None, message: str) -> InputError:
         return InputError(f"{self.path}{'' if line is None else f', line {line}'}: {message}")

@@ -22,3 +22,4 @@ class View:
     about: str
     sheets: list[Sheet] = field(default_factory=list)
     tone: str = "plain"
+    snippet: str = ""  # text to copy

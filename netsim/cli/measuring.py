@@ -1,0 +1,90 @@
+"""The command that reads measurements."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import netsim
+from netsim.cli import options as o
+from netsim.cli.command import Command
+
+Text = str | None
+
+
+def fit(
+    trace: Annotated[Path, Argument(help="A log of power, voltage or 0/1, or an rtl_power scan.")],
+    threshold: Annotated[Text, Option(help='The least good value, such as "-85 dBm".')] = None,
+    states: Annotated[
+        Text, Option(metavar="K|auto", help="Also fit this many hidden states.")
+    ] = None,
+    slot: Annotated[
+        Text, Option(help='Resample to slots, such as "100 ms", before fitting.')
+    ] = None,
+    scenario: Annotated[
+        Path | None, Option(help="Compare its risk under the replay and each fit.")
+    ] = None,
+    source: Annotated[
+        Text, Option(help="Which of the scenario's sources the log stands for.")
+    ] = None,
+    holdout: Annotated[
+        float, Option(help="The share at the log's end to judge on, and not fit.")
+    ] = 0.0,
+    column: Annotated[
+        Text, Option(help="The column of values: its name, or its number from 1.")
+    ] = None,
+    unit: Annotated[Text, Option(help="Their unit: dBm, dB, W, mW, uW, V or mV.")] = None,
+    load: Annotated[
+        Text, Option(help='What volts were measured across, such as "30 kohm".')
+    ] = None,
+    time: Annotated[Text, Option(help="The column of times, or none.")] = None,
+    time_unit: Annotated[
+        Text, Option(help="The unit of times that are numbers, such as ms.")
+    ] = None,
+    interval: Annotated[Text, Option(help='The time between samples, such as "20 ms".')] = None,
+    date_order: Annotated[
+        Text, Option(metavar="day-month|month-day", help="Of dates like 01/02/24.")
+    ] = None,
+    band: Annotated[Text, Option(help='Of an rtl_power scan, such as "935 MHz:940 MHz".')] = None,
+    delimiter: Annotated[
+        Text, Option(metavar=",|;|tab|space", help="What separates cells.")
+    ] = None,
+    decimal: Annotated[Text, Option(metavar=".|,", help="The decimal mark.")] = None,
+    encoding: Annotated[Text, Option(help="The code page, such as cp1250.")] = None,
+    header: Annotated[bool | None, Option(help="Whether a row names the columns.")] = None,
+    sheet: Annotated[Text, Option(help="The sheet of an xlsx workbook.")] = None,
+    changes: o.Set = None,
+    workers: o.Workers = None,
+    out: o.Out = None,
+    plots: o.Plots = "png",
+    as_json: o.Json = False,
+) -> None:
+    """Fit a source to a measured log, and say whether it fits."""
+    with Command(as_json, out, plots=plots) as command:
+        if (changes or source) and not scenario:
+            raise netsim.InputError("--set and --source are about a scenario. Add --scenario FILE.")
+        result = netsim.fit(
+            trace,
+            threshold,
+            states=states,
+            slot=slot,
+            scenario=command.load(scenario, changes) if scenario else None,
+            source=source,
+            holdout=holdout,
+            workers=workers,
+            progress=command.progress,
+            column=column,
+            unit=unit,
+            load=load,
+            time=time,
+            time_unit=time_unit,
+            interval=interval,
+            date_order=date_order,
+            band=band,
+            delimiter=delimiter,
+            decimal=decimal,
+            encoding=encoding,
+            header=header,
+            sheet=sheet,
+        )
+        command.finish(result)

@@ -1,0 +1,85 @@
+"""A fit, in words."""
+
+from netsim.output import words
+from netsim.output.views.view import Sheet, View
+from netsim.results import FitResult
+
+_VERDICTS = {
+    "fits": ("Two states fit this log", "good"),
+    "too short": ("The log is too short to judge the fit", "unsure"),
+    "understates": ("Two states do not fit this log, and would understate the risk", "bad"),
+    "overstates": (
+        "Two states do not fit this log, and would probably overstate the risk",
+        "unsure",
+    ),
+}
+_FIGURES = (
+    "good_fraction",
+    "mean_good_slots",
+    "mean_bad_slots",
+    "longest_good_slots",
+    "longest_bad_slots",
+)
+
+
+def view(result: FitResult) -> View:
+    summary, tables, number = result.summary, result.tables, words.number
+    rows = [
+        [name, number(e["mean"]), words.interval(e)] for name, e in summary["intervals"].items()
+    ]
+    rows += [[name, number(summary[name]), ""] for name in _FIGURES]
+    sheets = [Sheet("Two states", ["quantity", "value", "95 % interval"], rows)]
+    if len(tables["thresholds"]) > 1:
+        rows = [
+            [
+                f"{t.threshold:g}{' (used)' * t.chosen}",
+                *(number(v, 3) for v in (t.good_fraction, t.p, t.q, 1 / t.q)),
+            ]
+            for t in tables["thresholds"].itertuples()
+        ]
+        columns = [
+            f"threshold ({summary['unit']})" if summary["unit"] else "threshold",
+            "good_fraction",
+            "p",
+            "q",
+            "mean_bad_slots",
+        ]
+        sheets.append(Sheet("How much the threshold matters", columns, rows))
+    if "states" in tables:
+        rows = [
+            [
+                f"{states}{' (used)' * (states == summary['states'])}",
+                *(f"{value:,.1f}" for value in values),
+            ]
+            for states, *values in tables["states"].itertuples(index=False)
+        ]
+        sheets.append(
+            Sheet("Hidden states: the lowest criterion is best", list(tables["states"]), rows)
+        )
+    finding, tone = _VERDICTS[summary["verdict"]]
+    answer = f"{finding}: p = {number(summary['p'], 4)} and q = {number(summary['q'], 4)}."
+    if risks := summary.get("risks"):
+        rows = [
+            [r["group"], r["model"], r["method"], number(r["p_empty"], 4), words.interval(r)]
+            for r in risks
+        ]
+        title = f"Depletion within {words.slots(summary['slots'], summary)}"
+        sheets.append(
+            Sheet(title, ["group", "source", "method", "p_empty", "95 % interval"], rows, 3)
+        )
+        worst = max(risks, key=lambda risk: risk["p_empty"])["group"]
+        each = [
+            f"{words.percent(r['p_empty'])} under {r['model']}"
+            for r in risks
+            if r["group"] == worst
+        ]
+        answer += f" The risk of {worst!r} is {', '.join(each)}."
+    held = f", the last {summary['holdout']:.0%} held out" * bool(summary["holdout"])
+    slot = f" of {summary['slot_seconds']:g} s" if summary["slot_seconds"] else ""
+    return View(
+        answer,
+        f"{summary['samples']:,} samples{slot}, good at {summary['threshold']} or more{held}",
+        sheets,
+        tone,
+        summary["block"],
+    )
