@@ -89,3 +89,24 @@ def average(
         unseen = binomial(0, units, confidence).high
         low, high = low - unseen * (mean - limits[0]), high + unseen * (limits[1] - mean)
     return Estimate(mean, max(low, limits[0]), min(high, limits[1]))
+
+
+def paired_difference(a: Floats, b: Floats, chances: bool = False) -> Estimate:
+    """The ratio of `a` less that of `b`, each (2, units) of sums and counts on the same units.
+
+    For `chances`, pairs that nearly always differ alike are not taken as proof that all do.
+    """
+    (a_sum, a_count), (b_sum, b_count), units = a.sum(axis=1), b.sum(axis=1), a.shape[1]
+    if not (a_count and b_count):
+        return Estimate(math.nan)
+    gap = float(a_sum / a_count - b_sum / b_count)
+    if min(np.count_nonzero(a[1]), np.count_nonzero(b[1])) < 2:
+        return Estimate(gap)
+    errors = (a[0] - a_sum / a_count * a[1]) / a_count - (b[0] - b_sum / b_count * b[1]) / b_count
+    half = _student(units, CONFIDENCE) * math.sqrt(errors @ errors * units / (units - 1))
+    if not chances:
+        return Estimate(gap, gap - half, gap + half)
+    each = a[0] / np.maximum(a[1], 1) - b[0] / np.maximum(b[1], 1)
+    if np.count_nonzero(each != np.median(each)) < 10:
+        half += binomial(0, units).high
+    return Estimate(gap, max(gap - half, -1.0), min(gap + half, 1.0))

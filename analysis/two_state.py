@@ -3,6 +3,7 @@
 `joined[i]` says that slot i follows slot i - 1. No transition is counted where it does not.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ def leaving_chance(good: Bools, joined: Bools, state: bool) -> Estimate:
     counts = np.array(
         [
             count_moves(good[a : b + 1], joined[a : b + 1])[int(state)]
-            for a, b in zip(edges[:-1], edges[1:], strict=True)
+            for a, b in itertools.pairwise(edges)
         ]
     )
     moves, slots = counts[:, int(not state)].astype(float), counts.sum(axis=1).astype(float)

@@ -128,12 +128,9 @@ def other_tools() -> None:
     life = netsim.exact(REFERENCE / "long-lifetime.toml").groups.eventual[
         "sensors", "mean_slots_to_empty"
     ]
-    for tool in ("storm", "storm-exact"):
-        found = peer(REFERENCE / "long-lifetime.toml", tool, 'R{"slots"}=? [F "empty"]')
-        print(
-            f"{tool} on long-lifetime:",
-            f"{found[0]:.1f} s, off by {found[1] / life - 1:.0e}" if found else "no answer in 60 s",
-        )
+    found = peer(REFERENCE / "long-lifetime.toml", "storm", 'R{"slots"}=? [F "empty"]')
+    said = f"{found[0]:.1f} s, off by {found[1] / life - 1:.0e}" if found else "no answer in 60 s"
+    print(f"storm on long-lifetime: {said}")
     restart = {"when_empty": "restart", "restart_level": 9, "cold_start_efficiency": 1}
     cases = [netsim.load(path) for path in sorted(REFERENCE.glob("*.toml"))]
     odd = {f"nodes.sensors.battery.{key}": value for key, value in restart.items()}

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from netsim.model.protocols import Observation, Policy, Source
     from netsim.output.folder import open_result, save
     from netsim.output.plots import plot
+    from netsim.output.reporting import report
     from netsim.results import (
         BudgetResult,
         ExactResult,
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
         ReproductionResult,
         Result,
         RunResult,
+        SweepResult,
         ValidationResult,
     )
     from netsim.scenario.scenario import Scenario, load
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from netsim.studies.planning import policy
     from netsim.studies.reproduction import reproduce
     from netsim.studies.running import run
+    from netsim.studies.sweeping import sweep
     from netsim.studies.validation import validate
 
 __version__ = "1.0.0"
@@ -36,6 +39,7 @@ _HOMES = {
     "model.protocols": ("Observation", "Policy", "Source"),
     "output.folder": ("save", "open_result"),
     "output.plots": ("plot",),
+    "output.reporting": ("report",),
     "results": (
         "Result",
         "RunResult",
@@ -45,6 +49,7 @@ _HOMES = {
         "ReproductionResult",
         "BudgetResult",
         "FitResult",
+        "SweepResult",
     ),
     "scenario.scenario": ("Scenario", "load"),
     "studies.budgeting": ("budget",),
@@ -55,6 +60,7 @@ _HOMES = {
     "studies.planning": ("policy",),
     "studies.reproduction": ("reproduce",),
     "studies.running": ("run",),
+    "studies.sweeping": ("sweep",),
     "studies.validation": ("validate",),
 }
 
@@ -71,6 +77,7 @@ __all__ = [
     "RunResult",
     "Scenario",
     "Source",
+    "SweepResult",
     "ValidationResult",
     "budget",
     "exact",
@@ -81,9 +88,11 @@ __all__ = [
     "open_result",
     "plot",
     "policy",
+    "report",
     "reproduce",
     "run",
     "save",
+    "sweep",
     "validate",
 ]
 

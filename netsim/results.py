@@ -233,3 +233,19 @@ class FitResult(Result):
     def risks(self) -> pd.DataFrame:
         """`p_empty` under the replay and under each fit."""
         return self._table("risks", "Give netsim.fit a scenario.")
+
+
+class SweepResult(Result):
+    """Many variants of one scenario."""
+
+    kind = "sweep"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each point, group and quantity. Its differences are from the first point."""
+        return self.tables["sweep"]
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Paired differences from the point at which one `key` has its first value instead."""
+        return self.tables["differences"]

@@ -1,6 +1,6 @@
 """Storm and PyDTMC on an exported chain. Runs in the peers' own environment.
 
-Usage: checkers.py storm|storm-exact FOLDER PROPERTY, or checkers.py pydtmc FOLDER.
+Usage: checkers.py storm FOLDER PROPERTY, or checkers.py pydtmc FOLDER.
 Prints the seconds, the value and the number of states.
 """
 
@@ -9,15 +9,14 @@ import sys
 import time
 
 
-def storm(folder: str, formula: str, exact: bool) -> tuple[float, float, int]:
+def storm(folder: str, formula: str) -> tuple[float, float, int]:
     import stormpy
 
     began = time.perf_counter()
     program = stormpy.parse_prism_program(f"{folder}/chain.prism")
     properties = stormpy.parse_properties(formula, program)
-    build = stormpy.build_sparse_exact_model if exact else stormpy.build_model
-    model = build(program, properties)
-    value = stormpy.model_checking(model, properties[0]).at(model.initial_states[0])
+    model = stormpy.build_model(program, properties)
+    value = stormpy.model_checking(model, properties[0]).get_value(model.initial_states[0])
     return time.perf_counter() - began, float(value), model.nr_states
 
 
@@ -35,4 +34,4 @@ def pydtmc(folder: str) -> tuple[float, float, int]:
 
 if __name__ == "__main__":
     tool, folder, *formula = sys.argv[1:]
-    print(*(pydtmc(folder) if tool == "pydtmc" else storm(folder, formula[0], tool != "storm")))
+    print(*(pydtmc(folder) if tool == "pydtmc" else storm(folder, formula[0])))

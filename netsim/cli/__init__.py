@@ -1,5 +1,6 @@
 """The `netsim` command. Each command imports what it needs only when it runs."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -40,13 +41,21 @@ for _command in (
     simulation.exact,
     simulation.validate,
     design.budget,
+    design.sweep,
+    design.report,
     measuring.fit,
     simulation.export,
     paper.policy,
     paper.reproduce,
+    simulation.schema,
 ):
     app.command()(_command)
 
 
 def main() -> None:
-    app(prog_name="netsim")
+    # Importing makes many objects and no garbage: collecting less often starts a command sooner.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="netsim")
+    finally:
+        gc.freeze()

@@ -1,12 +1,15 @@
 """The commands that answer questions of design."""
 
+import json
+from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 import netsim
 from netsim.cli import options as o
-from netsim.cli.command import Command
+from netsim.cli.command import Command, tell
+from netsim.output.words import printable
 
 
 def budget(
@@ -46,3 +49,61 @@ def budget(
         command.finish(result)
     confirmations = [entry["confirmation"] or {} for entry in result.summary["groups"].values()]
     raise Exit(int(any(each.get("verdict") == "disagree" for each in confirmations)))
+
+
+def sweep(
+    scenario: o.ScenarioPath,
+    out: o.NeededOut,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,C", help="A list, or a range FIRST:LAST:STEP. May be repeated."),
+    ] = None,
+    quantity: Annotated[
+        str, Option(help="The one to print, and to hold to --precision.")
+    ] = "p_empty",
+    precision: Annotated[
+        str | None,
+        Option(metavar="0.01|5%", help="Add replications until intervals are this narrow."),
+    ] = None,
+    max_replications: o.MaxReplications = None,
+    changes: o.Set = None,
+    engine: o.Engine = "auto",
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    plots: o.Plots = "png",
+    as_json: o.Json = False,
+) -> None:
+    """Run many variants. The same command resumes a stopped sweep."""
+    with Command(as_json, plots=plots) as command:
+        from netsim.scenario.changes import split_assignment
+
+        command.on_interrupt = "Stopped. Finished points are kept: run the same command to go on."
+        varied = dict(split_assignment(text, "--vary") for text in vary or ())
+        if len(varied) < len(vary or ()):
+            raise netsim.InputError("--vary names one key twice. Give all its values in one list.")
+        result = netsim.sweep(
+            command.load(scenario, changes),
+            varied,
+            out=out,
+            quantity=quantity,
+            precision=precision,
+            max_replications=max_replications,
+            plots=plots,
+            engine=engine,
+            workers=workers,
+            scheduler=scheduler,
+            progress=command.progress,
+        )
+        command.finish(result)
+        tell(f"The results are in {out}")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that --out wrote.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="[default: DIR/report.html]")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Make one HTML page of a result, to share."""
+    with Command(as_json):
+        page = str(netsim.report(folder, out))
+        print(json.dumps({"report": page}) if as_json else printable(f"The report is {page}"))

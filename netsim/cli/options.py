@@ -21,6 +21,9 @@ Engine = Annotated[str, Option(metavar="auto|simpy|compiled", help="Both give th
 MaxReplications = Annotated[
     int | None, Option(metavar="N", help="The most replications to add up to.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, which you must trust.")
+]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Cores to use. [default: all; one for SimPy]")
 ]

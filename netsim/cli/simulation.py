@@ -34,6 +34,7 @@ def run(
     changes: o.Set = None,
     engine: o.Engine = "auto",
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     watch: Annotated[
         list[str] | None,
         Option(metavar="[GROUP:]ID", help="Record this node's level over time. May be repeated."),
@@ -50,7 +51,12 @@ def run(
         loaded = command.load(scenario, changes)
         command.finish(
             netsim.run(
-                loaded, engine=engine, workers=workers, watch=watch, progress=command.progress
+                loaded,
+                engine=engine,
+                workers=workers,
+                scheduler=scheduler,
+                watch=watch,
+                progress=command.progress,
             )
         )
 
@@ -132,3 +138,10 @@ def export(
             if as_json
             else said
         )
+
+
+def schema() -> None:
+    """Print the scenario format as a JSON Schema, for editors."""
+    from netsim.scenario.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))

@@ -68,10 +68,8 @@ def _fill(
 def joint_chain(sources: Sequence[Source]) -> tuple[Ints, Floats, Floats] | None:
     """The states, transitions and start of the sources' product, if it is a small steady chain."""
     sizes = [len(source.good) for source in sources]
-    if (
-        any(source.matrix is None for source in sources)
-        or np.prod(sizes, dtype=float) > MAX_PRODUCT
-    ):
+    large = len(sources) > 1 and np.prod(sizes, dtype=float) > MAX_PRODUCT
+    if large or any(source.matrix is None for source in sources):
         return None
     matrices: list[Any] = [source.matrix for source in sources]
     starts: list[Any] = [source.start for source in sources]
@@ -131,7 +129,8 @@ def _summary(sources: Sequence[Source]) -> tuple[Ints, Floats, tuple[Ints, Ints,
     habits = [source.habits() for source in sources]
     if joint := joint_chain(sources):
         states, matrix, _ = joint
-        shares = functools.reduce(np.kron, [habit.shares for habit in habits])
+        laws: list[Any] = [habit.shares for habit in habits]
+        shares = functools.reduce(np.kron, laws)
         before, after = np.nonzero(matrix)
         return states, shares, (before, after, shares[before] * matrix[before, after])
     if len(sources) == 1 and len(sources[0].good) <= 100 * SAMPLES:

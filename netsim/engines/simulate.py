@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.arrays import Ints
+from netsim.engines.cluster import Cluster
 from netsim.engines.collecting import Collector, node_labels
 from netsim.engines.plan import make_plan
 from netsim.engines.workers import Progress, play_all
@@ -25,6 +26,7 @@ class Execution:
     engine: str = "auto"
     workers: int | None = None
     progress: Progress | None = None
+    cluster: Cluster | None = None
 
     def engine_for(self, scenario: Scenario) -> str:
         own = bool(scenario.own_policies or scenario.own_sources)
@@ -94,7 +96,11 @@ def simulate(
     plan = make_plan(scenario, watch)
     rows = range(replications.start * plan.nodes, replications.stop * plan.nodes)
     tables = Collector(scenario, plan, rows)
-    play_all(plan, engine, rows, how.workers, tables.collect, how.progress or (lambda done: None))
+    progress = how.progress or (lambda done: None)
+    if how.cluster:
+        how.cluster.play_all(plan, engine, rows, tables.collect, progress)
+    else:
+        play_all(plan, engine, rows, how.workers, tables.collect, progress)
     labels = node_labels(scenario)
     nodes, levels = tables.nodes(labels), tables.levels(labels.iloc[list(watch)])
     parents = plan.mesh.routes.parent if plan.mesh else None

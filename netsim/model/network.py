@@ -5,6 +5,7 @@ its oldest packet, and only then do packets arrive: so a packet moves one hop in
 A packet's fate is booked to the node that created it.
 """
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def empty_traffic(mesh: Mesh, latency: Ints) -> tuple[Traffic, Routes]:
     origin, born = np.zeros((2, n, mesh.queue), dtype=np.int64)
     lengths, waiting, arrivals = (np.zeros(shape, dtype=np.int64) for shape in (2, n, (n, 3)))
     traffic = Traffic(origin, born, lengths, waiting, np.full(n, -1), arrivals, latency)
-    return traffic, Routes(*(np.copy(each) for each in mesh.routes))
+    return traffic, copy.deepcopy(mesh.routes)
 
 
 @rule

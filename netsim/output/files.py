@@ -50,31 +50,38 @@ def _flush(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def new_folder(folder: Path, last: str = "summary.json") -> Iterator[Path]:
-    """Yield a staging folder, which becomes `folder` only if the block succeeds.
-
-    An empty folder that exists is kept, since a shell may be in it: the files are moved in, `last`
-    at the end.
-    """
-    check_free(folder)
-    existed = folder.is_dir()
-    staging = (folder if existed else folder.absolute().parent) / _partial_name()
+def staged(folder: Path, beside: Path) -> Iterator[Path]:
+    """Yield a scratch folder in `beside`, for files that are meant for `folder`."""
+    staging = beside / _partial_name()
     try:
         staging.mkdir(parents=True)
         yield staging
-        for path in staging.rglob("*"):
-            if path.is_file():
-                _flush(path)
-        check_free(folder)
-        if existed:
-            for path in sorted(staging.iterdir(), key=lambda path: path.name == last):
-                path.rename(folder / path.name)
-        else:
-            staging.rename(folder)
     except OSError as error:
         raise cannot_write(folder, error) from None
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def move_in(staging: Path, folder: Path) -> None:
+    """A folder that exists is kept, since a shell may be in it. Its summary then comes last."""
+    for path in staging.rglob("*"):
+        if path.is_file():
+            _flush(path)
+    if not folder.is_dir():
+        staging.rename(folder)
+        return
+    for path in sorted(staging.iterdir(), key=lambda path: path.name == "summary.json"):
+        path.replace(folder / path.name)
+
+
+@contextlib.contextmanager
+def new_folder(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder, which becomes `folder` only if the block succeeds."""
+    check_free(folder)
+    with staged(folder, folder if folder.is_dir() else folder.absolute().parent) as staging:
+        yield staging
+        check_free(folder)
+        move_in(staging, folder)
 
 
 @contextlib.contextmanager

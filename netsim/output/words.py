@@ -29,7 +29,7 @@ def number(value: Any, digits: int = 5) -> str:
     if abs(value) < 1e12 and (value == int(value) or abs(value) >= 10**digits):
         return f"{value:,.0f}"
     text = f"{value:.{digits}g}" if abs(value) >= 1e-3 else f"{value:.{digits - 1}e}"
-    return f"1 - {1 - value:.1e}" if text == "1" and 1e-13 < 1 - value < 1 else text
+    return f"1 - {1 - value:.1e}" if text == "1" and 1e-10 < 1 - value < 1 else text
 
 
 def from_log10(power: float) -> str:
@@ -45,9 +45,9 @@ def percent(chance: Any) -> str:
     return f"{100 * chance:.{digits}g} %"
 
 
-def interval(estimate: Mapping[str, Any]) -> str:
+def interval(estimate: Mapping[str, Any], digits: int = 5) -> str:
     low, high = estimate["low"], estimate["high"]
-    return "-" if is_blank(low) else f"{number(low)} to {number(high)}"
+    return "-" if is_blank(low) else f"{number(low, digits)} to {number(high, digits)}"
 
 
 def time_unit(seconds: float) -> tuple[float, str]:

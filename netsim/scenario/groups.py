@@ -97,13 +97,13 @@ class Surroundings:
             )
         coupling, curve, most = np.ones((count, len(nodes.source))), np.zeros(0), float(spec.gain)
         if rectifier := nodes.harvest.rectifier:
-            key = (*key, "harvest", "rectifier")
+            where = (*key, "harvest", "rectifier")
             carriers = {
                 si(f) for source in nodes.source if (f := self.file.sources[source].frequency)
             }
-            spec.rectifier, curve = resolve_rectifier(self.context, key, rectifier, carriers)
+            spec.rectifier, curve = resolve_rectifier(self.context, where, rectifier, carriers)
             spec.sensitivity = si(rectifier.sensitivity)
-            spec.quanta_per_watt = float(self.context.slot_seconds(key) / self.scale.quantum)
+            spec.quanta_per_watt = float(self.context.slot_seconds(where) / self.scale.quantum)
             for j, source in enumerate(nodes.source):
                 coupling[:, j] = self._coupling(name, nodes, source, places)
             peaks = [self.sources[source].power.max() for source in nodes.source]

@@ -20,3 +20,4 @@ COUPLINGS = 100_000_000  # nodes times the sources that each hears
 QUEUED = 200_000_000  # nodes times the longest queue, in a network
 CHAINS = 300  # different exact chains in one group
 STATES = 256  # of a Markov source
+POINTS = 20_000  # of a sweep

@@ -133,7 +133,7 @@ def _scan(table: Table, form: LogFormat) -> Columns:
     """A sample for each sweep: the mean power of the bins that begin in the band."""
     readers = {j: clocks.Moments(table, table.sample[0][j]) for j in (0, 1)}
     numbers = dict.fromkeys([2, 3, 4, *range(6, table.width)], table.numbers)
-    lines, columns = table.read(readers | numbers)
+    lines, columns = table.read({**readers, **numbers})
     low, high, step = (table.require(columns[j], lines, j) for j in (2, 3, 4))
     ends = [units.si(end) for end in form.band] if form.band else [low.min(), high.max()]
     whole = f"{low.min() / 1e6:g} to {high.max() / 1e6:g} MHz"

@@ -217,12 +217,11 @@ def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
 
 def _locate(context: Context, file: ScenarioFile) -> tuple[dict[str, Nodes], dict[Key, Places]]:
     """The groups, with one more for sinks that stand on their own, and everything's place."""
-    nodes, located = dict(file.nodes), {}
-    key: Key
+    nodes = dict(file.nodes)
+    located: dict[Key, Places] = {}
     for name, each in nodes.items():
         if found := places.of_group(context, name, each):
-            key = ("nodes", name)
-            located[key] = found
+            located["nodes", name] = found
     for name, source in file.sources.items():
         if source.position:
             located["sources", name] = places.from_points(

@@ -155,6 +155,8 @@ class ScenarioFile(Settings):
     sources: Annotated[dict[str, AnySource], Field(min_length=1, max_length=limits.SOURCES)]
     nodes: Annotated[dict[str, Nodes], Field(min_length=1, max_length=limits.GROUPS)]
     network: Network | None = None
+    sweep: dict[str, Any] | None = None
+    """For `netsim sweep`: keys, each with a list of values or a range such as "10:50:10"."""
 
     @model_validator(mode="before")
     @classmethod
@@ -163,3 +165,9 @@ class ScenarioFile(Settings):
             found = table["format"]
             raise BadKey("format", f"is {found!r}; this netsim reads {FORMAT}. Upgrade netsim.")
         return table
+
+
+def json_schema() -> dict[str, Any]:
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema"
+    } | ScenarioFile.model_json_schema()

@@ -32,7 +32,7 @@ class Layout(NamedTuple):
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time of day."""
-    return bool(cell) and bool(_NUMBER.fullmatch(cell) or _MOMENT.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell) or (cell[:1].isdigit() and _MOMENT.fullmatch(cell)))
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -125,7 +125,8 @@ def find_layout(rows: list[list[str]], header: bool | None) -> Layout | None:
 
 def _names(above: list[list[str]], width: int, valued: list[int]) -> tuple[list[str] | None, int]:
     """The columns' names, with their units if a row of those follows; and the last row used."""
-    candidates, last = [], -1
+    candidates: list[list[str]] = []
+    last = -1
     for at, row in enumerate(above):
         row = [row[0].lstrip("#% "), *row[1:]]
         row = row[1:] if len(row) > width and not row[0] else row

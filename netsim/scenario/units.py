@@ -6,7 +6,8 @@ import re
 from fractions import Fraction
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, GetPydanticSchema, WithJsonSchema
+from pydantic_core import core_schema
 
 _SI = {
     "energy": "J",
@@ -112,8 +113,10 @@ def checked(given: Any, kinds: tuple[str, ...], example: str, sign: str = ">= 0"
     return given
 
 
-def _field(kinds: str, example: str, sign: str = ">= 0") -> PlainValidator:
-    return PlainValidator(lambda given: checked(given, tuple(kinds.split()), example, sign))
+def _field(kinds: str, example: str, sign: str = ">= 0") -> GetPydanticSchema:
+    """An amount is kept as it was written, so that a saved scenario reads the same."""
+    check = functools.partial(checked, kinds=tuple(kinds.split()), example=example, sign=sign)
+    return GetPydanticSchema(lambda *_: core_schema.no_info_plain_validator_function(check))
 
 
 def _whole_slots(given: float | str) -> float | str:

@@ -58,7 +58,8 @@ def budget(
         else:
             names = list(choose_knob(scenario, solve, names).groups)
         knobs = [choose_knob(_alone(scenario, name), solve, [name]) for name in names]
-    groups, tables, notes = {}, [], policy_notes(scenario)
+    groups: dict[str, Any] = {}
+    tables, notes = [], policy_notes(scenario)
     for knob in knobs:
         search = _search(knob, target, how, max_replications, notes)
         entry = _entry(search, how, notes)

@@ -45,11 +45,11 @@ def milestones(sample: Sample) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def lifetime_tallies(table: pd.DataFrame) -> dict[str, Tally]:
+def lifetime_tallies(table: pd.DataFrame, slots: int) -> dict[str, Tally]:
     found: dict[str, Tally] = {}
     for column in table.columns[1:]:
         times = table[column].to_numpy(dtype=np.int64, na_value=-1)[:, None]
-        found |= event_tallies(column.removeprefix("slots_to_"), times)
+        found |= event_tallies(column.removeprefix("slots_to_"), times, slots)
     return found
 
 

@@ -132,7 +132,7 @@ def compare(
         )
         kins = [kin for kin in find_chains(variant)[0] if not kin.conditional]
         answers = [
-            solving.at_horizon(kin.device, variant.slots, len(kins), approximate=False)
+            solving.at_horizon(kin.device, variant.slots, len(kins), settle_for="exact")
             for kin in kins
         ]
         simulated = None

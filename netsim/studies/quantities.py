@@ -17,7 +17,7 @@ EVENTS = ("empty", "full")
 class Tally(NamedTuple):
     """A quantity is `sums.sum() / counts.sum()`; both have a row for each replication.
 
-    `kind` is "chance", "ratio" or "average"; an average lies within `limits`, if they are known.
+    `kind` is "chance", "ratio" or "average"; the quantity lies within `limits`, if they are known.
     """
 
     kind: str
@@ -41,7 +41,10 @@ class Tally(NamedTuple):
         if self.kind == "chance":
             return estimators.share(sums, counts, confidence)
         if self.kind == "ratio":
-            return estimators.ratio(sums, counts, confidence)
+            found = estimators.ratio(sums, counts, confidence)
+            return found._replace(
+                high=float(np.minimum(found.high, (self.limits or (0, np.inf))[1]))
+            )
         return estimators.average(sums / counts, self.limits, confidence)
 
 
@@ -65,12 +68,12 @@ def independent(scenario: Scenario, name: str) -> bool:
     return not any(scenario.sources[source].shared for source in sources)
 
 
-def event_tallies(event: str, times: Ints) -> dict[str, Tally]:
+def event_tallies(event: str, times: Ints, slots: int) -> dict[str, Tally]:
     """The chance and the mean time of an event, from its `times` (-1: it did not happen)."""
     happened = times >= 0
     return {
         f"p_{event}": Tally("chance", happened, np.broadcast_to(1.0, times.shape)),
-        f"mean_slots_to_{event}": Tally("ratio", np.maximum(times, 0), happened),
+        f"mean_slots_to_{event}": Tally("ratio", np.maximum(times, 0), happened, (0, slots)),
     }
 
 
@@ -81,7 +84,7 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
     each = np.broadcast_to(1.0, (sample.replications, len(nodes)))
     found: dict[str, Tally] = {}
     for event in EVENTS:
-        found |= event_tallies(event, sample.grid(f"slots_to_{event}", which))
+        found |= event_tallies(event, sample.grid(f"slots_to_{event}", which), slots)
     most = {
         PERIODIC: (slots + (spec.period - 1) * bool(spec.offset)) // spec.period,
         BERNOULLI: slots,

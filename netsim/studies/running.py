@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.engines.cluster import connect
 from netsim.engines.collecting import node_labels
 from netsim.engines.outlook import is_two_state
 from netsim.engines.simulate import Execution, Sample, simulate
@@ -25,18 +26,19 @@ def run(
     *,
     engine: str = "auto",
     workers: int | None = None,
+    scheduler: str | None = None,
     watch: Sequence[str] | None = None,
     progress: Progress | None = None,
 ) -> RunResult:
-    """Simulate every replication.
+    """Simulate every replication, on the local cores or on the Dask `scheduler` at that address.
 
     `watch` names the nodes whose battery level is recorded over time in replication 0, each as an
     id or as "group:id". By default they are the first three of each of the first four groups.
     """
     scenario = load(scenario)
-    sample = simulate(
-        scenario, Execution(engine, workers, progress), watch=_watched(scenario, watch)
-    )
+    watched = _watched(scenario, watch)
+    with connect(scheduler) as cluster:
+        sample = simulate(scenario, Execution(engine, workers, progress, cluster), watch=watched)
     groups, notes = group_estimates(sample)
     summary: dict[str, Any] = {
         "engine": sample.engine,
@@ -46,7 +48,7 @@ def run(
     tables = {"nodes": sample.nodes, "levels": sample.levels, "distribution": _distribution(sample)}
     if scenario.node_count > 1:
         tables["replications"] = deployment.milestones(sample)
-        lifetime = deployment.lifetime_tallies(tables["replications"])
+        lifetime = deployment.lifetime_tallies(tables["replications"], scenario.slots)
         summary["lifetime"] = {name: tally.estimate() for name, tally in lifetime.items()}
     if any(group.places for group in scenario.groups.values()):
         tables["by_node"] = deployment.by_node(sample)

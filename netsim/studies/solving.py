@@ -33,8 +33,13 @@ def in_common_quanta(device: Device) -> Device:
     return coarsen(device, device.common_quantum(), NEAREST)
 
 
-def at_horizon(device: Device, slots: int, chains: int = 1, approximate: bool = True) -> Answer:
-    """The run's end. `chains` such answers share the limits of size."""
+def at_horizon(
+    device: Device, slots: int, chains: int = 1, settle_for: str = "approximate"
+) -> Answer:
+    """The run's end. `chains` such answers share the limits of size.
+
+    `settle_for` is the least that is worth computing: "exact", "bounds" or "approximate".
+    """
 
     def solve(each: Device) -> Answer:
         found = outcomes.at_horizon(each, slots)
@@ -46,9 +51,7 @@ def at_horizon(device: Device, slots: int, chains: int = 1, approximate: bool = 
             "exact", found.values, {}, found.distribution, found.method, found.error, note
         )
 
-    return _solve(
-        outcomes.within_reach(in_common_quanta(device), slots), solve, chains, approximate
-    )
+    return _solve(outcomes.within_reach(in_common_quanta(device), slots), solve, chains, settle_for)
 
 
 def eventually(device: Device, chains: int = 1) -> Answer:
@@ -68,7 +71,7 @@ def eventually(device: Device, chains: int = 1) -> Answer:
 
 
 def _solve(
-    device: Device, solve: Callable[[Device], Answer], chains: int, approximate: bool = True
+    device: Device, solve: Callable[[Device], Answer], chains: int, settle_for: str = "approximate"
 ) -> Answer:
     budget, states = STATE_BUDGET // min(chains, 80), coarsening.states(device)
     work = effort.MAX_WORK / min(chains, 20)
@@ -79,11 +82,15 @@ def _solve(
                 return solve(device)
     except TooLarge as error:
         reason = str(error)
-    for levels in COARSE_LEVELS:
+    for levels in COARSE_LEVELS if settle_for != "exact" else ():
         if levels < device.capacity and states / device.capacity * levels <= budget:
             with contextlib.suppress(TooLarge), effort.at_most(work / 20):
                 return _coarsely(
-                    device, coarsening.choose_quantum(device, levels), solve, reason, approximate
+                    device,
+                    coarsening.choose_quantum(device, levels),
+                    solve,
+                    reason,
+                    settle_for == "approximate",
                 )
     remedy = "; a fixed load.offset would make it smaller" * (len(device.offsets) > 1)
     return Answer("unavailable", note=f"the chain is too large to solve: {reason}{remedy}")

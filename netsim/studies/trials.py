@@ -104,7 +104,7 @@ class SimulatedTrials:
             if verdict != "undecided":
                 break
         # Packets lost for want of a route are the fault of a relay that died.
-        by_risk |= 2 * unrouted > lost.sum() and deaths.any()
+        by_risk |= bool(2 * unrouted > lost.sum() and deaths.any())
         worst = node_labels(scenario).iloc[nodes[np.argmax(deaths if by_risk else lost)]]
         named: dict[str, Any] = {
             "group": worst["group"],

@@ -56,7 +56,8 @@ def validate(
     planned = len(kins)
     kins = _undisturbed(sample, kins, skipped)
     answers = [
-        solving.at_horizon(kin.device, scenario.slots, len(kins), approximate=False) for kin in kins
+        solving.at_horizon(kin.device, scenario.slots, len(kins), settle_for="bounds")
+        for kin in kins
     ]
     checks = [c for k, a in zip(kins, answers, strict=True) for c in checking.compare(sample, k, a)]
     if rare:
@@ -91,7 +92,8 @@ def validate(
 
 def _undisturbed(sample: Sample, kins: Sequence[Kin], skipped: list[Skipped]) -> list[Kin]:
     """The chains that held in every replication. The others are added to `skipped`."""
-    held, lost = [], defaultdict(list)
+    held = []
+    lost: dict[str, list[str]] = defaultdict(list)
     for kin in kins:
         if kin.conditional and sample.grid("disturbed", kin.nodes).any():
             lost[kin.group] += sample.nodes["node"].iloc[kin.nodes].tolist()

@@ -27,10 +27,7 @@ def plots(result: RunResult) -> Iterator[Plot]:
         yield risk_map(result.summary, result.by_node)
     if len(result.levels):
         yield _levels(result.summary, result.levels)
-    yield energy(
-        result.summary,
-        result.nodes[~result.nodes.get("sink", pd.Series(False, result.nodes.index))],
-    )
+    yield energy(result.summary, result.nodes)
 
 
 def survival(summary: Mapping[str, Any], distribution: pd.DataFrame, origin: str) -> Plot:
@@ -72,6 +69,7 @@ def _levels(summary: Mapping[str, Any], levels: pd.DataFrame) -> Plot:
 
 
 def energy(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
+    nodes = nodes.loc[~nodes["sink"], ["group", *_USES]] if "sink" in nodes else nodes
     means = nodes.groupby("group", observed=True)[list(_USES)].mean().head(MOST_LINES)
     figure, (axes,) = panels(1, size=(7.2, 1.6 + 0.4 * len(means)))
     scale, unit = energy_axis(summary, means.sum(axis=1).max())

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from netsim.output.plots.run import energy
 from netsim.output.plots.style import COLOURS, Plot, clock, label, panels
 from netsim.results import ValidationResult
 
@@ -12,6 +13,11 @@ MOST_PANELS = 6
 
 
 def plots(result: ValidationResult) -> Iterator[Plot]:
+    yield from _comparison(result)
+    yield energy(result.summary, result.tables["nodes"])
+
+
+def _comparison(result: ValidationResult) -> Iterator[Plot]:
     table = result.tables["distribution"]
     curves = list(table.groupby(["group", "node", "event"], sort=False)) if len(table) else []
     # The curves with something to see: an event that can happen, and not all at once.

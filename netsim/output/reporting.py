@@ -1,0 +1,72 @@
+"""One self-contained HTML page for a result folder."""
+
+import base64
+import io
+import os
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from netsim.errors import InputError
+from netsim.output import files, words
+from netsim.output.folder import open_result
+from netsim.output.plots import plots_of, styled
+from netsim.output.views import view_of
+
+# Without dates, the same results always give the same page.
+_FORMATS = {
+    "svg": ("image/svg+xml", {"Date": None}),
+    "pdf": ("application/pdf", {"CreationDate": None}),
+}
+
+
+def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+    """Write the page, by default to `folder`/report.html, and return its path."""
+    folder = Path(folder)
+    result, target = open_result(folder), Path(out) if out else folder / "report.html"
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("netsim.output", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = words.printable
+    scenario = folder / "scenario.toml"
+    try:
+        view = view_of(result)
+        with styled():
+            plots = [
+                (plot, {f: _embedded(plot.figure, f) for f in _FORMATS})
+                for plot in plots_of(result)
+            ]
+    except (KeyError, IndexError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{folder}: the results have been edited or damaged ({error!r}). Run them again."
+        ) from None
+    page = (
+        environment.get_template("report.html")
+        .render(
+            summary=result.summary,
+            view=view,
+            plots=plots,
+            scenario=scenario.read_text("utf-8", "replace") if scenario.exists() else "",
+        )
+        .encode()
+    )
+    if os.path.lexists(target):
+        if target.is_file() and target.read_bytes() == page:
+            return target
+        raise InputError(
+            f"{target}: this exists and differs, and is not overwritten. Give --out FILE.html."
+        )
+    with files.whole_file(target) as staging:
+        staging.write_bytes(page)
+    return target
+
+
+def _embedded(figure: Figure, format: str) -> str:
+    buffer, (kind, metadata) = io.BytesIO(), _FORMATS[format]
+    figure.savefig(buffer, format=format, metadata=metadata)
+    return f"data:{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,0 +1,74 @@
+"""A sweep, in words."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from netsim.output import words
+from netsim.output.views.view import Sheet, View
+from netsim.results import SweepResult
+
+MOST_ROWS = 60
+
+
+def short_names(keys: Iterable[str]) -> dict[str, str]:
+    """Each key's last parts, as few as tell it from the others."""
+    parts = {key: key.split(".") for key in keys}
+    for depth in range(1, max(map(len, parts.values()))):
+        names = {key: ".".join(each[-depth:]) for key, each in parts.items()}
+        if len(set(names.values())) == len(names):
+            return names
+    return {key: key for key in parts}
+
+
+def _value(row: Mapping[str, Any]) -> str:
+    """No events at all are a bound, not a zero."""
+    unseen = row["mean"] == 0 and row["high"]
+    return f"under {words.number(row['high'], 2)}" if unseen else words.number(row["mean"], 3)
+
+
+def view(result: SweepResult) -> View:
+    summary, number = result.summary, words.number
+    quantity, names, rows = summary["quantity"], short_names(summary["vary"]), summary["rows"]
+    has_exact = any(row["exact"] is not None for row in rows)
+    lines = [
+        [
+            *(number(row[key], 8) for key in names),
+            row["group"],
+            number(row["mean"], 4),
+            words.interval(row, 3),
+        ]
+        + [number(row["exact"], 4)] * has_exact
+        + [words.interval({"low": row["difference_low"], "high": row["difference_high"]}, 3)]
+        for row in rows[:MOST_ROWS]
+    ]
+    columns = [
+        *names.values(),
+        "group",
+        "mean",
+        "95 % interval",
+        *["exact"] * has_exact,
+        "minus the first point",
+    ]
+    title = quantity + f": the first {MOST_ROWS} rows of {len(rows):,}" * (len(rows) > MOST_ROWS)
+    answer = f"No point has a value of {quantity}."
+    if known := [row for row in rows if row["mean"] is not None]:
+        # The group in which the sweep makes the most difference.
+        groups = [
+            [row for row in known if row["group"] == g]
+            for g in dict.fromkeys(r["group"] for r in known)
+        ]
+        ranked = [sorted(group, key=lambda row: row["mean"]) for group in groups]
+        best = max(ranked, key=lambda group: group[-1]["mean"] - group[0]["mean"])
+        low, high = best[0], best[-1]
+        ends = [
+            f"{_value(r)} ({', '.join(f'{n} = {number(r[k], 8)}' for k, n in names.items())})"
+            for r in (low, high)
+        ]
+        span = (
+            f"runs from {ends[0]} to {ends[1]}"
+            if high["mean"] > low["mean"]
+            else f"is {_value(low)} at all"
+        )
+        answer = f"Over {summary['points']:,} points, {quantity} of {low['group']!r} {span}."
+    about = f"{summary['points']:,} points on common random numbers, seed {summary['seed']}, {summary['engine']} engine"
+    return View(answer, about, [Sheet(title, columns, lines, len(names) + 1)])
