@@ -21,7 +21,8 @@ def best_sleep_within(
     """The n in 0..longest with the highest F(n) / G(n), and that value after a good slot.
 
     F(n) = γ^(n+1) r1 (b - 1 + p) + r1 - p (r0 + r1),
-    G(n) = γ^(n+1) (b (1 - γ) - (1 - γ + γ p)) + 1 - γ + γ p, with b the belief after n slots asleep.
+    G(n) = γ^(n+1) (b (1 - γ) - (1 - γ + γ p)) + 1 - γ + γ p,
+    with b the belief after n slots asleep.
     """
     best, best_value = 0, -math.inf
     belief, wait, stay = q, discount, 1 - discount + discount * p

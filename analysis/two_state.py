@@ -98,6 +98,7 @@ def judge_fit(
 ) -> Misfit:
     """A departure counts only if it is both far beyond chance and large enough to matter."""
     bad = spells(good, joined, False)
+    usual_longest = 1 + math.log(len(bad.lengths)) / -math.log1p(-min(q, 1 - 1e-9))
     found: dict[str, list[str]] = {"understates": [], "overstates": []}
     for multiple in (16, 8, 4, 2, 1, 0.5):
         age = math.ceil(multiple / q) + 1
@@ -111,7 +112,7 @@ def judge_fit(
             found["understates" if fewer else "overstates"].append(
                 f"a bad spell that has lasted {age:,} slots ends with chance {ends / trials:.2g} a "
                 f"slot, not {q:.2g}, and the longest is {bad.lengths.max():,} slots where the fit "
-                f"expects about {1 + math.log(len(bad.lengths)) / -math.log1p(-min(q, 1 - 1e-9)):,.0f}"
+                f"expects about {usual_longest:,.0f}"
             )
     if len(bad.lengths) >= FEWEST_SPELLS:
         excess = np.nan_to_num(correlations - (1 - p - q) ** lags)
@@ -120,7 +121,8 @@ def judge_fit(
         if abs(excess[at]) > max(5 * noise, 0.05) and lags[at] < len(good) / 10:
             side = "understates" if excess[np.abs(excess) > noise].sum() > 0 else "overstates"
             found[side].append(
-                f"the autocorrelation at lag {lags[at]:,} is {correlations[at]:.2f}, not {(1 - p - q) ** lags[at]:.2f}"
+                f"the autocorrelation at lag {lags[at]:,} is {correlations[at]:.2f}, "
+                f"not {(1 - p - q) ** lags[at]:.2f}"
             )
     for verdict, reasons in found.items():
         if reasons:

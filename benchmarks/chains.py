@@ -105,7 +105,8 @@ def large_chains() -> None:
         tracemalloc.start()
         analysis.by_initial(device(capacity))
         print(
-            f"  peak memory at capacity {capacity:,}: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+            f"  peak memory at capacity {capacity:,}: "
+            f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
         )
         tracemalloc.stop()
 
@@ -123,7 +124,8 @@ def other_tools() -> None:
         if found := peer(scenario, tool, *formula, limit=300):
             error = found[1] / analysis.eventually(device(capacity))["p_empty"] - 1
             print(
-                f"{tool}, {found[2]:,} states: {found[0]:.1f} s, {found[0] / ours:,.0f} x ours, off by {error:.0e}"
+                f"{tool}, {found[2]:,} states: "
+                f"{found[0]:.1f} s, {found[0] / ours:,.0f} x ours, off by {error:.0e}"
             )
     life = netsim.exact(REFERENCE / "long-lifetime.toml").groups.eventual[
         "sensors", "mean_slots_to_empty"
@@ -148,7 +150,8 @@ def other_tools() -> None:
             assert found is not None
             worst = max(worst, abs(found[1] - values[name]) / (values[name] or 1))
     print(
-        f"Storm reads back {len(cases)} exported chains: p_empty and p_full differ by {worst:.0e} at most"
+        f"Storm reads back {len(cases)} exported chains: "
+        f"p_empty and p_full differ by {worst:.0e} at most"
     )
 
 
@@ -164,12 +167,14 @@ def questions() -> None:
     began = time.perf_counter()
     period = netsim.budget(scenario, 0.01).groups.value["sensors"]
     print(
-        f"a one-year budget on 1,000 levels: period {period:.0f}, in {time.perf_counter() - began:.1f} s"
+        "a one-year budget on 1,000 levels: "
+        f"period {period:.0f}, in {time.perf_counter() - began:.1f} s"
     )
     rare = partial(netsim.validate, REFERENCE / "rare-depletion.toml", rare=True)
     check = rare().checks.set_index("quantity").loc["eventual.p_empty"]
     print(
-        f"splitting: {check.simulated:.3e} ± {check.high / check.simulated - 1:.1%} for {check.exact:.3e}, in {best_time(rare, 1):.1f} s"
+        f"splitting: {check.simulated:.3e} ± {check.high / check.simulated - 1:.1%} "
+        f"for {check.exact:.3e}, in {best_time(rare, 1):.1f} s"
     )
 
 

@@ -83,10 +83,12 @@ def main() -> None:
         over_ns3 = rate / rows["ns-3"][0] if ns3 else float("nan")
         over_script = rate / rows["plain SimPy script"][0]
         print(
-            f"{name:22}{rate / 1e6:15.2f}{over_ns3:9.1f}{over_script:10.1f}{packets:9.2f}{level:7.0f}"
+            f"{name:22}{rate / 1e6:15.2f}{over_ns3:9.1f}{over_script:10.1f}"
+            f"{packets:9.2f}{level:7.0f}"
         )
     print(
-        f"two cores over one: {rows['compiled, two cores'][0] / rows['compiled, one core'][0]:.2f}\n"
+        "two cores over one: "
+        f"{rows['compiled, two cores'][0] / rows['compiled, one core'][0]:.2f}\n"
     )
 
     for count, slots in ((1, 1), (10_000, 100_000), (10_000, 1_000_000), (1_000_000, 1000)):
@@ -95,7 +97,8 @@ def main() -> None:
     paper = str(HERE.parent / "scenarios/paper-battery.toml")
     command = [str(Path(sys.executable).with_name("netsim"))]
     print(
-        f"a million replications of the paper's battery: {best_time(partial(netsim.run, paper)):.2f} s"
+        "a million replications of the paper's battery: "
+        f"{best_time(partial(netsim.run, paper)):.2f} s"
     )
     print(f"  the same as a command: {best_time(partial(process, [*command, 'run', paper])):.2f} s")
     print(f"netsim --help: {best_time(partial(process, [*command, '--help'])):.2f} s")

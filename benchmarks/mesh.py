@@ -11,7 +11,7 @@ import netsim
 
 
 def mesh(count: int, slots: int) -> dict[str, Any]:
-    """A node for each 25 m², a sink for each 100 nodes, and a mean RF power that does not change."""
+    """A node for each 25 m², a sink for each 100 nodes, and the same RF power at any size."""
     side = 5 * math.sqrt(count)
     spots = np.random.default_rng(1).random((20, 2)) * side
     sources = {
@@ -67,7 +67,8 @@ def main() -> None:
         )
     (small_time, small_memory), (time, memory) = measured
     print(
-        f"10,000 over 1,000 nodes: time {time / small_time:.1f} x, memory {memory / small_memory:.2f} x"
+        "10,000 over 1,000 nodes: "
+        f"time {time / small_time:.1f} x, memory {memory / small_memory:.2f} x"
     )
 
 

@@ -18,10 +18,12 @@ import sys, numpy as np, pyarrow as pa, pyarrow.csv
 rng, rows = np.random.default_rng(1), int(sys.argv[2])
 good = np.repeat(np.arange(rows // 8) % 2, rng.geometric(0.1, rows // 8))[:rows]
 power = (-90 + 30 * good + rng.normal(0, 2, rows)).round(2)
-times = {"time_s": np.arange(rows) / 50, "date": np.datetime64("2024-01-01", "ms") + 20 * np.arange(rows)}
+dates = np.datetime64("2024-01-01", "ms") + 20 * np.arange(rows)
+times = {"time_s": np.arange(rows) / 50, "date": dates}
 for name, values in times.items():
     options = pyarrow.csv.WriteOptions(quoting_style="none")
-    pyarrow.csv.write_csv(pa.table({name: values, "dbm": power}), f"{sys.argv[1]}/{name}.csv", options)
+    table = pa.table({name: values, "dbm": power})
+    pyarrow.csv.write_csv(table, f"{sys.argv[1]}/{name}.csv", options)
 """
 LOGS = {"react-rf-mobile.trace": "0.1 mW", "meyer-heavy.txt": "-85 dBm"}
 

@@ -60,7 +60,8 @@ class Cluster:
                 tick()
         except (CancelledError, OSError, distributed.KilledWorker) as error:
             raise InputError(
-                f"scheduler {self.address}: the cluster failed ({error!s:.200}). Check it, and run this again."
+                f"scheduler {self.address}: the cluster failed ({error!s:.200}). "
+                "Check it, and run this again."
             ) from None
 
     def play_all(
@@ -90,7 +91,8 @@ def _checked(version: str, work: Callable[..., T], *arguments: Any) -> T:
     """Workers may join at any time, so each task checks for itself."""
     if version != __version__:
         raise InputError(
-            f"A worker has netsim {__version__}, and this is {version}. Install the same one on all."
+            f"A worker has netsim {__version__}, and this is {version}. "
+            "Install the same one on all."
         )
     return work(*arguments)
 
@@ -120,6 +122,7 @@ def connect(address: str | None) -> Iterator[Cluster | None]:
             client.run(_version)
         except (TimeoutError, ImportError) as error:
             raise InputError(
-                f"scheduler {address}: no worker is ready ({error}). Start some with `dask worker`, where netsim is installed."
+                f"scheduler {address}: no worker is ready ({error}). "
+                "Start some with `dask worker`, where netsim is installed."
             ) from None
         yield Cluster(client, address)

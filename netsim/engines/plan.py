@@ -26,7 +26,7 @@ MAX_SAMPLES = 2000  # of a watched level, so that memory does not grow with the 
 
 
 class Wiring(NamedTuple):
-    """Node i's j-th source is path `paths[i, j]`, of source `source[path]`, heard by `owner[path]`."""
+    """Node i's j-th source is path `paths[i, j]`. A path has a `source`, and an `owner` node."""
 
     paths: Ints
     source: Ints

@@ -78,7 +78,8 @@ def _check_same(path: Path, manifest: dict[str, Any]) -> bool:
         changed = ["manifest"]
     if changed:
         raise InputError(
-            f"{path}: this folder holds another sweep (its {changed[0].replace('_', ' ')} changed), "
+            f"{path}: this folder holds another sweep (its "
+            f"{changed[0].replace('_', ' ')} changed), "
             "and results are never mixed. Choose a new folder."
         )
     return True

@@ -36,7 +36,8 @@ def check_free(folder: Path) -> None:
 
 def cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(
-        f"{path}: cannot be written: {error.strerror or error}. Free some space or choose another place."
+        f"{path}: cannot be written: {error.strerror or error}. "
+        "Free some space or choose another place."
     )
 
 

@@ -109,7 +109,8 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
-            f"{folder}: the results are damaged or are not netsim's ({error!r:.200}). Run them again."
+            f"{folder}: the results are damaged or are not netsim's ({error!r:.200}). "
+            "Run them again."
         ) from None
     has_scenario = (folder / "scenario.toml").exists()
     return kind(summary, tables, load(folder / "scenario.toml") if has_scenario else None)

@@ -22,8 +22,6 @@ from netsim.scenario.rectifiers import resolve_rectifier
 from netsim.scenario.schema import Nodes, Periodic, ScenarioFile
 from netsim.scenario.units import si
 
-GATEWAYS = "sinks"  # the group of the sinks that have a position of their own
-
 
 @dataclass(frozen=True, eq=False)
 class Group:
@@ -82,7 +80,8 @@ class Surroundings:
         ):
             raise self.context.error(
                 (*key, "load", "cost") if nodes.load else (*key, "radio"),
-                "missing, so a packet has no price. Give the load a cost, or add radio = { send_cost = ... }.",
+                "missing, so a packet has no price. "
+                "Give the load a cost, or add radio = { send_cost = ... }.",
             )
         self._set_load(key, nodes, spec)
         discount = self.file.run.discount

@@ -10,7 +10,8 @@ from netsim.scenario import clocks, sniffing, units
 from netsim.scenario.source_schema import LogFormat
 from netsim.scenario.tables import Table, simplify
 
-_TIME = r"(.*_)?(time|timestamp|datetime|date|epoch|unixtime|elapsed)(_.*)?|(t|ts)(_.*)?|s|secs?|seconds|ms|msec|millis|milliseconds|us"
+_TIME = r"(.*_)?(time|timestamp|datetime|date|epoch|unixtime|elapsed)(_.*)?"
+_TIME += r"|(t|ts)(_.*)?|s|secs?|seconds|ms|msec|millis|milliseconds|us"
 _COUNTER = r"index|idx|n|no|i|id|row|sample(_?(no|nr|number|index|id))?|seq|slot|column_1|unnamed_0"
 
 

@@ -61,7 +61,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class Log:
-    """`joined[i]` says that sample i follows sample i - 1 with no gap. Missing ones are left out."""
+    """`joined[i]` says that sample i follows the last with no gap. Missing ones are left out."""
 
     path: Path
     values: Floats
@@ -73,7 +73,7 @@ class Log:
     notes: tuple[str, ...]
 
     def good(self, threshold: float) -> Bools:
-        """A sample at the threshold is good, whatever a change of unit has made of the last digit."""
+        """A sample at the threshold is good, whatever a change of unit did to its last digit."""
         return self.values >= threshold - 1e-11 * max(abs(threshold), self.scale.decibels)
 
     def part(self, begin: float, end: float) -> "Log":
@@ -100,7 +100,8 @@ class Log:
         count = int(len(self.values) / ratio + 1e-9)
         if not 2 <= count <= limits.TABLE_ROWS:
             raise InputError(
-                f"{self.path}: it lasts {count:,} slots. Choose a slot that gives 2 to {limits.TABLE_ROWS:,}."
+                f"{self.path}: it lasts {count:,} slots. "
+                f"Choose a slot that gives 2 to {limits.TABLE_ROWS:,}."
             )
         edges = np.arange(count + 1) * ratio
         at = np.minimum((edges + 1e-9).astype(np.int64), len(self.values))
@@ -185,16 +186,19 @@ def _scale(
         if np.isin(some, (0, 1)).all():
             raise table.error(
                 None,
-                f"it holds only 0 and 1, with no unit. Leave the threshold out, or set {table.spell('unit', unit)}.",
+                "it holds only 0 and 1, with no unit. "
+                f"Leave the threshold out, or set {table.spell('unit', unit)}.",
             )
         table.notes.append(
-            f"{table.path} does not state {what}, so its values are taken to be in {unit}, like the "
+            f"{table.path} does not state {what}, so its values "
+            f"are taken to be in {unit}, like the "
             f"threshold. If they are not, set {table.spell('unit', '...')}."
         )
     if "W" in unit and not unit.startswith("dB") and len(some) and np.median(some) < 0:
         raise table.error(
             None,
-            f"most values are negative, so they are not in {unit}. Set {table.spell('unit', 'dBm')}.",
+            f"most values are negative, so they are not in {unit}. "
+            f"Set {table.spell('unit', 'dBm')}.",
         )
     return Scale(unit, units.si(form.load) if form.load else None)
 
@@ -235,6 +239,7 @@ def _fault_notes(path: Path, faults: dict[str, Any]) -> list[str]:
             what = {"gaps": "gap", "clock_jumps": "clock jump", "missing": "missing value"}[kind]
             many = "s" * (fault["count"] > 1)
             notes.append(
-                f"{path}: {fault['count']:,} {what}{many}, at line{many} {', '.join(listed)}{', ...' * (fault['count'] > 6)}."
+                f"{path}: {fault['count']:,} {what}{many}, at line{many} "
+                f"{', '.join(listed)}{', ...' * (fault['count'] > 6)}."
             )
     return notes

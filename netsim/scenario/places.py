@@ -7,17 +7,44 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.arrays import Floats
+from netsim.model.policies.threshold import Always
 from netsim.scenario.context import Context, Key
 from netsim.scenario.messages import dotted
 from netsim.scenario.place_schema import Clustered, Grid, Line, Point, PositionFile, Uniform
 from netsim.scenario.position_files import Places, read_places
-from netsim.scenario.schema import Nodes
+from netsim.scenario.schema import Nodes, ScenarioFile
 from netsim.scenario.units import si
 
+GATEWAYS = "sinks"  # the group of the sinks that have a position of their own
 _EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
 
 
-def from_points(context: Context, key: Key, points: Sequence[Point]) -> Places:
+def locate(context: Context, file: ScenarioFile) -> tuple[dict[str, Nodes], dict[Key, Places]]:
+    """The groups, with one more for sinks that stand on their own, and everything's place."""
+    nodes = dict(file.nodes)
+    located: dict[Key, Places] = {}
+    for name, each in nodes.items():
+        if found := _of_group(context, name, each):
+            located["nodes", name] = found
+    for name, source in file.sources.items():
+        if source.position:
+            located["sources", name] = _from_points(context, ("sources", name), [source.position])
+    if gateways := [
+        sink for sink in (file.network.sinks if file.network else ()) if not isinstance(sink, str)
+    ]:
+        if GATEWAYS in nodes:
+            raise context.error(
+                ("nodes", GATEWAYS), "this name is kept for network.sinks. Rename the group."
+            )
+        found = _from_points(context, ("network", "sinks"), [sink.position for sink in gateways])
+        located["nodes", GATEWAYS] = replace(found, ids=tuple(sink.id for sink in gateways))
+        # A sink never uses its harvester or battery, so any group's will do.
+        changes = {"count": len(gateways), "load": None, "policy": Always(kind="always")}
+        nodes[GATEWAYS] = next(iter(nodes.values())).model_copy(update=changes)
+    return nodes, _on_one_map(context, located)
+
+
+def _from_points(context: Context, key: Key, points: Sequence[Point]) -> Places:
     if len({point.lat is None for point in points}) > 1:
         raise context.error(
             key, "some places are x and y, and some latitude and longitude. Use one way."
@@ -28,17 +55,17 @@ def from_points(context: Context, key: Key, points: Sequence[Point]) -> Places:
     return Places(None, np.array(rows, dtype=float), geographic=points[0].lat is not None)
 
 
-def of_group(context: Context, name: str, nodes: Nodes) -> Places | None:
+def _of_group(context: Context, name: str, nodes: Nodes) -> Places | None:
     key = ("nodes", name, "positions")
     if isinstance(nodes.positions, PositionFile):
         places = read_places(context.file((*key, "file"), nodes.positions.file), nodes.positions)
         context.notes += places.notes
         return places
     if nodes.positions:
-        return from_points(context, key, nodes.positions)
+        return _from_points(context, key, nodes.positions)
     if nodes.layout and nodes.count:
         flat = _lay_out(nodes.layout, nodes.count, context.layout_rng("layout", name))
-        origin = from_points(context, key, [nodes.layout.origin]).points
+        origin = _from_points(context, key, [nodes.layout.origin]).points
         return Places(None, origin + np.column_stack([flat, np.zeros(len(flat))]))
     return None
 
@@ -62,7 +89,7 @@ def _lay_out(
     return np.asarray(size - np.abs(spots % (2 * size) - size))  # the edges reflect
 
 
-def on_one_map(context: Context, everything: Mapping[Key, Places]) -> dict[Key, Places]:
+def _on_one_map(context: Context, everything: Mapping[Key, Places]) -> dict[Key, Places]:
     """Latitudes and longitudes become metres east, north and up of their centre.
 
     That only turns the Earth, so every straight-line distance is true, at any scale.
@@ -75,7 +102,8 @@ def on_one_map(context: Context, everything: Mapping[Key, Places]) -> dict[Key, 
     if len(frames) > 1:
         raise context.error(
             frames[False],
-            f"is in metres, but {dotted(frames[True])} is in latitude and longitude. Use one way for all.",
+            f"is in metres, but {dotted(frames[True])} is in latitude and longitude. "
+            "Use one way for all.",
         )
     if True not in frames:
         return dict(everything)

@@ -109,7 +109,8 @@ def _by_order(
         elif whole:
             raise table.error(
                 None,
-                'with no header, the first column may be ids or x. Set id = "1", or x = "1" and y = "2".',
+                "with no header, the first column may be ids or x. "
+                'Set id = "1", or x = "1" and y = "2".',
             )
     if len(columns) not in (2, 3):
         raise table.error(

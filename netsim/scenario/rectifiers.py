@@ -36,7 +36,8 @@ def resolve_rectifier(
         raise context.error(
             key,
             f"this curve gives more power out than in: {efficiency.max():.0%} at "
-            f"{inputs[efficiency.argmax()] * 1e3:.3g} mW. Check max_output, steepness (1/W) and midpoint.",
+            f"{inputs[efficiency.argmax()] * 1e3:.3g} mW. "
+            "Check max_output, steepness (1/W) and midpoint.",
         )
     return LOGISTIC, curve
 
@@ -51,7 +52,8 @@ def _measured(table: Table, settings: Measured, frequencies: set[float]) -> Floa
     if power is None or share is None:
         raise table.error(
             None,
-            f'no columns of input power and efficiency among {table.names}. Set input = "..." and efficiency = "...".',
+            f"no columns of input power and efficiency among {table.names}. "
+            'Set input = "..." and efficiency = "...".',
         )
     band = table.find(r"(freq|frequency|f)(_.*)?", "frequency")
     wanted = [j for j in (power, share, band) if j is not None]

@@ -1,8 +1,6 @@
 """The scenario: loaded, checked and frozen."""
 
 import os
-import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -14,17 +12,16 @@ from pydantic import ValidationError
 from analysis.arrays import Floats
 from netsim.errors import InputError, suggest
 from netsim.model import protocols
-from netsim.model.policies.threshold import Always
 from netsim.model.routing import Links
 from netsim.model.sources import Source
 from netsim.scenario import changes as changing
-from netsim.scenario import limits, messages, places, text, topology, units
+from netsim.scenario import limits, messages, places, topology, units
 from netsim.scenario.context import Context, Key
 from netsim.scenario.energy import Energies, Scale
-from netsim.scenario.groups import GATEWAYS, Group, Surroundings
-from netsim.scenario.position_files import Places
-from netsim.scenario.schema import Nodes, ScenarioFile
+from netsim.scenario.groups import Group, Surroundings
+from netsim.scenario.schema import ScenarioFile
 from netsim.scenario.sources import resolve_source
+from netsim.scenario.toml_file import read_toml
 
 if TYPE_CHECKING:
     import networkx
@@ -122,36 +119,9 @@ def load(scenario: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Sc
         data, origin, folder = changing.plain(scenario), "scenario", Path.cwd()
     else:
         path = Path(scenario)
-        data, origin, folder = _read(path, notes), str(path), path.absolute().parent
+        data, origin, folder = read_toml(path, notes), str(path), path.absolute().parent
     loaded = _resolve(changing.apply(data, changes or {}, origin), origin, folder)
     return replace(loaded, notes=(*notes, *loaded.notes))
-
-
-def _read(path: Path, notes: list[str]) -> dict[str, Any]:
-    text.check_file(path, limits.SCENARIO_BYTES)
-    encoding = text.detect_encoding(path)
-    with text.open_text(path, encoding) as file:
-        content = file.read().rstrip("\x1a")
-    if encoding == text.LEGACY:
-        notes.append(f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8.")
-    try:
-        return tomllib.loads(content)
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        found = re.search(r"line (\d+)", str(error))
-        line = content.split("\n")[int(found[1]) - 1].strip() if found else ""
-        hints = {
-            "[“”‘’]": "Use straight quotes.",
-            "\xa0": "Replace the no-break space with a plain one.",
-            r"\\": "Write paths with / or in 'single quotes'.",
-            r"=\s*-?\d+,\d": "Write decimals with a point.",
-            r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
-            r"=\s*-?[\d.]+\s*[^\d\s.,}#]|=\s*[^\W\d]": 'Put text and units in "quotes".',
-        }
-        hint = next(
-            (hint for sign, hint in hints.items() if re.search(sign, line)), "Mend the TOML."
-        )
-        shown = f" in {line[:100]!r}" if line else ""
-        raise InputError(f"{path}: not valid TOML: {error}{shown}. {hint}") from None
 
 
 def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
@@ -176,7 +146,7 @@ def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
         name: resolve_source(context, ("sources", name), settings, slots)
         for name, settings in file.sources.items()
     }
-    nodes, located = _locate(context, file)
+    nodes, located = places.locate(context, file)
     if (
         total := sum(each.count or len(located["nodes", n].points) for n, each in nodes.items())
     ) > limits.NODES:
@@ -213,32 +183,3 @@ def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
         inputs=context.inputs,
         notes=tuple(context.notes),
     )
-
-
-def _locate(context: Context, file: ScenarioFile) -> tuple[dict[str, Nodes], dict[Key, Places]]:
-    """The groups, with one more for sinks that stand on their own, and everything's place."""
-    nodes = dict(file.nodes)
-    located: dict[Key, Places] = {}
-    for name, each in nodes.items():
-        if found := places.of_group(context, name, each):
-            located["nodes", name] = found
-    for name, source in file.sources.items():
-        if source.position:
-            located["sources", name] = places.from_points(
-                context, ("sources", name), [source.position]
-            )
-    if gateways := [
-        sink for sink in (file.network.sinks if file.network else ()) if not isinstance(sink, str)
-    ]:
-        if GATEWAYS in nodes:
-            raise context.error(
-                ("nodes", GATEWAYS), "this name is kept for network.sinks. Rename the group."
-            )
-        found = places.from_points(
-            context, ("network", "sinks"), [sink.position for sink in gateways]
-        )
-        located["nodes", GATEWAYS] = replace(found, ids=tuple(sink.id for sink in gateways))
-        # A sink never uses its harvester or battery, so any group's will do.
-        changes = {"count": len(gateways), "load": None, "policy": Always(kind="always")}
-        nodes[GATEWAYS] = next(iter(nodes.values())).model_copy(update=changes)
-    return nodes, places.on_one_map(context, located)

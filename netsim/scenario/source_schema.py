@@ -74,7 +74,10 @@ class Emitter(Settings):
     def lacks(self, for_rectifier: bool) -> str | None:
         """What keeps a node with a rectifier, or one with a fixed gain, from hearing it."""
         if for_rectifier and not (getattr(self, "eirp", None) or getattr(self, "power", None)):
-            return "a rectifier hears it, but it has no power. Give position, eirp and frequency, or power."
+            return (
+                "a rectifier hears it, but it has no power. "
+                "Give position, eirp and frequency, or power."
+            )
         return None
 
 
@@ -154,13 +157,17 @@ class Markov(Emitter):
         if str(self.start) not in ("stationary", *self.names):
             raise BadKey(
                 "start",
-                f"there is no state {self.start!r}. {suggest(str(self.start), ['stationary', *self.names])}",
+                f"there is no state {self.start!r}. "
+                f"{suggest(str(self.start), ['stationary', *self.names])}",
             )
         return self
 
     def lacks(self, for_rectifier: bool) -> str | None:
         if not for_rectifier and self.good is None:
-            return "a node with a fixed gain hears it, but no state is marked. Add good = [false, true, ...]."
+            return (
+                "a node with a fixed gain hears it, but no state is marked. "
+                "Add good = [false, true, ...]."
+            )
         return super().lacks(for_rectifier)
 
 

@@ -49,7 +49,8 @@ def resolve_source(
     if start is None:
         raise context.error(
             (*key, "start"),
-            f'the source has states that never lead to each other, so no one stationary law. Set start = "{names[-1]}" or another state.',
+            "the source has states that never lead to each other, so no one stationary law. "
+            f'Set start = "{names[-1]}" or another state.',
         )
     return Source(
         good=good,
@@ -106,7 +107,8 @@ def _trace(context: Context, key: Key, settings: Trace, slots: int) -> Source:
         if rectifier and not powered:
             raise context.error(
                 key,
-                'a rectifier hears it, but its watts are not known. Set unit = "dBm", or a load for volts.',
+                "a rectifier hears it, but its watts are not known. "
+                'Set unit = "dBm", or a load for volts.',
             )
         if not rectifier and not switched:
             raise context.error(
@@ -127,11 +129,13 @@ def _trace(context: Context, key: Key, settings: Trace, slots: int) -> Source:
     if not offsets:
         raise context.error(
             key,
-            f'the log lasts {length:,} slots, too few for this offset and run. Shorten them, or set at_end = "wrap".',
+            f"the log lasts {length:,} slots, too few for this offset and run. "
+            'Shorten them, or set at_end = "wrap".',
         )
     if settings.at_end == "wrap" and slots > length:
         context.notes.append(
-            f"The run is {slots / length:.3g} times as long as {path}, and meets no outage that is not in it."
+            f"The run is {slots / length:.3g} times as long as {path}, "
+            "and meets no outage that is not in it."
         )
     firsts = np.flatnonzero(np.append(True, (good[1:] != good[:-1]) | (power[1:] != power[:-1])))
     source = Source(

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from analysis.arrays import Floats, Ints
 from netsim.errors import InputError, suggest
 from netsim.scenario import limits, sniffing, text
+from netsim.scenario.numerals import Numerals
 from netsim.scenario.table_schema import TableFormat
 
 Converter = Callable[[Any, Ints], Any]
@@ -24,7 +25,6 @@ Converter = Callable[[Any, Ints], Any]
 AS_KEY, AS_FLAG = '{} = "{}"', "--{} '{}'"  # how the user would give a setting
 _SAMPLE_ROWS = 400
 _BLOCK_CHARACTERS = 1 << 22
-_NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf|infinity)$"
 
 
 def spelled(way: str, setting: str, value: object) -> str:
@@ -42,6 +42,7 @@ class Table:
     def __init__(self, path: Path, form: TableFormat | None = None, spell: str = AS_KEY) -> None:
         self.path, self.form, self._spell = path, form or TableFormat(), spell
         self.notes: list[str] = []
+        self.delimiter = self.encoding = ""  # of a text file
         text.check_file(path, limits.TABLE_BYTES)
         self._sheet = self._read_sheet() if zipfile.is_zipfile(path) else None
         numbered = self._sheet[:_SAMPLE_ROWS] if self._sheet is not None else self._sample_text()
@@ -57,7 +58,7 @@ class Table:
         names = ((layout.names or []) + pad)[: self.width]
         self.names = [name or f"column {j + 1}" for j, name in enumerate(names)]
         self.columns = [j for j in range(self.width) if any(row[j] for row in self.sample)]
-        self._marks: dict[str, tuple[int, str]] = {}
+        self.numbers = Numerals(self.form.decimal, self.error, self.spell)
 
     def spell(self, setting: str, value: object) -> str:
         return spelled(self._spell, setting, value)
@@ -93,41 +94,12 @@ class Table:
                 parts[j].append(convert(columns[j], lines))
             if sum(map(len, numbers)) > limits.TABLE_ROWS:
                 raise self.error(None, f"it is over the limit of {limits.TABLE_ROWS:,} rows.")
-        self._check_decimals()
+        self.numbers.finish(semicolons=self.delimiter == ";")
         return np.concatenate(numbers), {j: np.concatenate(parts.pop(j)) for j in wanted}
 
     def words(self, cells: Any, lines: Ints) -> Any:
         """A converter that keeps cells as text."""
         return cells.to_numpy(zero_copy_only=False)
-
-    def numbers(self, cells: Any, lines: Ints) -> Floats:
-        """A converter to floats, with NaN for a missing value."""
-        dotted = pc.match_substring(cells, ".")
-        self._mark("point", dotted, cells, lines)
-        if self.form.decimal != ",":
-            try:
-                return np.asarray(pc.cast(cells, pa.float64()))
-            except pa.ArrowInvalid:
-                pass
-        plain = pc.replace_substring(pc.utf8_lower(cells), "\N{MINUS SIGN}", "-")
-        plain = pc.replace_substring(pc.replace_substring(plain, "true", "1"), "false", "0")
-        if self.form.decimal:
-            plain = pc.replace_substring(plain, "." if self.form.decimal == "," else ",", "")
-        commas = pc.match_substring(plain, ",")
-        grouped = pc.match_substring_regex(plain, r"^[-+]?[1-9]\d{0,2},\d{3}$")
-        self._mark("either", grouped, cells, lines)
-        self._mark("comma", pc.and_not(commas, grouped), cells, lines)
-        plain = pc.replace_substring(plain, ",", ".")
-        valid = pc.match_substring_regex(plain, _NUMBER)
-        faulty = pc.invert(pc.or_(valid, pc.is_in(plain, pa.array(sniffing.MISSING))))
-        if (at := pc.index(faulty, True).as_py()) >= 0:
-            cell = cells[at].as_py()
-            remedy = "Mend or remove the row"
-            if re.fullmatch(r"[-+]?\d+([.,]\d{3})+[.,]\d+", cell):
-                mark = re.findall("[.,]", cell)[-1]
-                remedy = f"If its digits are grouped, set {self.spell('decimal', mark)}"
-            raise self.error(lines[at], f"{cell!r:.60} is not a number. {remedy}.")
-        return np.asarray(pc.cast(pc.if_else(valid, plain, "nan"), pa.float64()))
 
     def require(self, values: Floats, lines: Ints, column: int) -> Floats:
         """`values`, if none is missing or infinite."""
@@ -138,46 +110,13 @@ class Table:
             )
         return values
 
-    def _mark(self, kind: str, where: Any, cells: Any, lines: Ints) -> None:
-        if kind not in self._marks and (at := pc.index(where, True).as_py()) >= 0:
-            self._marks[kind] = (int(lines[at]), cells[at].as_py())
-        if kind == "point" and self.form.decimal == ",":
-            odd = pc.and_not(
-                where, pc.match_substring_regex(cells, r"^[-+]?\d{1,3}(\.\d{3})+(,|$)")
-            )
-            if (at := pc.index(odd, True).as_py()) >= 0:
-                raise self.error(lines[at], f"{cells[at].as_py()!r} has no decimal comma. Mend it.")
-        if kind == "point" and self.form.decimal == ".":
-            commas = pc.match_substring(cells, ",")
-            odd = pc.and_not(
-                commas, pc.match_substring_regex(cells, r"^[-+]?\d{1,3}(,\d{3})+(\.|$)")
-            )
-            if (at := pc.index(odd, True).as_py()) >= 0:
-                raise self.error(lines[at], f"{cells[at].as_py()!r} has no decimal point. Mend it.")
-
-    def _check_decimals(self) -> None:
-        marks = self._marks
-        if self.form.decimal:
-            return
-        settings = f"Set {self.spell('decimal', ',')} or {self.spell('decimal', '.')}"
-        if "point" in marks and (comma := marks.get("comma") or marks.get("either")):
-            line, cell = marks["point"]
-            raise self.error(
-                comma[0],
-                f"{comma[1]!r} has a comma, but {cell!r} in line {line} a point. {settings}.",
-            )
-        if "either" in marks and "comma" not in marks and getattr(self, "delimiter", "") != ";":
-            line, cell = marks["either"]
-            raise self.error(
-                line, f"the comma in {cell!r} may mark decimals or thousands. {settings}."
-            )
-
     def _sample_text(self) -> list[tuple[int, list[str]]]:
         self.encoding = self.form.encoding or text.detect_encoding(self.path)
         if self.encoding == text.LEGACY and not self.form.encoding:
             self.notes.append(
                 f"{self.path} is not UTF-8, and was read as Windows-1252. "
-                f"If its text looks wrong, set {self.spell('encoding', 'cp1250')} or your code page."
+                f"If its text looks wrong, set {self.spell('encoding', 'cp1250')} "
+                "or your code page."
             )
         with text.open_text(self.path, self.encoding) as file:
             every = enumerate(iter(lambda: file.readline(1 << 20), ""), 1)
@@ -300,7 +239,8 @@ class Table:
         ):
             raise self.error(
                 lines[long[0]],
-                f"this row has {ends[long[0]] - starts[long[0]]} cells, and the others {self.width}. "
+                f"this row has {ends[long[0]] - starts[long[0]]} "
+                f"cells, and the others {self.width}. "
                 "Mend it, or put quotes round a cell that holds the separator.",
             )
         return lines, {

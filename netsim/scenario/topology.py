@@ -11,7 +11,7 @@ from netsim.model import radio
 from netsim.model.routing import Links
 from netsim.scenario import limits, places
 from netsim.scenario.context import Context
-from netsim.scenario.groups import GATEWAYS, Group, path_law
+from netsim.scenario.groups import Group, path_law
 from netsim.scenario.radio_schema import Budget, Network
 from netsim.scenario.units import si
 
@@ -42,7 +42,9 @@ def resolve_links(context: Context, network: Network, groups: Mapping[str, Group
 
 def _sinks(context: Context, network: Network, groups: Mapping[str, Group]) -> Bools:
     nodes = [(name, node) for name, group in groups.items() for node in group.ids]
-    wanted = [each if isinstance(each, str) else f"{GATEWAYS}:{each.id}" for each in network.sinks]
+    wanted = [
+        each if isinstance(each, str) else f"{places.GATEWAYS}:{each.id}" for each in network.sinks
+    ]
     matches: dict[str, list[int]] = {name: [] for name in wanted}
     for number, (group, node) in enumerate(nodes):
         for name in (node, f"{group}:{node}"):

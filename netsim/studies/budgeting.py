@@ -164,7 +164,8 @@ def _entry(search: Search, how: Execution, notes: list[str]) -> dict[str, Any]:
     if relapses:
         shown = ", ".join(str(knob.written(step)) for step in relapses[:5])
         notes.append(
-            f"The risk is not monotone: {knob.name} {shown} fails, though it looks safer than the answer."
+            "The risk is not monotone: "
+            f"{knob.name} {shown} fails, though it looks safer than the answer."
         )
     everything = answer == knob.steps.start and not relapses
     limiting = (

@@ -106,7 +106,10 @@ def _obstacle(scenario: Scenario, name: str) -> str | None:
         if source in scenario.own_sources:
             return f"source {source!r} is a Python object"
         if scenario.sources[source].matrix is None:
-            return f"source {source!r} is a {scenario.settings.sources[source].kind}, not a steady chain"
+            return (
+                f"source {source!r} is a {scenario.settings.sources[source].kind}, "
+                "not a steady chain"
+            )
     if joint_chain([scenario.sources[source] for source in settings.source]) is None:
         return f"its sources have more than {MAX_PRODUCT} joint states"
     return None

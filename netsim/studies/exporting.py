@@ -33,7 +33,8 @@ def export(scenario: ScenarioLike, *, node: str | None = None) -> LabelledChain:
         chain = labelled_chain(kins[0].device)
     except TooLarge as error:
         raise InputError(
-            f"{scenario.origin}: the chain is too large to export: {error}. Set a coarser run.quantum."
+            f"{scenario.origin}: the chain is too large to export: {error}. "
+            "Set a coarser run.quantum."
         ) from None
     chain.states.insert(1, "energy", scenario.scale.energy(chain.states["level"]))
     return chain

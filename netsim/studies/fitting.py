@@ -1,6 +1,5 @@
 """From a measured log to a source."""
 
-import math
 import os
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from netsim.scenario.logs import Log, read_log
 from netsim.scenario.scenario import ScenarioLike, load
 from netsim.scenario.source_schema import LogFormat
 from netsim.scenario.tables import AS_FLAG
-from netsim.studies import fitted_sources
+from netsim.studies import fitted_sources, thresholds
 
 STATE_CHOICES = (2, 3, 4, 5, 6, 8, 10, 12)
 HIDDEN_SAMPLES = 400_000  # a longer log is fitted on this many, in stretches spread over it
@@ -85,10 +84,10 @@ def fit(
     if seconds:
         log, held = log.in_slots(seconds, AS_FLAG), held and held.in_slots(seconds, AS_FLAG)
     notes = list(log.notes)
-    level = _choose_threshold(log, notes)
+    level = thresholds.choose(log, notes)
     good = log.good(level)
     summary, tables = _two_states(log, good, level, notes)
-    tables["thresholds"] = _sensitivity(log, level)
+    tables["thresholds"] = thresholds.sensitivity(log, level)
     blocks = {"two states": fitted_sources.two_states(summary["p"], summary["q"], log, good)}
     if choices:
         with effort.watched(lambda: progress and progress(0)):
@@ -128,44 +127,6 @@ def _state_choices(states: int | str | None) -> tuple[int, ...]:
     return (int(states),)
 
 
-def _choose_threshold(log: Log, notes: list[str]) -> float:
-    if log.threshold is not None:
-        return log.threshold
-    values = log.values[:: len(log.values) // 1_000_000 + 1]
-    values = (
-        values[np.isfinite(values)]
-        if np.ptp(values[np.isfinite(values)])
-        else log.values[np.isfinite(log.values)]
-    )
-    if not len(values) or not np.ptp(values):
-        raise InputError(
-            f"{log.path}: every sample is the same, so it never switches. Use a longer log, or another column."
-        )
-    if not log.scale.unit and np.isin(values, (0, 1)).all():
-        return 0.5
-    if log.scale.decibels or values.min() < 0:
-        level = two_state.propose_threshold(values)
-    else:  # powers spread over decades
-        level = math.exp(
-            two_state.propose_threshold(np.log(np.maximum(values, values[values > 0].min() / 2)))
-        )
-    level = next(
-        r
-        for digits in range(2, 18)
-        if ((values >= (r := float(f"{level:.{digits}g}"))) == (values >= level)).mean() > 0.999
-        and values.min() < r <= values.max()
-    )
-    notes.append(
-        f"No threshold was given, so {log.scale.written(level)} is proposed, which parts the samples best. "
-        "The right one is where your harvester gains more than waking costs."
-    )
-    if not log.scale.unit:
-        notes.append(
-            f"The unit of {log.path} is not known, so the source has no power. Set --unit."
-        )
-    return level
-
-
 def _two_states(
     log: Log, good: Bools, level: float, notes: list[str]
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -176,8 +137,10 @@ def _two_states(
         )
         what = "never switches" if counts[0, 1] == counts[1, 0] else "switches one way only"
         raise InputError(
-            f"{log.path}: at a threshold of {log.scale.written(level)} it {what}, so p and q cannot be "
-            f"fitted. Its values run from {low} to {high}: choose a threshold between, or a longer log."
+            f"{log.path}: "
+            f"at a threshold of {log.scale.written(level)} it {what}, so p and q cannot be "
+            f"fitted. Its values run from {low} to {high}: "
+            "choose a threshold between, or a longer log."
         )
     p, q = (two_state.leaving_chance(good, log.joined, state) for state in (True, False))
     lags = np.unique(
@@ -194,7 +157,8 @@ def _two_states(
         )
     elif verdict == "too short":
         notes.append(
-            f"With under {two_state.FEWEST_SPELLS} outages, the log is too short to tell whether two states fit."
+            f"With under {two_state.FEWEST_SPELLS} outages, the log is "
+            "too short to tell whether two states fit."
         )
     parts, longest = [], {}
     for state, leave in ((False, q.mean), (True, p.mean)):
@@ -229,31 +193,6 @@ def _two_states(
     return summary, {"spells": pd.concat(parts, ignore_index=True), "autocorrelation": correlation}
 
 
-def _sensitivity(log: Log, chosen: float) -> pd.DataFrame:
-    """The fit at other thresholds."""
-    some = log.values[:: len(log.values) // 1_000_000 + 1]
-    others = np.quantile(
-        some[np.isfinite(some)], [0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9], method="nearest"
-    )
-    rows = {}
-    for level in sorted(
-        {chosen, *(float(f"{other:.4g}") for other in others)}, key=lambda level: level != chosen
-    ):
-        good = log.good(level)
-        (stay_bad, up), (down, stay_good) = two_state.count_moves(good, log.joined)
-        if up and down and (share := good.mean()) not in rows:
-            rows[share] = (
-                level,
-                level == chosen,
-                share,
-                down / (down + stay_good),
-                up / (up + stay_bad),
-            )
-    return pd.DataFrame(
-        sorted(rows.values()), columns=["threshold", "chosen", "good_fraction", "p", "q"]
-    )
-
-
 def _thinned(log: Log, good: Bools) -> tuple[Bools, Bools, Any]:
     if len(good) <= HIDDEN_SAMPLES:
         return good, log.joined, np.ascontiguousarray(log.scale.power(log.values))
@@ -278,7 +217,8 @@ def _hidden(
     data = _thinned(log, good)
     if len(data[0]) < len(good):
         notes.append(
-            f"The hidden states are fitted on {HIDDEN_SAMPLES:,} samples, in 8 stretches of the log."
+            f"The hidden states are fitted on {HIDDEN_SAMPLES:,} "
+            "samples, in 8 stretches of the log."
         )
     if data[0].all() or not data[0].any():
         raise InputError(

@@ -127,7 +127,8 @@ def choose_knob(scenario: Scenario, solve: str | None, groups: list[str]) -> Kno
         )
     if solve is None:
         raise InputError(
-            f"{scenario.origin}: no load to solve for. Add one, or give --solve capacity or initial."
+            f"{scenario.origin}: no load to solve for. "
+            "Add one, or give --solve capacity or initial."
         )
     if solve not in TABLES:
         raise InputError(f"solve: {solve!r} is not known. {suggest(solve, TABLES)}")
@@ -138,6 +139,7 @@ def choose_knob(scenario: Scenario, solve: str | None, groups: list[str]) -> Kno
     if not (having := tuple(name for name in groups if loads[name] in kinds)):
         need = {"period": "a periodic load", "rate": "a bernoulli load"}.get(solve, "a load")
         raise InputError(
-            f"{scenario.origin}: solving for {solve} needs {need}. Add one, or solve for another key."
+            f"{scenario.origin}: solving for {solve} needs {need}. "
+            "Add one, or solve for another key."
         )
     return Knob(scenario, solve, having)

@@ -75,7 +75,8 @@ def _starved(places: pd.DataFrame) -> list[str]:
     if starved.empty:
         return []
     return [
-        f"Nothing was ever harvested by {name_nodes(starved['node'].tolist())}. Is a source within reach?"
+        f"Nothing was ever harvested by {name_nodes(starved['node'].tolist())}. "
+        "Is a source within reach?"
     ]
 
 

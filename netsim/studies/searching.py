@@ -115,7 +115,7 @@ class Search:
                 self.tick(0.95)
 
     def _surround(self, attempt: ExactTrials) -> None:
-        """The risk on both sides of the answer, and at more steps for the plot while that is cheap."""
+        """The risk on both sides of the answer, and at more steps for the plot if cheap."""
         answer, steps = self.answer, self.knob.steps
         if answer is None:
             return

@@ -109,7 +109,8 @@ def _coarsely(
     rounding = coarsening.rounding(device, quantum)
     note = (
         f"the chain is too large to solve ({reason}), so it was coarsened to "
-        f"{device.capacity // quantum:,} levels, which moves gains and costs by up to {rounding:.1%}"
+        f"{device.capacity // quantum:,} levels, which moves "
+        f"gains and costs by up to {rounding:.1%}"
     )
     if rounding > MOST_ROUNDING or not approximate:
         return Answer("bounds" if bounds else "unavailable", bounds=bounds, note=note)

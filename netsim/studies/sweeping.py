@@ -58,7 +58,8 @@ def sweep(
     goal = _precision(quantity, precision, max_replications)
     if out is not None and (base.own_policies or base.own_sources):
         raise InputError(
-            "A sweep with Python objects cannot be resumed safely. Leave `out` out, and save the result."
+            "A sweep with Python objects cannot be resumed safely. "
+            "Leave `out` out, and save the result."
         )
     grid.check(how, quantity)
     manifest = {

@@ -117,7 +117,8 @@ class SimulatedTrials:
         """The verdict, and whether it is the risk, rather than the delivery, that is at stake."""
         calls = {}
         if risk := self.target.risk:
-            # That every node is safe needs no allowance for their number; that some node is not does.
+            # That every node is safe needs no allowance for their number; that some node is not
+            # does.
             high = estimators.binomial(deaths.max(), done, 1 - 2 * self.one_side).high
             low = estimators.binomial(deaths.max(), done, 1 - 2 * self.one_side / len(deaths)).low
             calls[True] = "meets" if high <= risk else "fails" if low > risk else "undecided"

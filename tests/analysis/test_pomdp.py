@@ -96,3 +96,19 @@ def test_bad_numbers_are_refused(cli):
         "p is 1.2"
         in cli("policy", "--p", 1.2, "--q", 0.1, "--gain", 1, "--cost", 1, status=2).stderr
     )
+
+
+def test_what_the_docs_say_of_the_papers_maps():
+    shares, bursts = np.arange(2, 100) / 100, np.arange(5, 101) / 5
+    maps = [
+        analysis.sleep_table(shares, bursts, *pair, 0.99).query("bursty")
+        for pair in ((10, 1), (10, 10), (1, 10))
+    ]
+    assert maps[0].sleep_slots.isin([1, 2]).mean() == pytest.approx(0.51, abs=0.01)
+    assert [np.isinf(each.sleep_slots).mean() for each in maps] == pytest.approx(
+        [0.01, 0.18, 0.58], abs=0.005
+    )
+    for each in maps:
+        assert each.groupby("mean_bad_slots").sleep_slots.is_monotonic_decreasing.all()
+    sleeps = maps[2].set_index(["good_fraction", "mean_bad_slots"]).sleep_slots[0.7]
+    assert sleeps[[6.0, 7.0, 10.0, 20.0]].tolist() == [np.inf, 18, 16, 21]

@@ -54,7 +54,8 @@ def places(scenario):
         CLEAN.replace("id,x,y\n", "").encode(),
         CLEAN.replace("\n", ",\n").encode(),
         CLEAN.replace("-", "\N{MINUS SIGN}").encode(),
-        '"y","note","id","x"\n2,"a, b",004,"1,5"\n"4,25","two\nlines",001e0610,-3\n2,,café,"1,5"'.encode(),
+        b'"y","note","id","x"\n2,"a, b",004,"1,5"\n"4,25","two\nlines",001e0610,-3\n'
+        + '2,,café,"1,5"'.encode(),
         "id,x (cm),y (cm)\n004,150,200\n001e0610,-300,425\ncafé,150,200\n".encode(),
     ],
 )

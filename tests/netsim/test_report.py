@@ -77,7 +77,10 @@ def test_the_page_in_a_browser(tmp_path):
         pytest.skip("Chromium is not installed")
     page = netsim.report(netsim.save(netsim.run(hostile()), tmp_path / "out", plots="none"))
     # A probe is let in, and with it any script that a name had smuggled into the page.
-    probe = "<script>onload = () => document.body.append('drawn:' + [...document.images].map(i => i.naturalWidth > 0))</script>"
+    probe = (
+        "<script>onload = () => document.body.append('drawn:' + "
+        "[...document.images].map(i => i.naturalWidth > 0))</script>"
+    )
     page.write_text(re.sub(r"<meta http-equiv[^>]*>", probe, page.read_text("utf-8")), "utf-8")
     flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
     flags += [

@@ -30,9 +30,18 @@ def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
     sensors = placed[~sinks].sort_values("p_empty")
     worst = float(sensors["p_empty"].max()) if len(sensors) else 0.0
     dots = axes.scatter(
-        sensors["x"], sensors["y"], size, c=sensors["p_empty"], cmap="YlOrBr", vmin=0, vmax=worst or 1,
-        edgecolors="#333333", linewidths=0 if many else 0.5, zorder=3, rasterized=many,
-    )  # fmt: skip
+        sensors["x"],
+        sensors["y"],
+        size,
+        c=sensors["p_empty"],
+        cmap="YlOrBr",
+        vmin=0,
+        vmax=worst or 1,
+        edgecolors="#333333",
+        linewidths=0 if many else 0.5,
+        zorder=3,
+        rasterized=many,
+    )
     figure.colorbar(dots, label="Chance of running empty", format=PercentFormatter(1), shrink=0.85)
     if sinks.any():
         axes.scatter(

@@ -64,7 +64,10 @@ def plots(result: SweepResult) -> Iterator[Plot]:
             loc="outside lower center",
             ncols=min(len(quantities) + 1, 3),
         )
-    caption = "Points are simulated, with 95 % intervals. Lines and crosses are exact; dotted lines only join points."
+    caption = (
+        "Points are simulated, with 95 % intervals. Lines and crosses are exact; "
+        "dotted lines only join points."
+    )
     yield Plot("sweep", caption + f" Only {MOST_LINES} curves are drawn." * hidden, figure)
 
 

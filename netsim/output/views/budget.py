@@ -34,7 +34,8 @@ def _sentence(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -
         verb = "is shown to keep" if closest["verdict"] == "undecided" else "keeps"
         return (
             f"No {solve} of {name!r}{tried} {verb} {aim}. At best, with {solve} "
-            f"{_setting(group, closest, summary)}, the risk is {words.percent(closest['p_empty'])}.{limited}"
+            f"{_setting(group, closest, summary)}, the risk is "
+            f"{words.percent(closest['p_empty'])}.{limited}"
         )
     sure = f" (at {words.percent(summary['confidence'])} confidence)" * (group["method"] != "exact")
     if group["outcome"] == "everything meets":
@@ -46,7 +47,8 @@ def _sentence(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -
     found = "that keeps" if not group["untried"] else "found to keep"
     return (
         f"The {_BEST.get(solve, 'smallest')} {solve} of {name!r} {found} {aim}{sure} is "
-        f"{_setting(group, answer, summary)}, with a risk of {words.percent(answer['p_empty'])}.{limited}"
+        f"{_setting(group, answer, summary)}, with a risk of "
+        f"{words.percent(answer['p_empty'])}.{limited}"
     )
 
 
@@ -72,7 +74,10 @@ def _sheets(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -> 
     columns = ["", solve, "p_empty", *["delivered"] * bool(summary["delivery"]), "target"]
     facts = []
     if mean := group["mean_energy"]:
-        flows = f"income {words.number(mean['income'], 4)}, spending {words.number(mean['spending'], 4)}"
+        flows = (
+            f"income {words.number(mean['income'], 4)}, spending "
+            f"{words.number(mean['spending'], 4)}"
+        )
         facts.append(["mean energy", f"{flows} {summary['energy_unit']} a slot"])
         if mean["limit"]:
             facts.append(

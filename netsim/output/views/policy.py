@@ -13,7 +13,10 @@ def _then(sleep: int | None) -> str:
 
 def view(result: PolicyResult) -> View:
     summary = result.summary
-    answer = f"After a good slot, {_then(result.sleep_after_good)}; after a bad one, {_then(result.sleep_slots)}."
+    answer = (
+        f"After a good slot, {_then(result.sleep_after_good)}; "
+        f"after a bad one, {_then(result.sleep_slots)}."
+    )
     if summary["regime"] == "never harvest":
         answer = "Never harvest: it costs more than it gains, even after a good slot."
     sleeps = [

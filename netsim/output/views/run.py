@@ -34,8 +34,9 @@ def view(result: RunResult) -> View:
     worst = max(groups, key=lambda name: groups[name]["p_empty"]["mean"])
     risk = groups[worst]["p_empty"]
     share = f"{words.percent(risk['mean'])} of the nodes" if risk["mean"] else "None of the nodes"
+    which = ", the group most at risk," * (len(groups) > 1 and risk["mean"] > 0)
     answer = (
-        f"{share} in {worst!r}{', the group most at risk,' * (len(groups) > 1 and risk['mean'] > 0)} "
+        f"{share} in {worst!r}{which} "
         f"ran empty within {words.slots(summary['slots'], summary)}: {_chance(risk)}."
     )
     columns = ["quantity", "mean", "95 % interval"]

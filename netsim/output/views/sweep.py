@@ -70,5 +70,8 @@ def view(result: SweepResult) -> View:
             else f"is {_value(low)} at all"
         )
         answer = f"Over {summary['points']:,} points, {quantity} of {low['group']!r} {span}."
-    about = f"{summary['points']:,} points on common random numbers, seed {summary['seed']}, {summary['engine']} engine"
+    about = (
+        f"{summary['points']:,} points on common random numbers, seed "
+        f"{summary['seed']}, {summary['engine']} engine"
+    )
     return View(answer, about, [Sheet(title, columns, lines, len(names) + 1)])

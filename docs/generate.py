@@ -1,0 +1,93 @@
+"""Write the parts of the reference that come from the code: `python docs/generate.py`."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from netsim.cli import app
+from netsim.scenario.schema import json_schema
+
+REFERENCE = Path(__file__).parent / "reference"
+MARK = "<!-- Below this line, docs/generate.py writes the page. -->\n"
+
+
+def _parts(schema: Any) -> Iterator[Any]:
+    """The tables that a key may hold, in any of its forms."""
+    if isinstance(schema, dict):
+        if "$ref" in schema:
+            yield schema["$ref"].rpartition("/")[2]
+        for name in ("anyOf", "oneOf", "items", "additionalProperties"):
+            inner = schema.get(name)
+            for each in inner if isinstance(inner, list) else [inner]:
+                yield from _parts(each)
+
+
+def _default(field: dict[str, Any], required: bool) -> str:
+    value = field.get("default")
+    value = value.get("kind") if isinstance(value, dict) else value
+    return "required" if required else "" if value is None else f"`{json.dumps(value)}`"
+
+
+def _tables(schema: dict[str, Any], name: str, key: str, done: dict[str, str]) -> Iterator[str]:
+    table = schema["$defs"].get(name, schema)
+    fields = table["properties"]
+    kind = f', `kind = "{fields["kind"]["const"]}"`' if "kind" in fields else ""
+    yield f"\n## {f'`[{key}]`' if key else 'The top level'}{kind}\n"
+    if key and "description" in table:
+        yield table["description"] + "\n"
+    rows, inner = [], []
+    for each, field in fields.items():
+        path = f"{key}.{each}".lstrip(".") + ".NAME" * (not key and each in ("sources", "nodes"))
+        parts = list(dict.fromkeys(_parts(field)))
+        choices = [c for way in field.get("anyOf", [field]) for c in way.get("enum", [])]
+        text = field.get("description", "")
+        text += f" One of {', '.join(f'`{c}`' for c in choices)}." * bool(choices)
+        if parts:
+            text += f" See `[{done.get(parts[0], path)}]`."
+        inner += [(part, path) for part in parts if part not in done]
+        done |= {part: path for part in parts if part not in done}
+        if each != "kind":
+            default = _default(field, each in table.get("required", ()))
+            rows.append(f"| `{each}` | {default} | {text.strip().replace('|', '&#124;')} |")
+    if rows:
+        yield from ("| Key | Default | Meaning |", "|---|---|---|", *rows)
+    for part, path in inner:
+        yield from _tables(schema, part, path, done)
+
+
+def _commands() -> Iterator[str]:
+    group: Any = typer.main.get_command(app)
+    for name, command in group.commands.items():
+        arguments = [p for p in command.params if not p.opts[0].startswith("-")]
+        usage = " ".join(["netsim", name, *((p.metavar or p.name).upper() for p in arguments)])
+        yield f"\n## `{usage}`\n\n{command.help}\n"
+        if command.params:
+            yield "| Argument | Default | Meaning |\n|---|---|---|"
+        for p in command.params:
+            flag = (
+                (p.metavar or p.name).upper()
+                if p in arguments
+                else f"{p.opts[0]} {p.metavar or ''}"
+            )
+            shown = p.default not in (None, False)
+            default = "required" if p.required else f"`{p.default}`" * shown
+            cells = (f"`{flag.strip()}`", default, p.help or "")
+            yield "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def pages() -> dict[Path, str]:
+    schema = json_schema()
+    written = {"scenario.md": _tables(schema, "", "", {}), "commands.md": _commands()}
+    found = {REFERENCE / "scenario.schema.json": json.dumps(schema, indent=1) + "\n"}
+    for name, lines in written.items():
+        head = (REFERENCE / name).read_text("utf-8").partition(MARK)[0]
+        found[REFERENCE / name] = head + MARK + "\n".join(lines) + "\n"
+    return found
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, "utf-8")
