@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from analysis import effort
 from analysis.arrays import Bools, Floats
-from analysis.chain import Chain
+from analysis.chain import Chain, Step
 from analysis.elimination import Elimination
 from analysis.folding import fold
+from analysis.walk import slot_work
 from analysis.wide import Wide
 
 
@@ -35,6 +37,32 @@ def closed_classes(moves: Any, exits: Floats) -> tuple[Any, Bools]:
     leaky[origin[origin != label[graph.indices]]] = True
     leaky[label[exits > 0]] = True
     return label, ~leaky[label]
+
+
+def _one_slot_earlier(step: Step, values: list[Wide], column: int | None) -> list[Wide]:
+    """A total, or a chance with its two moments, with `step` put in front. It uses `values` up."""
+    counts = np.zeros(len(step.exits)) if column is None else step.counts[:, column]
+    if len(values) == 3:
+        values[2].add(values[1], 2).add(values[0])
+        values[1].add(values[0])
+    return [Wide.of(counts).add_product(step.moves, value) for value in values]
+
+
+def finite_moments(chain: Chain, slots: int, column: int) -> Moments | None:
+    """The moments of an end within `slots` slots, however small its chance; None if too slow."""
+    offsets = chain.device.offsets
+    if slots * len(offsets) * (20 * slot_work(chain) + 1e5) > effort.allowed() / 4:
+        return None
+    results = [Wide.of(np.zeros(len(chain.levels))) for _ in range(3)]
+    for offset in offsets:
+        values = [Wide.of(np.zeros(chain.size)) for _ in results]
+        for slot in range(slots, 0, -1):
+            step = chain.quiet if (slot - offset) % chain.period else chain.busy
+            values = _one_slot_earlier(step, values, column)
+            effort.tick()
+        for result, value in zip(results, values, strict=True):
+            result.add_product(chain.starts / len(offsets), value)
+    return Moments(*results)
 
 
 class Eventual:
@@ -117,11 +145,7 @@ class Eventual:
         for lead in range(offsets[-1] + 1):
             if lead:
                 step = chain.busy if lead == 1 else chain.quiet
-                counts = np.zeros(chain.size) if column is None else step.counts[:, column]
-                if len(values) == 3:
-                    values[2].add(values[1], 2).add(values[0])
-                    values[1].add(values[0])
-                values = [Wide.of(counts).add_product(step.moves, value) for value in values]
+                values = _one_slot_earlier(step, values, column)
             if lead in offsets:
                 for result, value in zip(results, values, strict=True):
                     result.add_product(chain.starts / len(offsets), value)

@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.arrays import Floats, Ints
 from analysis.chain import EMPTY, FULL, SENT, UP, Chain
 from analysis.device import Device
-from analysis.eventual import Eventual, Moments
+from analysis.eventual import Eventual, Moments, finite_moments
 from analysis.horizon import Course, Horizon, can_happen, every_start, marks_for
 from analysis.wide import Wide
 
@@ -22,8 +22,8 @@ class Outcome:
     """A run of finite length.
 
     `values` maps quantities to numbers (NaN: undefined). `distribution` has, for each listed
-    `slot`, the chances `p_empty` and `p_full` by then. `too_small` names the chances that are
-    positive but below `SMALLEST`, and so given as 0.
+    `slot`, the chances `p_empty` and `p_full` by then. A chance below `SMALLEST` has a `log10_`
+    twin or, if the run is too long for that, is given as 0 and named in `too_small`.
     """
 
     values: dict[str, float]
@@ -98,6 +98,7 @@ def at_horizon(device: Device, slots: int) -> Outcome:
     totals, curve = np.zeros((3, 4)), np.zeros((len(marks) + 1, 4))
     courses: list[Course] = []
     too_small = []
+    rescued: dict[str, Floats] = {}
     chains = _chains(device)
     for variant in dict.fromkeys(chains[column] for column in _wanted(device)):
         columns = [column for column in _wanted(device) if chains[column] == variant]
@@ -108,18 +109,23 @@ def at_horizon(device: Device, slots: int) -> Outcome:
             courses.append(Horizon(chain, slots, columns, marks).course())
             totals[:, columns] = courses[-1].totals[:, columns]
             curve[1:, columns] = courses[-1].curve[:, columns]
-        too_small += [c for c in columns if c in ends and totals[0, c] < SMALLEST]
+        for event, column in EVENTS.items():
+            if column in columns and totals[0, column] < SMALLEST:
+                if moments := finite_moments(chain, slots, column):
+                    rescued |= _passage(event, moments, np.zeros(1))
+                else:
+                    too_small.append(f"p_{event}")
     distribution = pd.DataFrame({"slot": np.concatenate([[0], marks])})
     for event, column in EVENTS.items():
         by_then = curve[:, column] + _at_once(device, level, column)
         distribution[f"p_{event}"] = np.minimum(by_then, 1.0)
-    values = _finite_values(device, slots, level, totals[None])
+    values = _finite_values(device, slots, level, totals[None]) | rescued
     return Outcome(
         {name: float(value[0]) for name, value in values.items()},
         distribution.dropna().reset_index(drop=True),
         " and ".join(sorted({course.method for course in courses})) or "stepping",
         max((course.error for course in courses), default=0.0),
-        tuple(f"p_{event}" for event, column in EVENTS.items() if column in too_small),
+        tuple(too_small),
     )
 
 

@@ -9,8 +9,12 @@ import netsim
 
 Point = tuple[float, float, tuple[int, int]]  # good fraction, mean bad spell, (gain, cost)
 
-TUNED_ON = list(itertools.product((0.3, 0.6, 0.9), (2.5, 10), ((10, 1), (10, 10), (1, 10))))
-HELD_OUT = list(itertools.product((0.2, 0.45, 0.75), (5, 20, 50), ((5, 1), (3, 2), (1, 4))))
+TUNED_ON: list[Point] = list(
+    itertools.product((0.3, 0.6, 0.9), (2.5, 10), ((10, 1), (10, 10), (1, 10)))
+)
+HELD_OUT: list[Point] = list(
+    itertools.product((0.2, 0.45, 0.75), (5, 20, 50), ((5, 1), (3, 2), (1, 4)))
+)
 PAPER: Point = (0.6, 2.5, (10, 10))
 POLICIES: dict[str, Any] = {
     "optimal": "optimal",

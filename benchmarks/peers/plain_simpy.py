@@ -6,7 +6,7 @@ Usage: plain_simpy.py NODES SLOTS. Prints the seconds, and the mean packets sent
 import random
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import simpy
 
@@ -19,7 +19,7 @@ class Node:
         self.level, self.queue, self.sent = 500, 0, 0
         env.process(self.live())
 
-    def live(self) -> Iterator[simpy.Event]:
+    def live(self) -> Generator[simpy.Event, None, None]:
         sleep = 0
         while self.level > 0:
             if random.random() < (P if self.good else Q):

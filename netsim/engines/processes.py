@@ -7,7 +7,7 @@ at the half slot. Each process sleeps until it has something to do.
 
 import copy
 import itertools
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from numbers import Integral
 from typing import Any
 
@@ -200,8 +200,16 @@ class Stage:
         for node in nodes:
             node.slots_run = slot
 
-    def run(self) -> None:
+    def clock(self, tick: Callable[[float], None]) -> Process:
+        """Report the rows' worth of work that is done, a hundred times or more in a run."""
+        slots = self.plan.world.slots
+        while True:
+            yield self.env.timeout(min(max(slots // 100, 20), 100_000))
+            tick(self.env.now / slots * len(self.sensors))
+
+    def run(self, tick: Callable[[float], None]) -> None:
         env = self.env
+        env.process(self.clock(tick))
         if self.plan.wiring is None:
             env.run(env.all_of([env.process(sensor.live()) for sensor in self.sensors]))
             return
@@ -211,13 +219,17 @@ class Stage:
         env.run(env.process(self.medium()))
 
 
-def play(plan: Plan, first: int, rows: int) -> Batch:
+def play(plan: Plan, first: int, rows: int, tick: Callable[[float], None]) -> Batch:
     batch, done = blank_batch(plan, first, rows), 0
+
+    def within_a_stage(played: float) -> None:
+        tick(first + done + played)
+
     while done < rows:
         replication, index = divmod(first + done, plan.nodes)
         indices = range(index, min(plan.nodes, index + rows - done))
         stage = Stage(plan, replication, indices, batch)
-        stage.run()
+        stage.run(within_a_stage)
         batch.nodes[done : done + len(indices)] = pack(Node, [each.node for each in stage.sensors])
         done += len(indices)
     return batch

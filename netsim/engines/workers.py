@@ -1,7 +1,6 @@
 """Spread a run's batches over the local cores, with progress and a prompt stop."""
 
 import concurrent.futures as futures
-import itertools
 import multiprocessing
 import os
 import signal
@@ -37,14 +36,15 @@ def split(plan: Plan, rows: range, work: float, parts: int) -> Jobs:
     return ((first, min(size, rows.stop - first)) for first in range(rows.start, rows.stop, size))
 
 
-def play(plan: Plan, engine: str, first: int, rows: int) -> Batch:
-    """Play one batch in this thread."""
-    control = np.zeros(2, dtype=np.int64)
+def play(
+    plan: Plan, engine: str, first: int, rows: int, tick: Progress = lambda row: None
+) -> Batch:
+    """Play one batch in this thread. The SimPy engine tells `tick` which row it has reached."""
     if engine == "compiled":
-        return compiled.play(plan, first, rows, control)
+        return compiled.play(plan, first, rows, np.zeros(2, dtype=np.int64))
     from netsim.engines import processes
 
-    return processes.play(plan, first, rows)
+    return processes.play(plan, first, rows, tick)
 
 
 def play_all(
@@ -60,6 +60,10 @@ def play_all(
     jobs = split(plan, rows, _BATCH_WORK[engine] / (30 if plan.lessons else 1), 4 * workers)
     if engine == "compiled":
         _in_threads(plan, jobs, workers, collect, lambda done: progress(done / len(rows)))
+        return
+    if workers == 1:
+        for job in jobs:
+            collect(play(plan, engine, *job, lambda row: progress((row - rows.start) / len(rows))))
         return
     done = 0
     for batch in _in_processes(plan, jobs, min(workers, len(rows))):
@@ -88,7 +92,7 @@ def _in_threads(
 
     with futures.ThreadPoolExecutor(workers) as pool:
         try:
-            running = set(itertools.starmap(lambda *a: pool.submit(work, *a), enumerate(controls)))
+            running = {pool.submit(work, *each) for each in enumerate(controls)}
             while running:
                 ended, running = futures.wait(running, 0.1, futures.FIRST_EXCEPTION)
                 for future in ended:
@@ -99,9 +103,6 @@ def _in_threads(
 
 
 def _in_processes(plan: Plan, jobs: Jobs, workers: int) -> Iterator[Batch]:
-    if workers == 1:
-        yield from (play(plan, "simpy", *job) for job in jobs)
-        return
     # A forked worker inherits a user's objects, even those defined in a notebook.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with context.Pool(workers, _adopt, (plan,)) as pool:

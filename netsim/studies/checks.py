@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis import agreement, estimators
 from analysis.arrays import Ints
+from analysis.outcomes import SMALLEST
 from netsim.engines.simulate import Sample
 from netsim.model.randomness import generator, named_key
 from netsim.studies.devices import Kin
@@ -109,7 +110,7 @@ def _event_checks(
     chance.p_value = agreement.chance_test(
         len(happened), n, exact * (1 - 1e-9), min(exact * (1 + 1e-9), 1)
     )
-    if exact == 0:
+    if exact < SMALLEST:
         return [chance]
     assert answer.distribution is not None
     law = (answer.distribution["slot"].to_numpy(), answer.distribution[quantity].to_numpy())

@@ -43,10 +43,11 @@ def at_horizon(
 
     def solve(each: Device) -> Answer:
         found = outcomes.at_horizon(each, slots)
-        tiny = " and ".join(found.too_small)
-        note = f"{tiny} is above 0 but below {outcomes.SMALLEST:.0e}, and is given as 0" * bool(
-            tiny
-        )
+        notes = [
+            f"{name} is above 0 but below {outcomes.SMALLEST:.0e}, and is given as 0"
+            for name in found.too_small
+        ]
+        note = "; ".join(notes + _beyond_floats(found.values))
         return Answer(
             "exact", found.values, {}, found.distribution, found.method, found.error, note
         )
@@ -57,17 +58,20 @@ def at_horizon(
 def eventually(device: Device, chains: int = 1) -> Answer:
     def solve(each: Device) -> Answer:
         values = outcomes.eventually(each)
-        beyond = [
-            name
-            for name, value in values.items()
-            if value in (0, math.inf) and math.isfinite(values.get(f"log10_{name}", math.nan))
-        ]
-        notes = [f"{name} is outside the float range: see log10_{name}" for name in beyond]
+        notes = _beyond_floats(values)
         if values["packets_sent"] == math.inf:
             notes.append("packets_sent has no end, or is above the float range")
         return Answer("exact", values, method="elimination", note="; ".join(notes))
 
     return _solve(in_common_quanta(device), solve, chains)
+
+
+def _beyond_floats(values: dict[str, float]) -> list[str]:
+    return [
+        f"{name} is outside the float range: see log10_{name}"
+        for name, value in values.items()
+        if value in (0, math.inf) and math.isfinite(values.get(f"log10_{name}", math.nan))
+    ]
 
 
 def _solve(

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from analysis import effort
 from netsim.engines.simulate import Execution, Sample, simulate
 from netsim.engines.workers import Progress
 from netsim.errors import InputError
@@ -55,10 +56,10 @@ def validate(
     sample = simulate(scenario, how)
     planned = len(kins)
     kins = _undisturbed(sample, kins, skipped)
-    answers = [
-        solving.at_horizon(kin.device, scenario.slots, len(kins), settle_for="bounds")
-        for kin in kins
-    ]
+    answers: list[Answer] = []
+    with effort.watched(lambda: progress and progress(len(answers) / len(kins))):
+        for kin in kins:
+            answers.append(solving.at_horizon(kin.device, scenario.slots, len(kins), "bounds"))
     checks = [c for k, a in zip(kins, answers, strict=True) for c in checking.compare(sample, k, a)]
     if rare:
         checks = _with_splitting(scenario, checks, kins, answers, how, notes)

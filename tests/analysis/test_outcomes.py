@@ -179,10 +179,13 @@ def test_a_life_above_the_float_range_comes_as_log10():
     assert values["log10_mean_slots_to_empty"] == close(2001 * math.log10(3), 1e-12)
 
 
-def test_a_finite_risk_below_the_float_range_is_flagged():
+def test_a_finite_risk_below_the_float_range_comes_as_log10_or_is_flagged():
     device = node(0.25, 0.75, capacity=1000, initial=1000, sleep_slots=0)
-    assert analysis.at_horizon(device, 1000).too_small == ("p_empty",)
-    assert analysis.at_horizon(device, 999).too_small == ()
+    values = analysis.at_horizon(device, 1000).values
+    assert values["log10_p_empty"] == close(1000 * math.log10(0.25))
+    assert values["mean_slots_to_empty"] == close(1000)
+    assert "log10_p_empty" not in analysis.at_horizon(device, 999).values
+    assert analysis.at_horizon(device, 10**9).too_small == ("p_empty",)
 
 
 @pytest.mark.parametrize(
