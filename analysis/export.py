@@ -19,8 +19,8 @@ class LabelledChain:
     """`matrix[i, j]` is the chance of state j one slot after state i; `start` is the law at first.
 
     Row i of `states` has state i's `level` in quanta, `source` state in the last slot, `sleep` left
-    (-1: for ever), `queue`, `phase` (slots since a packet was due) and whether it is `empty` or
-    `full`. The last two states are the absorbing ends, empty and full, reachable or not.
+    (-1: for ever), `queue`, `phase` (slots since a packet was due) and whether it is `dead`,
+    `empty` or `full`. The last two states are the absorbing ends, reachable or not.
     """
 
     device: Device
@@ -34,6 +34,7 @@ class LabelledChain:
 
 
 def labelled_chain(device: Device) -> LabelledChain:
+    """The matrix of the states that a device can reach, with the load's phase unfolded."""
     chain = Chain(device)
     n, period = chain.size, chain.period
     if period * (chain.busy.moves.nnz + n) > MAX_MOVES:

@@ -28,7 +28,7 @@ def number(value: Any, digits: int = 5) -> str:
         return value
     if abs(value) < 1e12 and (value == int(value) or abs(value) >= 10**digits):
         return f"{value:,.0f}"
-    text = f"{value:.{digits}g}" if abs(value) >= 1e-3 else f"{value:.{digits - 1}e}"
+    text = f"{value:,.{digits}g}" if abs(value) >= 1e-3 else f"{value:.{digits - 1}e}"
     return f"1 - {1 - value:.1e}" if text == "1" and 1e-10 < 1 - value < 1 else text
 
 

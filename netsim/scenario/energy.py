@@ -74,16 +74,18 @@ class Energies:
                     f"Lower {setting}, or raise capacity.",
                 )
 
-        for setting in ("capacity", "initial", "restart_level", "leak"):
-            read(
-                setting, "battery", setting, within_capacity=setting in ("initial", "restart_level")
-            )
+        restarts = battery.when_empty == "restart"
+        read("capacity", "battery", "capacity")
+        read("initial", "battery", "initial", within_capacity=True)
+        if restarts:
+            read("restart_level", "battery", "restart_level", within_capacity=True)
+        read("leak", "battery", "leak")
         read("gain", "harvest", "gain")
         read("cost", "harvest", "cost")
         if rectifier := nodes.harvest.rectifier:
             self._note_style((*key, "harvest", "rectifier"), rectifier.kind, physical=True)
             self._entries.append(Entry((*key, "harvest", "rectifier"), RF_QUANTUM))
-        elif battery.cold_start_efficiency:
+        elif restarts:
             trickle = found["gain"].value * Fraction(str(battery.cold_start_efficiency))
             found["trickle"] = Entry(
                 (*key, "battery", "cold_start_efficiency"), trickle, math.floor

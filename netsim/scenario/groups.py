@@ -1,7 +1,7 @@
 """From a group's settings to its numbers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +71,7 @@ class Surroundings:
         )
         for field, entry in amounts.items():
             setattr(spec, field, self.energies.quanta(entry, self.scale))
-        if nodes.battery.restart_level is not None and spec.restart_level == 0:
+        if nodes.battery.when_empty == "restart" and spec.restart_level == 0:
             raise self.context.error(
                 (*key, "battery", "restart_level"), "is 0. Give a level above 0."
             )
@@ -108,7 +108,23 @@ class Surroundings:
             peaks = [self.sources[source].power.max() for source in nodes.source]
             most = float((coupling @ peaks).max()) * spec.quanta_per_watt
         self._check_ledger(spec, most)
+        self.context.notes += self._idle_settings(name, nodes, spec)
         return Group(nodes, spec, coupling, curve, places)
+
+    def _idle_settings(self, name: str, nodes: Nodes, spec: Spec) -> Iterator[str]:
+        """Notes on settings that are legal, and do less than they seem to."""
+        if name not in self.file.nodes:
+            return
+        if spec.stop_when_full and spec.initial == spec.capacity:
+            yield f"The nodes of {name!r} start full and stop when full, so they do nothing."
+        if nodes.battery.restart_level is not None and not spec.restart_level:
+            yield f'The nodes of {name!r} do not restart, since when_empty is "stop".'
+        source = self.file.sources[nodes.source[0]]
+        if not nodes.harvest.rectifier and (source.position or si(nodes.harvest.antenna_gain)):
+            yield (
+                f"The nodes of {name!r} have a fixed gain, which no distance or antenna changes. "
+                "For that, give harvest a rectifier."
+            )
 
     def _all_sinks(self, name: str, places: Places | None) -> bool:
         sinks = self.file.network.sinks if self.file.network else []

@@ -106,7 +106,8 @@ def _band_rows(
     table: Table, column: int, values: Floats, settings: Measured, frequencies: set[float]
 ) -> np.ndarray:
     known = np.unique(values)
-    if len(known) == 1 and not settings.frequency:
+    wanted = {si(settings.frequency)} if settings.frequency else frequencies
+    if len(known) == 1 and not wanted:
         return np.arange(len(values))
     unit = (units.in_header(table.names[column]) or "").lower()
     hertz = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}.get(unit)
@@ -115,14 +116,16 @@ def _band_rows(
             None,
             f"the unit of {table.names[column]!r} is not clear. Name the column frequency_mhz.",
         )
-    wanted = {si(settings.frequency)} if settings.frequency else frequencies
     carrier = next(iter(wanted), 0.0)
     nearest = known[np.abs(known * hertz - carrier).argmin()]
     name = f"{nearest * hertz / 1e6:g} MHz"
     if len(wanted) != 1 or abs(nearest * hertz - carrier) > NEAR_ENOUGH * carrier:
         listed = ", ".join(f"{value * hertz / 1e6:g}" for value in known[:20])
+        asked = " and ".join(f"{each / 1e6:g} MHz" for each in sorted(wanted)) or "not given"
         raise table.error(
-            None, f'it has curves for {listed} MHz. Choose one, as in frequency = "{name}".'
+            None,
+            f"it has curves for {listed} MHz, and the carrier is {asked}. "
+            f'Choose one, as in frequency = "{name}".',
         )
     if not np.isclose(nearest * hertz, carrier, rtol=1e-9):
         table.notes.append(

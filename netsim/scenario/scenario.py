@@ -81,7 +81,11 @@ class Scenario:
         """A copy with other values, as in `{"nodes.sensors.battery.initial": 30}`."""
         data = self.settings.model_dump(exclude_none=True, exclude_unset=True, warnings=False)
         changed = _resolve(changing.apply(data, changes, self.origin), self.origin, self.folder)
-        return replace(changed, own_policies=self.own_policies, own_sources=self.own_sources)
+        return replace(
+            changed,
+            own_policies={n: own for n, own in self.own_policies.items() if n in changed.groups},
+            own_sources={n: own for n, own in self.own_sources.items() if n in changed.sources},
+        )
 
     def with_policy(self, group: str, policy: protocols.Policy) -> "Scenario":
         """A copy in which a group follows your own policy object."""

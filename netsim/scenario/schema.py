@@ -1,4 +1,4 @@
-"""The tables and keys of a scenario file. Checks across tables come later, in `resolve`."""
+"""The tables and keys of a scenario file. Checks across tables come later, in `load`."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Union
 
@@ -77,7 +77,7 @@ class Battery(Settings):
     when_empty: Literal["stop", "restart"] = "stop"
     """Stop for good, or charge passively and return."""
     restart_level: Level | None = None
-    """The level at which a dead node returns."""
+    """The level at which a dead node returns, if it restarts."""
     cold_start_efficiency: Chance | None = None
     """The share of the harvest that a dead node collects."""
 

@@ -1,6 +1,7 @@
 """Comparisons of simulated nodes with exact values, and the verdict on a family of them."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,11 @@ class Check:
     verdict: str = "agree"
     replications_needed: float = math.nan
 
+    @property
+    def question(self) -> tuple[str, str, bool]:
+        """Checks of one question stand in for each other. A user's value is a question apart."""
+        return self.group, self.quantity, not math.isnan(self.expected)
+
     def show(self, estimate: estimators.Estimate) -> "Check":
         self.simulated, self.low, self.high = estimate
         return self
@@ -73,12 +79,12 @@ def compare(sample: Sample, kin: Kin, answer: Answer) -> list[Check]:
             kin.group, kin.node, quantity, exact=answer.values[quantity], samples=len(values)
         )
         check.p_value = agreement.mean_test(values, check.exact)
-        _need(check, len(values), sample.replications)
+        need_enough(check, len(values), sample.replications)
         checks.append(check.show(estimators.average(values.astype(float))))
     return checks
 
 
-def _need(check: Check, events: float, replications: int) -> None:
+def need_enough(check: Check, events: float, replications: int) -> None:
     """Mark a check inconclusive, if too few `events` are to be expected."""
     if events < ENOUGH:
         check.verdict = "inconclusive"
@@ -104,7 +110,7 @@ def _event_checks(
         if high - low > 0.5:
             chance.verdict = "inconclusive"
         elif high > 0:
-            _need(chance, n * high, replications)
+            need_enough(chance, n * high, replications)
         return [chance]
     exact = chance.exact = answer.values[quantity]
     chance.p_value = agreement.chance_test(
@@ -122,7 +128,7 @@ def _event_checks(
         mean.p_value = agreement.mean_time_test(happened, *law)
         shape.simulated, shape.p_value = agreement.distribution_test(happened, *law)
     for check in (chance, mean, shape):
-        _need(check, n * exact, replications)
+        need_enough(check, n * exact, replications)
     return [chance, mean, shape]
 
 
@@ -132,12 +138,11 @@ def judge(checks: list[Check], false_alarm: float, untested: int = 0) -> str:
     A group's quantity is settled once any of its nodes has had enough events.
     """
     threshold = false_alarm / max(len(checks) + untested, 1)
-    settled: dict[tuple[str, str], bool] = {}
+    settled: dict[object, bool] = defaultdict(bool)
     for check in checks:
         if check.p_value < threshold:
             check.verdict = "disagree"
-        key = (check.group, check.quantity)
-        settled[key] = settled.get(key, False) or check.verdict != "inconclusive"
+        settled[check.question] |= check.verdict != "inconclusive"
     if any(check.verdict == "disagree" for check in checks):
         return "disagree"
     return "agree" if settled and all(settled.values()) else "inconclusive"
@@ -145,9 +150,8 @@ def judge(checks: list[Check], false_alarm: float, untested: int = 0) -> str:
 
 def replications_needed(checks: list[Check]) -> float:
     """The replications that would settle every open quantity; NaN if none is open."""
-    least: dict[tuple[str, str], float] = {}
+    least: dict[object, float] = {}
     for check in checks:
-        key = (check.group, check.quantity)
         needed = check.replications_needed if check.verdict == "inconclusive" else 0.0
-        least[key] = float(np.fmin(least.get(key, math.nan), needed))
+        least[check.question] = float(np.fmin(least.get(check.question, math.nan), needed))
     return max((needed for needed in least.values() if needed > 0), default=math.nan)

@@ -1,6 +1,5 @@
 """A user's own analytic values, checked against the exact chain and the simulation."""
 
-import math
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from netsim.engines.simulate import Sample
 from netsim.errors import suggest
 from netsim.scenario.scenario import Scenario
 from netsim.scenario.tables import Table, simplify
-from netsim.studies.checks import ENOUGH, Check, independent_values
+from netsim.studies.checks import ENOUGH, Check, independent_values, need_enough
 from netsim.studies.quantities import EVENTS, members, tallies
 from netsim.studies.solving import Answer
 
@@ -84,7 +83,10 @@ def check_expectation(sample: Sample, wanted: Expectation, answer: Answer | None
             low = high = check.exact = answer.values[name]
         else:
             low, high = check.exact_low, check.exact_high = answer.bounds[name]
-        check.verdict = "agree" if low - tolerance <= value <= high + tolerance else "disagree"
+        if not low - tolerance <= value <= high + tolerance:
+            check.verdict = "disagree"
+        elif high - low > 2 * tolerance:  # lying between loose bounds confirms nothing
+            check.verdict = "inconclusive"
         checks.append(check)
     nodes = members(sample.scenario)[group]
     if quantity in tallies(sample, group, nodes):
@@ -107,15 +109,17 @@ def _against_simulation(sample: Sample, wanted: Expectation, nodes: np.ndarray) 
         check.show(estimators.binomial(events, n)).p_value = agreement.chance_test(
             events, n, low, high
         )
-        enough = n * value >= ENOUGH or value == 0
-    else:
-        values = (
-            1 - values / sample.scenario.slots if column == "slots_down" else values[values >= 0]
-        )
-        check.samples, enough = len(values), len(values) >= ENOUGH
-        if len(values):
-            check.show(estimators.average(values.astype(float)))
-            nearest = min(max(check.simulated, value - tolerance), value + tolerance)
-            check.p_value = agreement.mean_test(values, nearest) if enough else math.nan
-    check.verdict = "agree" if enough else "inconclusive"
+        if value > 0:
+            need_enough(check, n * value, sample.replications)
+        return check
+    values = 1 - values / sample.scenario.slots if column == "slots_down" else values[values >= 0]
+    check.samples = len(values)
+    if len(values) == 0:
+        check.verdict = "inconclusive"
+        return check
+    check.show(estimators.average(values.astype(float)))
+    need_enough(check, len(values), sample.replications)
+    if len(values) >= ENOUGH:
+        nearest = min(max(check.simulated, value - tolerance), value + tolerance)
+        check.p_value = agreement.mean_test(values, nearest)
     return check

@@ -175,6 +175,13 @@ def test_a_users_policy_runs_on_simpy_and_matches_the_built_in_one():
     pd.testing.assert_frame_equal(own.nodes, netsim.run(scenario).nodes)
 
 
+def test_a_users_policy_goes_with_its_group():
+    both = plain()
+    both["nodes"]["others"] = both["nodes"]["sensors"]
+    scenario = netsim.load(both).with_policy("others", Fixed(1))
+    assert netsim.run(scenario.with_changes({"nodes.others": None})).engine == "compiled"
+
+
 def test_a_users_source_is_followed():
     scenario = netsim.load(plain(policy="always")).with_source("tv", Blinking())
     assert levels(netsim.run(scenario, watch=["1"]))[:6] == [5, 6, 7, 8, 7, 8]

@@ -250,3 +250,11 @@ def test_the_examples_give_a_map_and_name_their_weak_points(cli, tmp_path):
         r.groups["mean"]["relays", "p_empty"] for r in (netsim.open_result("out"), netsim.run(fair))
     ]
     assert risks[1] < risks[0] / 2
+
+
+def test_the_map_draws_a_route_as_thick_as_the_nodes_that_use_it():
+    line = {"count": 4, "layout": {"kind": "line", "spacing": 1}, "radio": {"send_cost": 1}}
+    result = netsim.run(plain(network={"sinks": ["1"], "range": 1}, **line))
+    routes = netsim.plot(result)["map"].axes[0].collections[0]
+    assert [segment[:, 0].tolist() for segment in routes.get_segments()] == [[1, 0], [2, 1], [3, 2]]
+    assert routes.get_linewidths() == pytest.approx([3.5, 2.5, 1.5])

@@ -97,6 +97,16 @@ def test_a_measured_curve_is_interpolated_in_dbm_and_never_extended(tmp_path, po
     assert microjoules(scenario) == pytest.approx([out], abs=0.001)
 
 
+def test_a_lone_curve_does_not_stand_in_for_another_carrier(tmp_path):
+    (tmp_path / "r.csv").write_text("frequency_mhz,level_dbm,efficiency\n915,-20,20\n915,0,60\n")
+    rectifier = {"kind": "measured", "file": str(tmp_path / "r.csv")}
+    wifi = ALWAYS_ON | {"power": "0 dBm", "frequency": "2.4 GHz"}
+    with pytest.raises(netsim.InputError, match="915 MHz, and the carrier is 2400 MHz"):
+        netsim.load(field(wifi, rectifier=rectifier))
+    chosen = field(wifi, rectifier=rectifier | {"frequency": "915 MHz"}, cost=0)
+    assert microjoules(chosen) == pytest.approx([600])
+
+
 def test_the_p2110b_table_reads_as_it_is(public_data):
     peaks = []
     for step in range(9):

@@ -7,7 +7,7 @@ from fractions import Fraction
 import pytest
 
 import netsim
-from tests.support import REFERENCE, plain
+from tests.support import REFERENCE, RESTARTING, plain
 
 CLEAN = (REFERENCE / "periodic-load.toml").read_text()
 
@@ -113,3 +113,25 @@ def test_changes_make_a_new_scenario_and_drop_what_they_replace():
     assert netsim.load(changed.to_dict()).settings.nodes["sensors"].policy.discount == 0.99
     with pytest.raises(dataclasses.FrozenInstanceError):
         scenario.slots = 5
+
+
+def test_restart_settings_do_nothing_unless_the_node_restarts():
+    battery = {"capacity": 20, "initial": 2}
+    stopping = netsim.run(plain(battery=battery))
+    switched_off = netsim.run(plain(battery=battery | RESTARTING | {"when_empty": "stop"}))
+    assert stopping.nodes.slots_to_empty.notna().any()
+    assert switched_off.nodes.equals(stopping.nodes)
+    assert "do not restart" in switched_off.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [
+        ({"battery": {"capacity": 9, "when_full": "stop"}}, "start full and stop when full"),
+        ({"harvest": {"gain": 1, "cost": 1, "antenna_gain": "6 dBi"}}, "a fixed gain"),
+        ({"tv": {"position": [0, 0], "eirp": "1 W", "frequency": "1 GHz"}}, "a fixed gain"),
+    ],
+)
+def test_a_setting_that_does_less_than_it_seems_gets_a_note(keys, note):
+    assert netsim.load(plain()).notes == ()
+    assert note in netsim.load(plain(**keys)).notes[0]

@@ -10,6 +10,7 @@ import netsim
 from netsim.engines.simulate import Execution, simulate
 from netsim.studies import checks, solving
 from netsim.studies.devices import find_chains
+from netsim.studies.expectations import Expectation, check_expectation
 from tests.support import EXAMPLES, REFERENCE, plain, scenarios
 
 PAPER = EXAMPLES / "paper-battery.toml"
@@ -125,3 +126,16 @@ def test_a_chain_too_large_is_bounded_and_the_bounds_hold(monkeypatch):
         assert low <= truth.values[name] <= high < low + 0.05
     reserved = replace(kin.device, load=replace(kin.device.load, reserve=500))
     assert solving.at_horizon(reserved, 150).bounds == {}
+
+
+def test_a_users_value_does_not_settle_the_simulation_nor_loose_bounds_the_value():
+    open_ = checks.Check("g", "", "p_empty", verdict="inconclusive", replications_needed=500)
+    mine = checks.Check("g", "", "p_empty", "your value, exact", expected=0.1)
+    assert checks.judge([open_, mine], 0.01) == "inconclusive"
+    assert checks.replications_needed([open_, mine]) == 500
+
+    sample = simulate(netsim.load(plain()), Execution())
+    answer = solving.Answer("bounds", bounds={"p_empty": (0.01, 0.4)})
+    for value, found in ((0.3, "inconclusive"), (0.5, "disagree")):
+        wanted = Expectation("sensors", "eventual.p_empty", value, 5e-4)
+        assert [check.verdict for check in check_expectation(sample, wanted, answer)] == [found]

@@ -15,10 +15,10 @@ MOST_LABELS = 130
 
 
 def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
-    placed = nodes.dropna(subset=["x", "y"])
-    span = np.ptp(placed[["x", "y"]].to_numpy(), axis=0).max() or 1.0
+    span = np.ptp(nodes[["x", "y"]].dropna().to_numpy(), axis=0).max() or 1.0
     scale, unit = (1e-3, "km") if span > 5000 else (1.0, "m")
-    placed = placed.assign(x=placed["x"] * scale, y=placed["y"] * scale)
+    nodes = nodes.assign(x=nodes["x"] * scale, y=nodes["y"] * scale)
+    placed = nodes.dropna(subset=["x", "y"])
     shape = np.clip(np.ptp(placed["y"]) / (np.ptp(placed["x"]) or 1e-9), 0.35, 1)
     figure = Figure(figsize=(8.4, 1.5 + 6.4 * shape), layout="constrained")
     axes = figure.subplots()
@@ -26,7 +26,7 @@ def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
     size = float(np.clip(5000 / len(placed), 2, 90))
     sinks = placed["sink"] if "sink" in placed else pd.Series(False, placed.index)
     if "sink" in placed:
-        _routes(axes, placed, many)
+        _routes(axes, nodes, many)
     sensors = placed[~sinks].sort_values("p_empty")
     worst = float(sensors["p_empty"].max()) if len(sensors) else 0.0
     dots = axes.scatter(
@@ -76,29 +76,34 @@ def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
         figure.legend(loc="outside lower center", ncols=4)
     caption = (
         "Each node's chance of running empty."
-        + " Lines are the routes at the start, thicker where more is sent." * bool(sinks.any())
+        + " Lines are the routes at the start, thicker where more nodes use them."
+        * bool(sinks.any())
     )
     if hidden := len(nodes) - len(placed):
         caption += f" {hidden} nodes have no place, and are not drawn."
     return Plot("map", caption, figure)
 
 
-def _routes(axes: Any, placed: pd.DataFrame, many: bool) -> None:
-    hops = placed.merge(
-        placed,
-        left_on=["next_group", "next_node"],
-        right_on=["group", "node"],
-        suffixes=("", "_to"),
+def _routes(axes: Any, nodes: pd.DataFrame, many: bool) -> None:
+    """Widths go by the routes at the start too: later traffic may have taken other links."""
+    rows = pd.MultiIndex.from_frame(nodes[["group", "node"]])
+    parents = rows.get_indexer(pd.MultiIndex.from_frame(nodes[["next_group", "next_node"]]))
+    routed = np.flatnonzero(parents >= 0)
+    if not len(routed):
+        return
+    users = np.ones(len(nodes))
+    for node in routed[np.argsort(-nodes["hops"].to_numpy(float, na_value=0)[routed])]:
+        users[parents[node]] += users[node]
+    points = nodes[["x", "y"]].to_numpy()
+    widths = (0.5 + 3 * users[routed] / users[routed].max()) * (0.3 if many else 1)
+    lines = LineCollection(
+        list(np.stack([points[routed], points[parents[routed]]], axis=1)),
+        linewidths=widths,
+        colors="#8a8a8a",
+        label="route at the start",
+        rasterized=many,
     )
-    if len(hops):
-        segments = hops[["x", "y", "x_to", "y_to"]].to_numpy().reshape(-1, 2, 2)
-        widths = (0.5 + 3 * hops["packets_sent"] / (hops["packets_sent"].max() or 1)) * (
-            0.3 if many else 1
-        )
-        lines = LineCollection(
-            list(segments), linewidths=widths, colors="#8a8a8a", label="route", rasterized=many
-        )
-        axes.add_collection(lines)
+    axes.add_collection(lines)
 
 
 def _transmitters(

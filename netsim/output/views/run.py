@@ -16,8 +16,12 @@ def about(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _rows(estimates: Mapping[str, Any]) -> list[list[str]]:
-    return [[name, words.number(e["mean"]), words.interval(e)] for name, e in estimates.items()]
+def _rows(estimates: Mapping[str, Any], energy_unit: str = "") -> list[list[str]]:
+    names = {"discounted_reward": f"discounted_reward ({energy_unit})"}
+    return [
+        [names.get(name, name), words.number(estimate["mean"]), words.interval(estimate)]
+        for name, estimate in estimates.items()
+    ]
 
 
 def _chance(estimate: Mapping[str, Any]) -> str:
@@ -40,7 +44,10 @@ def view(result: RunResult) -> View:
         f"ran empty within {words.slots(summary['slots'], summary)}: {_chance(risk)}."
     )
     columns = ["quantity", "mean", "95 % interval"]
-    sheets = [Sheet(f"Group {name}", columns, _rows(group)) for name, group in groups.items()]
+    sheets = [
+        Sheet(f"Group {name}", columns, _rows(group, summary["energy_unit"]))
+        for name, group in groups.items()
+    ]
     if summary.get("lifetime") and (risk["mean"] or "network" in summary):
         sheets.append(Sheet("The whole deployment", columns, _rows(summary["lifetime"])))
     if network := summary.get("network"):
