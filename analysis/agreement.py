@@ -59,7 +59,8 @@ def mean_test(values: Floats, expected: float) -> float:
     Student's test, with room for exceptions too rare to have been sampled: the p-value is the a
     at which the gap equals t(a) se + span log(2 / a) / n.
     """
-    n, gap = len(values), abs(float(values.mean()) - expected)
+    n = len(values)
+    gap = abs(float(values.mean()) - expected)
     if n < 2 or gap <= 1e-9 * expected:
         return 1.0
     error = float(values.std(ddof=1)) / math.sqrt(n)

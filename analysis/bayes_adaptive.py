@@ -40,10 +40,8 @@ def solve_bayes_adaptive(
     check(0, 0, gain, cost, discount)
     if not 1 <= horizon <= MAX_HORIZON or not min(prior) > 0:
         raise ValueError(f"need a horizon of 1 to {MAX_HORIZON} slots, and positive prior counts")
-    (p, p_weights), (q, q_weights) = (
-        _quadrature(horizon, *prior[:2]),
-        _quadrature(horizon, *prior[2:]),
-    )
+    p, p_weights = _quadrature(horizon, *prior[:2])
+    q, q_weights = _quadrature(horizon, *prior[2:])
     p, q, weights = np.repeat(p, len(q)), np.tile(q, len(p)), np.outer(p_weights, q_weights).ravel()
     switched = (1 - (1 - p - q) ** np.arange(horizon + 1)[:, None]) / (p + q)
     good_after = {True: 1 - p * switched, False: q * switched}  # [state seen][slots later]
@@ -91,7 +89,8 @@ def solve_bayes_adaptive(
     numbers = {state: number for number, state in enumerate(states)}
     steps: list[tuple[Sleep, int, int]] = []
     for history, last, left in states:  # grows as new states are met
-        sleep, onward = best(history, first, last, left)[1], [len(steps)] * 2
+        sleep = best(history, first, last, left)[1]
+        onward = [len(steps)] * 2
         for seen in (False, True) if sleep is not None else ():
             state = (_with(history, (last, seen, (sleep or 0) + 1)), seen, left - (sleep or 0) - 1)
             if state not in numbers:

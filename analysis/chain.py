@@ -32,7 +32,8 @@ class Step:
         both = sparse.vstack([self.moves.T, sparse.csr_array(self.counts.T)], format="csr")
         entries = self.moves.tocoo()
         jumps = entries.col.astype(np.int64) - entries.row
-        down, up = -int(jumps.min(initial=0)), int(jumps.max(initial=0))
+        down = -int(jumps.min(initial=0))
+        up = int(jumps.max(initial=0))
         return both.indptr.astype(np.uint32), both.indices.astype(np.uint32), both.data, down, up
 
 

@@ -29,7 +29,8 @@ class Elimination:
     def __init__(self, moves: Any, exits: Floats) -> None:
         n = len(exits)
         rows = (moves.indptr, moves.indices, moves.data)
-        first, start = np.empty(n, dtype=np.int64), np.zeros(n + 1, dtype=np.int64)
+        first = np.empty(n, dtype=np.int64)
+        start = np.zeros(n + 1, dtype=np.int64)
         work = _measure(rows, first, start)
         if start[n] > MAX_ENTRIES or work > 2 * effort.allowed():
             raise TooLarge(f"eliminating its {n:,} states would fill {start[n]:,} entries")
@@ -67,7 +68,8 @@ def _measure(rows: Any, first: Ints, start: Ints) -> float:
     for i in range(len(first)):
         low, last = i, max(last, i)
         for at in range(indptr[i], indptr[i + 1]):
-            low, last = min(low, indices[at]), max(last, indices[at])
+            low = min(low, indices[at])
+            last = max(last, indices[at])
         first[i] = low
         start[i + 1] = start[i] + last - low + 1
         work += float(i - low) * (last - i)

@@ -59,7 +59,8 @@ def share(events: Floats, trials: Floats, confidence: float = CONFIDENCE) -> Est
 
 def ratio(sums: Floats, counts: Floats, confidence: float = CONFIDENCE) -> Estimate:
     """The mean of non-negative values, given each unit's sum and count (the delta method)."""
-    held, total = int(np.count_nonzero(counts)), float(counts.sum())
+    held = int(np.count_nonzero(counts))
+    total = float(counts.sum())
     if held == 0:
         return Estimate(math.nan)
     mean = float(sums.sum()) / total
@@ -96,7 +97,9 @@ def paired_difference(a: Floats, b: Floats, chances: bool = False) -> Estimate:
 
     For `chances`, pairs that nearly always differ alike are not taken as proof that all do.
     """
-    (a_sum, a_count), (b_sum, b_count), units = a.sum(axis=1), b.sum(axis=1), a.shape[1]
+    a_sum, a_count = a.sum(axis=1)
+    b_sum, b_count = b.sum(axis=1)
+    units = a.shape[1]
     if not (a_count and b_count):
         return Estimate(math.nan)
     gap = float(a_sum / a_count - b_sum / b_count)

@@ -122,7 +122,8 @@ class Eventual:
         homes = np.flatnonzero(self.closed)[first]
         away = np.ones(self.chain.size, dtype=bool)
         away[homes] = False
-        factors, leaving = self._cut_at(~away), self.span.moves[homes]
+        factors = self._cut_at(~away)
+        leaving = self.span.moves[homes]
 
         def cycle(each: Floats) -> Wide:
             return Wide.of(each[homes]).add_product(leaving, factors.solve(Wide.of(each * away)))

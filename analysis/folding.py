@@ -78,7 +78,8 @@ def _carry(steps: Any, x: Floats, y: Floats, low: int, high: int, period: int) -
     n, lanes = x.shape
     for slot in range(1, period + 1):
         indptr, indices, data, down, up = steps[1] if slot == period else steps[0]
-        new_low, new_high = max(low - down, 0), min(high + up, n)
+        new_low = max(low - down, 0)
+        new_high = min(high + up, n)
         for i in range(new_low, new_high):
             target = y[i]
             for at in range(indptr[i], indptr[i + 1]):

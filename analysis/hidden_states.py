@@ -80,9 +80,8 @@ class HiddenModel:
         )
         moves += FLOOR
         means = sums[1] / np.maximum(sums[0], 1e-300)
-        return HiddenModel(
-            moves / moves.sum(axis=1, keepdims=True), self.bad_states, means
-        ), likelihood
+        transitions = moves / moves.sum(axis=1, keepdims=True)
+        return HiddenModel(transitions, self.bad_states, means), likelihood
 
 
 def fit_hidden(good: Bools, joined: Bools, values: Floats, states: int) -> HiddenModel:
@@ -118,9 +117,11 @@ def _improve(
 
 def _first_guess(good: Bools, states: int, seed: int) -> HiddenModel:
     """Holding times spread evenly, on a logarithmic scale, up to the longest spell of each kind."""
-    rng, bad_states = np.random.default_rng(seed), (states + 1) // 2
+    rng = np.random.default_rng(seed)
+    bad_states = (states + 1) // 2
     firsts = np.flatnonzero(np.append(True, good[1:] != good[:-1]))
-    lengths, kinds = np.diff(firsts, append=len(good)), np.arange(states) >= bad_states
+    lengths = np.diff(firsts, append=len(good))
+    kinds = np.arange(states) >= bad_states
     holds = np.concatenate(
         [
             np.geomspace(1.5, lengths[good[firsts] == kind].max() / 2 + 2, np.sum(kinds == kind))
@@ -168,7 +169,8 @@ def _expect(
             forward[t, j] /= total
         product *= total if t and joined[t] else 1.0
         if product < 1e-200:
-            likelihood, product = likelihood + math.log(product), 1.0
+            likelihood = likelihood + math.log(product)
+            product = 1.0
     # Backwards, `backward[t % 2]` is the law of slot t's state given the whole sequence.
     for t in range(len(good) - 1, -1, -1):
         after, later = first, count

@@ -79,11 +79,12 @@ class Horizon:
     def _course(self, offset: int, abandon_above: float) -> Course:
         chain = self.chain
         share = len(chain.device.offsets)
+        allowed = effort.allowed() / share
         walk = Walk(chain, chain.starts[[0]].toarray()[0], offset, self.marks)
         stepping = self.slots * slot_work(chain)
         folding = fold_work(chain) / 4 + 300 * slot_work(chain)
-        patience = min(max(SHORT_WORK, folding) / share, effort.allowed() / share)
-        if stepping < min(6 * patience, effort.allowed() / share):
+        patience = min(max(SHORT_WORK, folding) / share, allowed)
+        if stepping < min(6 * patience, allowed):
             patience = math.inf
         if course := self._step(walk, patience, abandon_above):
             return course
@@ -91,11 +92,9 @@ class Horizon:
             if course := self._leap(walk):
                 return replace(course, work=course.work + 3 * folding / share)
             squares = chain.size**3 * math.log2(self.slots) / 20
-            if chain.size <= squaring.MAX_STATES and squares < min(
-                stepping, effort.allowed() / share
-            ):
+            if chain.size <= squaring.MAX_STATES and squares < min(stepping, allowed):
                 return self._square(walk, squares)
-        if course := self._step(walk, effort.allowed() / share, abandon_above):
+        if course := self._step(walk, allowed, abandon_above):
             return course
         raise TooLarge(
             f"its {chain.size:,} states do not settle within {walk.slot:,} slots"
@@ -150,10 +149,8 @@ class Horizon:
                 continue
             estimates.append((totals[:, self.columns], forecast.tail.shape))
             if len(estimates) >= 4:
-                (old, old_shape), (new, new_shape) = (
-                    estimates[3 * len(estimates) // 4 - 2],
-                    estimates[-1],
-                )
+                old, old_shape = estimates[3 * len(estimates) // 4 - 2]
+                new, new_shape = estimates[-1]
                 error = float((np.abs(new - old) / np.maximum(np.abs(new), 1e-300)).max())
                 if error < TOLERANCE and np.abs(new_shape - old_shape).sum() < 1e-6:
                     return self._finish(walk, forecast, error)

@@ -94,7 +94,8 @@ def at_horizon(device: Device, slots: int) -> Outcome:
     if slots < 1:
         raise ValueError("a run has at least one slot")
     device = within_reach(device, slots)
-    marks, level = marks_for(slots), np.array([device.initial])
+    marks = marks_for(slots)
+    level = np.array([device.initial])
     totals, curve = np.zeros((3, 4)), np.zeros((len(marks) + 1, 4))
     courses: list[Course] = []
     too_small = []

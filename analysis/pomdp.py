@@ -151,7 +151,8 @@ def long_run_sleep(p: float, q: float, gain: float, cost: float) -> SleepRule:
         from scipy.optimize import minimize_scalar  # slow to import, and every run loads this file
 
         def loss(log_wait: float) -> float:
-            fail, recover = p, _switched(p, q, math.expm1(log_wait))[1]
+            fail = p
+            recover = _switched(p, q, math.expm1(log_wait))[1]
             return -(recover * gain - fail * cost) / (recover + fail * math.exp(log_wait))
 
         # The rate has one peak, but flat flanks: bracket it on a grid before refining.

@@ -27,7 +27,9 @@ def _law(chances: list[Fraction]) -> list[Fraction]:
 def prism_model(device: Device) -> str:
     if device.capacity + max(device.gains) >= 2**31:
         raise TooLarge("its levels do not fit PRISM's 32-bit integers")
-    load, k, period = device.load, len(device.start), device.period
+    load = device.load
+    k = len(device.start)
+    period = device.period
     sleeps = [
         _sleep(s) for s in (device.first_sleep, device.sleep_after_good, device.sleep_after_bad)
     ]
@@ -103,7 +105,8 @@ def _formulas(device: Device, now: int) -> Iterator[str]:
     acts = f"!dead & {charged}>0" + f" & {charged}<{device.capacity}" * device.stop_when_full
     yield f"formula filled{now} = {charged}={device.capacity};"
     for packet in range(1 + bool(load)):
-        name, cost = f"{now}_{packet}", load.cost if load else 0
+        name = f"{now}_{packet}"
+        cost = load.cost if load else 0
         waiting = f"min(queue+{packet}, {load.queue if load else 1})"
         may = f" & {charged}>={cost + load.reserve}" if load and load.reserve is not None else ""
         yield f"formula sends{name} = {acts} & {waiting}>0{may};"

@@ -12,7 +12,9 @@ MAX_STATES = 3000
 def repeat(span: Span, x: Floats, times: int) -> tuple[Floats, Floats]:
     """The distribution and the totals after `span` has been applied to `x`, `times` times."""
     n = len(x)
-    moves, totals, exits = span.moves.toarray(), np.array(span.totals), span.exits
+    moves = span.moves.toarray()
+    totals = np.array(span.totals)
+    exits = span.exits
     gathered, done, size = np.zeros((3, 4)), 0, 1
     while size <= times:
         if times & size:

@@ -40,8 +40,10 @@ def leaving_chance(good: Bools, joined: Bools, state: bool) -> Estimate:
             for a, b in itertools.pairwise(edges)
         ]
     )
-    moves, slots = counts[:, int(not state)].astype(float), counts.sum(axis=1).astype(float)
-    plain, batched = estimators.binomial(moves.sum(), slots.sum()), estimators.ratio(moves, slots)
+    moves = counts[:, int(not state)].astype(float)
+    slots = counts.sum(axis=1).astype(float)
+    plain = estimators.binomial(moves.sum(), slots.sum())
+    batched = estimators.ratio(moves, slots)
     return Estimate(
         plain.mean,
         float(np.fmin(plain.low, batched.low)),
@@ -67,7 +69,8 @@ class Spells(NamedTuple):
 
 def spells(good: Bools, joined: Bools, state: bool) -> Spells:
     firsts = np.flatnonzero(np.append(True, (good[1:] != good[:-1]) | ~joined[1:]))
-    lengths, ended = np.diff(firsts, append=len(good)), np.append(joined[firsts[1:]], False)
+    lengths = np.diff(firsts, append=len(good))
+    ended = np.append(joined[firsts[1:]], False)
     return Spells(lengths[good[firsts] == state], ended[good[firsts] == state])
 
 
@@ -79,7 +82,9 @@ def autocorrelation(good: Bools, joined: Bools, lags: Ints) -> Floats:
         a, b, pairs = good[:-lag], good[lag:], len(good) - lag
         if stretch is not None:
             held = stretch[:-lag] == stretch[lag:]
-            a, b, pairs = a & held, b & held, np.count_nonzero(held)
+            a = a & held
+            b = b & held
+            pairs = np.count_nonzero(held)
         x, y, both = (int(np.count_nonzero(each)) / max(pairs, 1) for each in (a, b, a & b))
         if 0 < x < 1 and 0 < y < 1:
             found[at] = (both - x * y) / math.sqrt(x * (1 - x) * y * (1 - y))

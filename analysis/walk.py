@@ -36,7 +36,9 @@ class Walk:
     """
 
     def __init__(self, chain: Chain, x: Floats, offset: int, marks: Ints | None = None) -> None:
-        self.chain, self.x, self.offset = chain, np.array(x, dtype=float), offset
+        self.chain = chain
+        self.x = np.array(x, dtype=float)
+        self.offset = offset
         self.marks = np.zeros(0, dtype=np.int64) if marks is None else marks
         self.curve = np.full((len(self.marks), 4), np.nan)
         self.totals = np.zeros((3, 4))
@@ -81,7 +83,8 @@ def _walk(steps: Any, vectors: Any, clock: Any, totals: Floats, marks: Ints, cur
             totals[0, column] += count
             totals[1, column] += count * slot
             totals[2, column] += count * slot * slot
-        new_low, new_high = max(low - down, 0), min(high + up, n)
+        new_low = max(low - down, 0)
+        new_high = min(high + up, n)
         for i in range(np.uint64(new_low), np.uint64(new_high)):
             arriving = 0.0
             for at in range(indptr[i], indptr[i + np.uint64(1)]):

@@ -41,7 +41,10 @@ def scipy_system(capacity: int) -> tuple[Any, Any]:
     """I - Q and the exits, built with array operations. Mode 0 is (good, awake)."""
     modes = [(1, 0), (0, 0), (1, 1), (0, 1), (1, 2), (0, 2), (0, 3)]
     level = np.arange(1, capacity)
-    rows, columns, chances, exits = [], [], [], np.zeros((7 * len(level), 2))
+    rows = []
+    columns = []
+    chances = []
+    exits = np.zeros((7 * len(level), 2))
     for mode, (before, sleep) in enumerate(modes):
         for good in (0, 1):
             chance = [[1 - Q, Q], [P, 1 - P]][before][good]
@@ -98,7 +101,8 @@ def large_chains() -> None:
         print(
             f"  building and {name}: {best_time(partial(solve, 100_000), 5) / ours:.2f} x as long"
         )
-    table, theirs = analysis.by_initial(device(100_000)), scipy_risk(100_000)
+    table = analysis.by_initial(device(100_000))
+    theirs = scipy_risk(100_000)
     print(f"  p_empty from level 20: {table.p_empty[20]:.12e}, spsolve {theirs[19]:.12e}")
     print(f"  from level 50,000: 10 ** {table.log10_p_empty[50_000]:.6f}, spsolve {theirs[49_999]}")
     for capacity in (100_000, 1_000_000):
@@ -141,7 +145,8 @@ def other_tools() -> None:
     )
     worst = 0.0
     for case in cases:
-        values, within = netsim.exact(case).groups.horizon["sensors"], f"<={case.slots}"
+        values = netsim.exact(case).groups.horizon["sensors"]
+        within = f"<={case.slots}"
         for name, path in (
             ("p_empty", f'F{within} "empty"'),
             ("p_full", f'!"empty" U{within} "full"'),

@@ -15,7 +15,8 @@ P, Q, SLEEP, CAPACITY, PERIOD, PACKET, RESERVE, QUEUE = 3 / 70, 0.1, 3, 1000, 10
 
 class Node:
     def __init__(self, env: simpy.Environment) -> None:
-        self.env, self.good = env, random.random() < Q / (P + Q)
+        self.env = env
+        self.good = random.random() < Q / (P + Q)
         self.level, self.queue, self.sent = 500, 0, 0
         env.process(self.live())
 
@@ -33,11 +34,9 @@ class Node:
             if (self.env.now + 1) % PERIOD == 0:
                 self.queue = min(self.queue + 1, QUEUE)
             if self.queue and self.level - PACKET >= RESERVE:
-                self.level, self.queue, self.sent = (
-                    self.level - PACKET,
-                    self.queue - 1,
-                    self.sent + 1,
-                )
+                self.level = self.level - PACKET
+                self.queue = self.queue - 1
+                self.sent = self.sent + 1
             yield self.env.timeout(1)
 
 

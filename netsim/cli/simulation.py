@@ -131,7 +131,8 @@ def export(
         from netsim.output.chains import save_chain
 
         chain = netsim.export(command.load(scenario, changes), node=node)
-        names, states = save_chain(chain, out), len(chain.states)
+        names = save_chain(chain, out)
+        states = len(chain.states)
         said = printable(f"{states:,} states are in {out}: {', '.join(names)}")
         print(
             json.dumps({"states": states, "files": [str(out / n) for n in names]})

@@ -73,7 +73,8 @@ class Cluster:
         progress: workers.Progress,
     ) -> None:
         # A task, unlike scattered data, can be made again if the worker that holds it is lost.
-        sent, done = self.client.submit(_same, plan, pure=False), 0
+        sent = self.client.submit(_same, plan, pure=False)
+        done = 0
 
         def tick() -> None:
             progress(done / len(rows))

@@ -58,11 +58,9 @@ def _fill(
             for j in range(powers.shape[1]):
                 power += coupling[i, j] * powers[m, j]
             offer(node, specs[0], curve, False, power)
-            found.good[i, m], found.gain[i, m], found.trickle[i, m] = (
-                node.good,
-                node.gain,
-                node.trickle,
-            )
+            found.good[i, m] = node.good
+            found.gain[i, m] = node.gain
+            found.trickle[i, m] = node.trickle
 
 
 def joint_chain(sources: Sequence[Source]) -> tuple[Ints, Floats, Floats] | None:
@@ -102,7 +100,8 @@ def outlooks(scenario: Scenario, name: str) -> tuple[Floats, Ints]:
             p = np.where(share > 0, np.minimum(flow / share, 1), 1.0)
             q = np.where(rest > 0, np.minimum(flow / rest, 1), 1.0)
         if is_two_state(sources) and (matrix := sources[0].matrix) is not None:
-            up, plain = good[:, 1].astype(int), good[:, 0] != good[:, 1]
+            up = good[:, 1].astype(int)
+            plain = good[:, 0] != good[:, 1]
             p, q = np.where(plain, matrix[up, 1 - up], p), np.where(plain, matrix[1 - up, up], q)
             gain = np.where(plain, (good * gains).max(axis=1), gain)
         if group.spec.rectifier == FIXED_GAIN:
@@ -137,7 +136,8 @@ def _summary(sources: Sequence[Source]) -> tuple[Ints, Floats, tuple[Ints, Ints,
         (habit,) = habits
         return np.arange(len(habit.shares))[:, None], habit.shares, habit[1:]
     # Switches may be rare, so each sampled move is made to hold one, and is weighted down for it.
-    rng, rates = generator(0), np.array([habit.chance.sum() for habit in habits])
+    rng = generator(0)
+    rates = np.array([habit.chance.sum() for habit in habits])
     forced = (
         rng.choice(len(rates), SAMPLES, p=rates / rates.sum())
         if rates.any()
@@ -150,12 +150,11 @@ def _summary(sources: Sequence[Source]) -> tuple[Ints, Floats, tuple[Ints, Ints,
         if rates[j]:
             moving = (forced == j) | (rng.random(SAMPLES) < rates[j])
             move = rng.choice(len(habit.chance), SAMPLES, p=habit.chance / rates[j])
-            before, after = (
-                np.where(moving, habit.before[move], before),
-                np.where(moving, habit.after[move], after),
-            )
+            before = np.where(moving, habit.before[move], before)
+            after = np.where(moving, habit.after[move], after)
             switches += moving
         columns.append(np.concatenate([typical, before, after]))
-    shares, at = np.repeat([1 / SAMPLES, 0, 0], SAMPLES), np.arange(SAMPLES)
+    shares = np.repeat([1 / SAMPLES, 0, 0], SAMPLES)
+    at = np.arange(SAMPLES)
     weights = rates.sum() / np.maximum(switches, 1) / SAMPLES
     return np.column_stack(columns), shares, (at + SAMPLES, at + 2 * SAMPLES, weights)

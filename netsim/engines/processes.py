@@ -38,7 +38,8 @@ class Emitter:
 
     def __init__(self, stage: "Stage", number: int, key: int) -> None:
         self.env, self.sources = stage.env, stage.sources
-        self.spec, self.path = stage.source_specs[number], Path()
+        self.spec = stage.source_specs[number]
+        self.path = Path()
         self.listeners = 0
         if own := stage.plan.own_sources.get(number):
             self.env.process(self.follow(iter(copy.deepcopy(own).spells(generator(key)))))
@@ -63,7 +64,8 @@ class Emitter:
                     f"Your source gave a spell of {slots!r} slots at slot {path.until}. "
                     "spells() must go on yielding (good, slots), with a whole number of 1 or more."
                 )
-            path.good, path.until = bool(good), path.until + int(slots)
+            path.good = bool(good)
+            path.until = path.until + int(slots)
             path.power = self.sources.power[self.spec.first_state + path.good]
             yield self.env.timeout(int(slots))
 
@@ -129,7 +131,8 @@ class Sensor:
         yield env.timeout(NODES_ACT)
         slot = 0
         while slot < end and node.status != STOPPED:
-            woke, until = slot, min(self.listen(), self.note_level(slot), end)
+            woke = slot
+            until = min(self.listen(), self.note_level(slot), end)
             slot = coast(node, spec, slot, until)
             while slot < until and node.status != STOPPED:
                 if harvest(node, spec, slot):
@@ -186,7 +189,8 @@ class Stage:
 
     def medium(self) -> Process:
         """Once the nodes have acted in a slot, move their packets. End the replication when due."""
-        world, nodes = self.plan.world, [sensor.node for sensor in self.sensors]
+        world = self.plan.world
+        nodes = [sensor.node for sensor in self.sensors]
         watched = [sensor for sensor in self.sensors if sensor.levels is not None]
         for slot in itertools.count():
             death = world.stop_at_first_death and any(n.slots_to_empty != NOT_YET for n in nodes)

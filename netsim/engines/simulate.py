@@ -102,6 +102,7 @@ def simulate(
     else:
         play_all(plan, engine, rows, how.workers, tables.collect, progress)
     labels = node_labels(scenario)
-    nodes, levels = tables.nodes(labels), tables.levels(labels.iloc[list(watch)])
+    nodes = tables.nodes(labels)
+    levels = tables.levels(labels.iloc[list(watch)])
     parents = plan.mesh.routes.parent if plan.mesh else None
     return Sample(scenario, engine, nodes, levels, tables.latency, parents)

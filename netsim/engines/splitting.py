@@ -39,6 +39,9 @@ class Swarm:
     def take(self, rows: Ints) -> "Swarm":
         return Swarm(self.nodes[rows], self.paths[rows], self.slots[rows])
 
+    def copy(self) -> "Swarm":
+        return self.take(np.arange(len(self.slots)))
+
 
 @dataclass(frozen=True)
 class Splitter:
@@ -58,7 +61,8 @@ class Splitter:
 
     def _sink(self, swarm: Swarm, level: float, key: int) -> tuple[Floats, int]:
         """Run each copy on. Returns the lowest score of each, and the slots played."""
-        lowest, before = np.zeros(len(swarm.slots)), int(swarm.slots.sum())
+        lowest = np.zeros(len(swarm.slots))
+        before = int(swarm.slots.sum())
         arrays = (swarm.nodes, swarm.paths, swarm.slots, lowest, np.zeros(0))
         _run(self.world, self.index, key, level, self.end, arrays)
         return lowest, int(swarm.slots.sum()) - before
@@ -72,11 +76,10 @@ class Splitter:
         swarm, levels = self._swarm(copies, key), [math.inf]
         while levels[-1] > -math.inf:
             stage = derive(key, len(levels))
-            lowest, slots = self._sink(swarm.take(np.arange(copies)), -math.inf, stage)
+            lowest, slots = self._sink(swarm.copy(), -math.inf, stage)
             # The level must lie below most of the copies, or they would pass it without moving.
-            now = np.sort(self._sink(swarm.take(np.arange(copies)), math.inf, stage)[0])[
-                copies // 2
-            ]
+            scores, _ = self._sink(swarm.copy(), math.inf, stage)
+            now = np.sort(scores)[copies // 2]
             deeper = np.sort(lowest[(lowest < now) | (lowest == -math.inf)])
             most_slots -= slots
             if not len(deeper) or most_slots < 0 or len(levels) > MOST_LEVELS:
@@ -88,10 +91,13 @@ class Splitter:
 
     def estimate(self, levels: list[float], copies: int, key: int) -> tuple[float, float, int]:
         """One unbiased estimate of the chance; the mean time to empty in it; the slots played."""
-        swarm, chance, played = self._swarm(copies, key), 1.0, 0
+        swarm = self._swarm(copies, key)
+        chance = 1.0
+        played = 0
         for number, level in enumerate(levels):
             lowest, slots = self._sink(swarm, level, derive(key, number))
-            sunk, played = np.flatnonzero(lowest <= level), played + slots
+            sunk = np.flatnonzero(lowest <= level)
+            played = played + slots
             if not len(sunk):
                 return 0.0, 0.0, played
             chance *= len(sunk) / copies

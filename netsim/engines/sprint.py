@@ -56,7 +56,9 @@ def sprint(
     if node.status != RUNNING or node.queue > 0 or slot < spec.reward_slots:
         return slot
     gain, cost, leak, capacity = spec.gain, spec.cost, spec.leak, spec.capacity
-    cycle, price, floor = node.sleep_after_bad + 1, spec.send_cost, max(spec.reserve, 1)
+    cycle = node.sleep_after_bad + 1
+    price = spec.send_cost
+    floor = max(spec.reserve, 1)
     # Dividing by the cycle is a product and a shift, which is exact for stretches this short.
     short_pause = min(node.sleep_after_bad, MAX_STRETCH)
     per_cycle = (1 << 40) // (short_pause + 1) + 1
@@ -78,10 +80,13 @@ def sprint(
             after = level + awake * gain - slots * leak
             if level <= slots * leak or after >= ceiling:
                 break
-            level, sleep, hits = min(after, capacity), sleep - slots + awake, hits + awake
+            level = min(after, capacity)
+            sleep = sleep - slots + awake
+            hits = hits + awake
             slot += slots
             if slot < stop:
-                good, switch = False, switch + 1 + geometric(ahead[np.uint64(at)], bad_scale)
+                good = False
+                switch = switch + 1 + geometric(ahead[np.uint64(at)], bad_scale)
                 at += 1
         if not good:
             slots = min(switch, stop) - slot
@@ -92,7 +97,8 @@ def sprint(
             level, sleep, misses = after, sleep - slots + tries * cycle, misses + tries
             slot += slots
             if slot < stop:
-                good, switch = True, switch + 1 + geometric(ahead[np.uint64(at)], good_scale)
+                good = True
+                switch = switch + 1 + geometric(ahead[np.uint64(at)], good_scale)
                 at += 1
                 continue
         if slot > packet:
@@ -117,7 +123,10 @@ def sprint(
     node.packets_sent += sent
     node.packets_delivered += sent
     node.level, node.sleep, node.next_packet = level, sleep, packet
-    path.draws, path.state, path.good, path.until = drawn + at, int(good), good, switch
+    path.draws = drawn + at
+    path.state = int(good)
+    path.good = good
+    path.until = switch
     ahead[AHEAD] = drawn
     if stuck:
         serve(node, spec, slot - 1)

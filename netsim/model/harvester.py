@@ -23,7 +23,9 @@ def rectify(spec: Spec, curves: Floats, power: float) -> float:
         return float(curves[at]) * power
     if spec.rectifier == LOGISTIC:
         # (Ψ - MΩ) / (1 - Ω), in a form that neither cancels nor overflows
-        most, steepness, midpoint = float(curves[at]), curves[at + 1], curves[at + 2]
+        most = float(curves[at])
+        steepness = curves[at + 1]
+        midpoint = curves[at + 2]
         rise = -math.expm1(-steepness * power)
         return most * rise / (1 + math.exp(min(steepness * (midpoint - power), 700.0)))
     points = (spec.last_point - at) // 2
@@ -46,7 +48,9 @@ def rectify(spec: Spec, curves: Floats, power: float) -> float:
 def offer(node: Node, spec: Spec, curves: Floats, good: bool, power: float) -> None:
     """Tell a node what its sources now offer: a `good` state, or else a `power` in watts."""
     if spec.rectifier == FIXED_GAIN:
-        node.good, node.gain, node.trickle = good, spec.gain, spec.trickle if good else 0
+        node.good = good
+        node.gain = spec.gain
+        node.trickle = spec.trickle if good else 0
         return
     energy = _whole_quanta(rectify(spec, curves, power) * spec.quanta_per_watt)
     node.good = energy > spec.cost

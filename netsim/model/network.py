@@ -108,11 +108,9 @@ def exchange(
         if traffic.on_air[index] == slot:
             arrived = _land(nodes, specs, mesh, traffic, routes, index, slot, arrived)
     for at in range(arrived):
-        index, origin, born = (
-            traffic.arrivals[at, 0],
-            traffic.arrivals[at, 1],
-            traffic.arrivals[at, 2],
-        )
+        index = traffic.arrivals[at, 0]
+        origin = traffic.arrivals[at, 1]
+        born = traffic.arrivals[at, 2]
         node, spec = nodes[index], specs[mesh.group[index]]
         if node.level == 0 or node.queue == spec.queue:
             _settle(nodes[origin], DEATH if node.level == 0 else QUEUE)

@@ -17,7 +17,8 @@ def path_gain(
     near field, so a node closer than a wavelength counts as one wavelength away.
     """
     wavelength = LIGHT / frequency
-    distance, reference = np.maximum(distance, wavelength), max(reference, wavelength)
+    distance = np.maximum(distance, wavelength)
+    reference = max(reference, wavelength)
     near = (wavelength / (4 * np.pi * np.minimum(distance, reference))) ** 2
     return near * (reference / np.maximum(distance, reference)) ** exponent
 

@@ -40,7 +40,8 @@ class Routes(NamedTuple):
 
 def first_routes(links: Links, toll: Floats) -> Routes:
     """The routes with every node up."""
-    n, room = len(links.sink), len(links.sink) + len(links.neighbours)
+    n = len(links.sink)
+    room = len(links.sink) + len(links.neighbours)
     routes = Routes(
         up=np.ones(n, dtype=bool),
         toll=toll,

@@ -47,7 +47,8 @@ class Source:
             return Habits(
                 lengths, states, np.roll(states, -1), np.full(len(states), 1 / self.ends[-1])
             )
-        shares, flows = np.zeros(len(self.good)), np.zeros_like(self.transitions[0])
+        shares = np.zeros(len(self.good))
+        flows = np.zeros_like(self.transitions[0])
         for length, matrix in zip(lengths, self.transitions, strict=True):
             law = stationary(matrix)
             law = self.start if law is None else law

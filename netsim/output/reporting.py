@@ -24,7 +24,8 @@ _FORMATS = {
 def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
     """Write the page, by default to `folder`/report.html, and return its path."""
     folder = Path(folder)
-    result, target = open_result(folder), Path(out) if out else folder / "report.html"
+    result = open_result(folder)
+    target = Path(out) if out else folder / "report.html"
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("netsim.output", ""),
         autoescape=True,
@@ -67,6 +68,7 @@ def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
 
 
 def _embedded(figure: Figure, format: str) -> str:
-    buffer, (kind, metadata) = io.BytesIO(), _FORMATS[format]
+    buffer = io.BytesIO()
+    kind, metadata = _FORMATS[format]
     figure.savefig(buffer, format=format, metadata=metadata)
     return f"data:{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -14,7 +14,8 @@ _STYLES = {"good": "bold green", "bad": "bold red", "unsure": "bold yellow", "pl
 
 def show(result: Result) -> None:
     """Everything goes in as `Text`, which Rich never reads as markup."""
-    view, console = view_of(result), Console(highlight=False)
+    view = view_of(result)
+    console = Console(highlight=False)
     if name := result.summary.get("name"):
         console.print(Text(printable(name), "bold"), soft_wrap=True)
     console.print(Text(printable(view.about), "dim"), soft_wrap=True)

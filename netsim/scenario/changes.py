@@ -17,9 +17,9 @@ _RIVALS = (
     ("q", "mean_bad_slots"),
     ("count", "positions"),
 )
-_SHORTHANDS = dict.fromkeys(("policy", "links", "access", "path_loss"), "kind") | {
-    "positions": "file"
-}
+# Tables that may be written as the value of one of their keys.
+_SHORTHANDS = dict.fromkeys(("policy", "links", "access", "path_loss"), "kind")
+_SHORTHANDS["positions"] = "file"
 
 
 def parse_key(text: str) -> list[str]:
@@ -80,17 +80,19 @@ def apply(data: dict[str, Any], changes: Mapping[str, Any], origin: str) -> dict
             table.pop(last, None)
             continue
         table[last] = plain(value)
-        for rivals in _RIVALS:
-            for rival in (
-                rivals if last in rivals and key[:-1] not in (["nodes"], ["sources"]) else ()
-            ):
-                if rival != last and ".".join([*parents, rival]) not in changes:
+        if parents not in (["nodes"], ["sources"]):  # there, `last` is a user's own name
+            for rival in _rivals_of(last):
+                if ".".join([*parents, rival]) not in changes:
                     table.pop(rival, None)
         if last == "positions":
             table.pop("layout", None)
         if key[-2:] == ["policy", "kind"]:
             _drop_foreign_keys(table)
     return data
+
+
+def _rivals_of(key: str) -> list[str]:
+    return [rival for pair in _RIVALS if key in pair for rival in pair if rival != key]
 
 
 def _drop_foreign_keys(policy: dict[str, Any]) -> None:

@@ -97,9 +97,8 @@ class Moments:
             raise self.table.error(
                 line, "this date has its day and month the other way round. Mend it."
             )
-        if valid.all() and len(
-            differing := np.flatnonzero(np.abs(np.diff(seconds[:, 0] - seconds[:, 1])) > 1)
-        ):
+        differing = np.flatnonzero(np.abs(np.diff(seconds[:, 0] - seconds[:, 1])) > 1)
+        if valid.all() and len(differing):
             choice = self.table.spell("date_order", "day-month")
             raise self.table.error(
                 lines[differing[0] + 1],

@@ -20,9 +20,8 @@ class Context:
     folder: Path
     layout_seed: int
     slot: Fraction | None
-    listeners: dict[
-        str, set[bool]
-    ]  # for each source: whether the groups that hear it have rectifiers
+    # For each source: whether the groups that hear it have rectifiers.
+    listeners: dict[str, set[bool]]
     notes: list[str] = field(default_factory=list)
     inputs: dict[Key, Path] = field(default_factory=dict)
 

@@ -110,7 +110,8 @@ class Energies:
         if not radio.preset or not radio.packet_bytes:
             return {}
         self._note_style(key, radio.preset, physical=True)
-        volts, preset = units.parse(voltage or "3 V").value, PRESETS[radio.preset]
+        volts = units.parse(voltage or "3 V").value
+        preset = PRESETS[radio.preset]
         return {
             field: Entry(key, preset.charge(radio.packet_bytes, sending) * volts, math.ceil)
             for field, sending in (("forward_cost", True), ("receive_cost", False))

@@ -62,7 +62,8 @@ class Surroundings:
     scale: Scale
 
     def group(self, name: str, nodes: Nodes, amounts: Mapping[str, Entry]) -> Group:
-        key, places = ("nodes", name), self.places.get(("nodes", name))
+        key = ("nodes", name)
+        places = self.places.get(("nodes", name))
         self._check_sources(key, nodes)
         spec = Spec(
             stop_when_full=nodes.battery.when_full == "stop",
@@ -94,7 +95,9 @@ class Surroundings:
             raise self.context.error(
                 key, f"nodes times sources is over the limit of {limits.COUPLINGS:,}."
             )
-        coupling, curve, most = np.ones((count, len(nodes.source))), np.zeros(0), float(spec.gain)
+        coupling = np.ones((count, len(nodes.source)))
+        curve = np.zeros(0)
+        most = float(spec.gain)
         if rectifier := nodes.harvest.rectifier:
             where = (*key, "harvest", "rectifier")
             carriers = {
@@ -157,7 +160,8 @@ class Surroundings:
             )
 
     def _coupling(self, name: str, nodes: Nodes, source: str, places: Places | None) -> Floats:
-        settings, antenna = self.file.sources[source], 10 ** (si(nodes.harvest.antenna_gain) / 10)
+        settings = self.file.sources[source]
+        antenna = 10 ** (si(nodes.harvest.antenna_gain) / 10)
         if settings.frequency is None or settings.position is None:
             return np.array(antenna)
         points = placing.require(self.context, name, places, f"hearing {source!r}")
@@ -175,9 +179,11 @@ class Surroundings:
         if load is None:
             return
         if not isinstance(load, Periodic):
-            spec.load, spec.rate_scale = BERNOULLI, wait_scale(load.rate)
+            spec.load = BERNOULLI
+            spec.rate_scale = wait_scale(load.rate)
             return
-        spec.load, spec.period = PERIODIC, context.slots((*key, "load", "period"), load.period)
+        spec.load = PERIODIC
+        spec.period = context.slots((*key, "load", "period"), load.period)
         if load.offset == "random":
             spec.offset = RANDOM_OFFSET
             return

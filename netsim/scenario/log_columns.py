@@ -100,10 +100,8 @@ def _clock(
     if form.time is not None:
         return [] if form.time == "none" else [table.find("", "time", form.time) or 0]
     cells = [next(row[j] for row in table.sample if row[j]) for j in moments]
-    if len(moments) == 2 and sorted((":" in cell, clocks.has_date(cell)) for cell in cells) == [
-        (False, True),
-        (True, False),
-    ]:
+    forms = sorted((":" in cell, clocks.has_date(cell)) for cell in cells)
+    if forms == [(False, True), (True, False)]:
         return moments  # a date, and a time of day
     named = [j for j in numeric if re.fullmatch(_TIME, simplify(table.names[j]))]
     if len(found := moments or named) > 1:

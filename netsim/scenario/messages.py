@@ -32,7 +32,9 @@ def describe(error: ValidationError, data: Any) -> str:
         (f for f in faults if _key(f, data)[: len(first)] == first),
         key=lambda f: (len(_key(f, data)), not f["type"].endswith("_type")),
     )
-    key, kind, context = _key(fault, data), fault["type"], fault.get("ctx", {})
+    key = _key(fault, data)
+    kind = fault["type"]
+    context = fault.get("ctx", {})
     value = fault["input"]
     if kind == "value_error":
         text = str(context["error"]).rstrip(".")

@@ -26,9 +26,8 @@ class Numerals:
     decimal: str | None
     error: Callable[[int, str], InputError]
     spell: Callable[[str, object], str]
-    first: dict[str, tuple[int, str]] = field(
-        default_factory=dict
-    )  # line and cell, by kind of mark
+    # The first line and cell with each kind of mark.
+    first: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def __call__(self, cells: Any, lines: Ints) -> Floats:
         self._note("point", pc.match_substring(cells, "."), cells, lines)
@@ -47,7 +46,8 @@ class Numerals:
         plain = pc.replace_substring(plain, ",", ".")
         valid = pc.match_substring_regex(plain, _NUMBER)
         if (at := pc.index(pc.or_(valid, pc.is_in(plain, pa.array(MISSING))), False).as_py()) >= 0:
-            cell, remedy = cells[at].as_py(), "Mend or remove the row"
+            cell = cells[at].as_py()
+            remedy = "Mend or remove the row"
             if re.fullmatch(r"[-+]?\d+([.,]\d{3})+[.,]\d+", cell):
                 mark = re.findall("[.,]", cell)[-1]
                 remedy = f"If its digits are grouped, set {self.spell('decimal', mark)}"

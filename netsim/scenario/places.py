@@ -119,7 +119,9 @@ def _on_one_map(context: Context, everything: Mapping[Key, Places]) -> dict[Key,
 
 
 def _from_earths_centre(points: Floats) -> Floats:
-    longitude, latitude, height = np.radians(points[:, 0]), np.radians(points[:, 1]), points[:, 2]
+    longitude = np.radians(points[:, 0])
+    latitude = np.radians(points[:, 1])
+    height = points[:, 2]
     radius = _EQUATOR / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
     ring = (radius + height) * np.cos(latitude)
     polar = (radius * (1 - _ECCENTRICITY_SQUARED) + height) * np.sin(latitude)

@@ -178,10 +178,8 @@ def _graphml(path: Path, settings: PositionFile) -> Places:
     geographic = attribute("lat") is not None and settings.x is None
     points = np.zeros((len(rows), 3))
     for axis, name in enumerate(("lon", "lat", "z") if geographic else "xyz"):
-        key, unit = (
-            attribute(name),
-            1.0 if geographic and axis < 2 else METRES[settings.unit or "m"],
-        )
+        key = attribute(name)
+        unit = 1.0 if geographic and axis < 2 else METRES[settings.unit or "m"]
         try:
             points[:, axis] = [
                 float(row.get(key, 0 if name == "z" else "nan")) * unit for row in rows

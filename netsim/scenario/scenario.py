@@ -120,10 +120,14 @@ def load(scenario: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Sc
         return scenario.with_changes(changes) if changes else scenario
     notes: list[str] = []
     if isinstance(scenario, Mapping):
-        data, origin, folder = changing.plain(scenario), "scenario", Path.cwd()
+        data = changing.plain(scenario)
+        origin = "scenario"
+        folder = Path.cwd()
     else:
         path = Path(scenario)
-        data, origin, folder = read_toml(path, notes), str(path), path.absolute().parent
+        data = read_toml(path, notes)
+        origin = str(path)
+        folder = path.absolute().parent
     loaded = _resolve(changing.apply(data, changes or {}, origin), origin, folder)
     return replace(loaded, notes=(*notes, *loaded.notes))
 
@@ -151,9 +155,8 @@ def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
         for name, settings in file.sources.items()
     }
     nodes, located = places.locate(context, file)
-    if (
-        total := sum(each.count or len(located["nodes", n].points) for n, each in nodes.items())
-    ) > limits.NODES:
+    total = sum(each.count or len(located["nodes", name].points) for name, each in nodes.items())
+    if total > limits.NODES:
         raise context.error(("nodes",), f"{total:,} nodes is over the limit of {limits.NODES:,}.")
     energies = Energies(context)
     amounts = {name: energies.of_group(name, each) for name, each in nodes.items()}

@@ -40,7 +40,9 @@ class Table:
     """A table's layout, found on opening. `read` then takes whole columns in one pass."""
 
     def __init__(self, path: Path, form: TableFormat | None = None, spell: str = AS_KEY) -> None:
-        self.path, self.form, self._spell = path, form or TableFormat(), spell
+        self.path = path
+        self.form = form or TableFormat()
+        self._spell = spell
         self.notes: list[str] = []
         self.delimiter = self.encoding = ""  # of a text file
         text.check_file(path, limits.TABLE_BYTES)
@@ -203,11 +205,8 @@ class Table:
         numbered, start = [], line
         try:
             for row in reader:
-                if (
-                    sum(cell.count(self.delimiter) for cell in row if "\n" in cell)
-                    >= self.width
-                    > 1
-                ):
+                swallowed = sum(cell.count(self.delimiter) for cell in row if "\n" in cell)
+                if swallowed >= self.width > 1:  # a whole row is inside one cell
                     raise csv.Error
                 numbered.append((start, row))
                 start = line + reader.line_num
@@ -220,7 +219,8 @@ class Table:
     ) -> tuple[Ints, dict[int, Any]]:
         """Drop blank rows and comments, refuse rows that are too long, and pick the columns."""
         cells = pa.concat_arrays([pc.utf8_trim_whitespace(rows.values), pa.array([""])])
-        offsets, blank = np.asarray(rows.offsets), len(cells) - 1
+        offsets = np.asarray(rows.offsets)
+        blank = len(cells) - 1
         starts, ends = offsets[:-1], offsets[1:]
         filled = np.concatenate([[0], np.cumsum(np.asarray(pc.binary_length(cells)) > 0)])
         keep = filled[ends] > filled[starts]
@@ -234,9 +234,8 @@ class Table:
                 f"{self.path}: lines that begin with #, such as {lines[comments[0]]}, were skipped."
             )
         lines, starts, ends = lines[keep], starts[keep], ends[keep]
-        if len(
-            long := np.flatnonzero(filled[ends] > filled[np.minimum(starts + self.width, ends)])
-        ):
+        long = np.flatnonzero(filled[ends] > filled[np.minimum(starts + self.width, ends)])
+        if len(long):
             raise self.error(
                 lines[long[0]],
                 f"this row has {ends[long[0]] - starts[long[0]]} "

@@ -104,9 +104,8 @@ def _budgeted(
     """A try gets through if its level, which is normal in dB, is above the sensitivity."""
     from scipy.special import ndtr, ndtri
 
-    presets = {group.settings.radio.preset for group in groups.values() if group.settings.radio} - {
-        None
-    }
+    radios = [group.settings.radio for group in groups.values()]
+    presets = {each.preset for each in radios if each and each.preset}
 
     def dbm(name: str) -> float:
         if given := getattr(budget, name):
@@ -116,13 +115,11 @@ def _budgeted(
                 ("network", "links", name),
                 "missing. Give it, or give every group one radio preset.",
             )
-        return float(getattr(radio.PRESETS[str(next(iter(presets)))], name))
+        return float(getattr(radio.PRESETS[next(iter(presets))], name))
 
-    spare, fading, shadowing = (
-        dbm("power") - dbm("sensitivity"),
-        si(budget.fading),
-        si(budget.path_loss.shadowing),
-    )
+    spare = dbm("power") - dbm("sensitivity")
+    fading = si(budget.fading)
+    shadowing = si(budget.path_loss.shadowing)
     law = path_law(budget.frequency, budget.path_loss)
     most_loss = spare + MOST_SHADOWING * shadowing - fading * ndtri(budget.min_delivery)
     pairs = _within(
@@ -152,7 +149,8 @@ def as_graph(groups: Mapping[str, Group], links: Links | None) -> Any:
             place = dict(zip("xyz", point, strict=False))
             graph.add_node(node if unique else f"{name}:{node}", group=name, sink=sink, **place)
     if links is not None:
-        names, ends = list(graph), np.repeat(np.arange(len(graph)), np.diff(links.starts))
+        names = list(graph)
+        ends = np.repeat(np.arange(len(graph)), np.diff(links.starts))
         edges = zip(ends.tolist(), links.neighbours.tolist(), links.delivery.tolist(), strict=True)
         graph.add_edges_from((names[a], names[b], {"delivery": d}) for a, b, d in edges if a < b)
     return graph

@@ -64,7 +64,8 @@ def parse(given: float | str) -> Amount:
     if not match or len(given) > 60:
         comma = " Write decimals with a point." if "," in given else ""
         raise ValueError(f"{given!r} is not a number followed by a unit.{comma}")
-    number, name = Fraction(match[1].replace("_", "")), match[2]
+    number = Fraction(match[1].replace("_", ""))
+    name = match[2]
     if name in ("", "%"):
         return Amount(number / 100, "percent") if name else Amount(number, "number")
     if kind := _DECIBELS.get(name.lower()):

@@ -109,7 +109,8 @@ def network_summary(sample: Sample, places: pd.DataFrame) -> dict[str, Any]:
 
 def by_node(sample: Sample) -> pd.DataFrame:
     """A row for each node: its place and route, its risk, and its means over the replications."""
-    groups, n = sample.scenario.groups.values(), sample.replications
+    groups = sample.scenario.groups.values()
+    n = sample.replications
     table = node_labels(sample.scenario).astype(str)
     points = [g.places.points if g.places else np.full((g.count, 3), np.nan) for g in groups]
     table[["x", "y", "z"]] = np.concatenate(points)

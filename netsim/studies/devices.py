@@ -140,7 +140,8 @@ def _by_device(
     """The nodes that share each chain. Those past the limit of chains come under None."""
     if not len(nodes):
         return {}
-    spec, sources = group.spec, [scenario.sources[name] for name in group.settings.source]
+    spec = group.spec
+    sources = [scenario.sources[name] for name in group.settings.source]
     joint = joint_chain(sources)
     assert joint is not None
     states, matrix, start = joint

@@ -129,7 +129,9 @@ def _mixed_times(event: str, weights: Any, table: pd.DataFrame) -> dict[str, flo
     held = shares > 0
     if not held.any():
         return {mean: math.nan, sd: math.nan}
-    shares, means, sds = shares[held] / shares.sum(), table[mean][held], table[sd][held]
+    shares = shares[held] / shares.sum()
+    means = table[mean][held]
+    sds = table[sd][held]
     with np.errstate(all="ignore"):
         overall = float(shares @ means)
         return {mean: overall, sd: math.sqrt(shares @ (sds**2 + (means - overall) ** 2))}

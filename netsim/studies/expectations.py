@@ -105,7 +105,8 @@ def _against_simulation(sample: Sample, wanted: Expectation, nodes: np.ndarray) 
     check = Check(group, "", quantity, "your value, simulated", expected=value, samples=len(values))
     if quantity.startswith("p_"):
         events, n = int((values >= 0).sum()), len(values)
-        low, high = max(value - tolerance, 0), min(value + tolerance, 1)
+        low = max(value - tolerance, 0)
+        high = min(value + tolerance, 1)
         check.show(estimators.binomial(events, n)).p_value = agreement.chance_test(
             events, n, low, high
         )

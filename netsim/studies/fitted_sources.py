@@ -23,7 +23,8 @@ from netsim.studies.devices import find_chains
 from netsim.studies.exactness import for_group
 from netsim.studies.quantities import group_estimates, members
 
-REPLAYS, REPLAY_WORK = 20_000, 2e9  # replications wanted, within so many node-slots
+REPLAYS = 20_000  # replications wanted
+REPLAY_WORK, REPLAY_ROWS = 2e9, 2e6  # within so many node-slots, and nodes times replications
 
 
 def _watts(power: float) -> str:
@@ -86,16 +87,8 @@ def as_toml(block: Mapping[str, Any], log: Log) -> str:
         if log.interval
         else "# A slot is one sample."
     )
-    return (
-        "\n".join(
-            [
-                "[sources.measured]",
-                slot,
-                *(f"{key} = {inline(value)}" for key, value in block.items()),
-            ]
-        )
-        + "\n"
-    )
+    lines = [f"{key} = {inline(value)}" for key, value in block.items()]
+    return "\n".join(["[sources.measured]", slot, *lines, ""])
 
 
 def choose_source(scenario: Scenario, name: str | None) -> str:
@@ -141,14 +134,11 @@ def compare(
             if answer and answer.precision == "exact":
                 rows.append((group, model, "exact", answer.values["p_empty"], math.nan, math.nan))
                 continue
-            count = min(
-                REPLAYS, REPLAY_WORK / variant.slots / variant.node_count, 2e6 / variant.node_count
-            )
-            simulated = (
-                simulated
-                or group_estimates(
-                    simulate(variant, how, range(max(int(count), variant.replications)))
-                )[0]
-            )
+            simulated = simulated or group_estimates(simulate(variant, how, _replays(variant)))[0]
             rows.append((group, model, "simulation", *simulated[group]["p_empty"]))
     return pd.DataFrame(rows, columns=["group", "model", "method", "p_empty", "low", "high"])
+
+
+def _replays(scenario: Scenario) -> range:
+    affordable = min(REPLAY_WORK / scenario.slots, REPLAY_ROWS) / scenario.node_count
+    return range(max(int(min(REPLAYS, affordable)), scenario.replications))

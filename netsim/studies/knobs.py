@@ -49,19 +49,20 @@ class Knob:
             return range(1, min(spec.capacity for spec in specs) + 1)
         if self.name == "reserve":  # a higher one would keep the node from ever sending
             return range(max(min(spec.capacity - spec.send_cost for spec in specs), 0) + 1)
-        fixed = [
-            getattr(spec, field)
-            for name, spec in zip(self.groups, specs, strict=True)
-            for field, table in (
-                ("initial", "battery"),
-                ("restart_level", "battery"),
-                ("reserve", "load"),
-            )
-            if "%"
-            not in str(getattr(getattr(self.scenario.groups[name].settings, table), field, 0))
-            and not (field == "initial" and self._starts_full(name))
-        ]
-        return range(max(1, *fixed), 1024 * max(spec.capacity for spec in specs) + 1)
+        least = max(map(self._least_capacity, self.groups))
+        return range(least, 1024 * max(spec.capacity for spec in specs) + 1)
+
+    def _least_capacity(self, name: str) -> int:
+        """A battery must hold every level that does not shrink with it."""
+        group = self.scenario.groups[name]
+        battery, sender = group.settings.battery, group.settings.load or group.settings.radio
+        written = {
+            "initial": "100 %" if self._starts_full(name) else battery.initial,
+            "restart_level": battery.restart_level,
+            "reserve": sender and sender.reserve,
+        }
+        fixed = [getattr(group.spec, key) for key, text in written.items() if "%" not in str(text)]
+        return max([1, *fixed])
 
     @property
     def now(self) -> int:
@@ -118,13 +119,8 @@ def choose_knob(scenario: Scenario, solve: str | None, groups: list[str]) -> Kno
     """The knob of those of `groups` that have the setting."""
     loads = {name: scenario.groups[name].spec.load for name in groups}
     if solve is None:
-        solve = (
-            "period"
-            if PERIODIC in loads.values()
-            else "rate"
-            if BERNOULLI in loads.values()
-            else None
-        )
+        defaults = {PERIODIC: "period", BERNOULLI: "rate"}
+        solve = next((name for kind, name in defaults.items() if kind in loads.values()), None)
     if solve is None:
         raise InputError(
             f"{scenario.origin}: no load to solve for. "

@@ -35,11 +35,11 @@ class Precision(NamedTuple):
 
     def shortfall(self, estimate: Estimate) -> float:
         """The interval's half-width over the one that is wanted."""
-        half, wanted = (
-            (estimate.high - estimate.low) / 2,
-            self.width * (abs(estimate.mean) if self.relative else 1),
-        )
-        return 0.0 if half == 0 else half / wanted if wanted > 0 and half > 0 else math.inf
+        half = (estimate.high - estimate.low) / 2
+        wanted = self.width * (abs(estimate.mean) if self.relative else 1)
+        if half == 0:
+            return 0.0
+        return half / wanted if wanted > 0 and half > 0 else math.inf
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ class Point:
     def minus(self, other: "Point") -> dict[tuple[str, str], Estimate]:
         """The paired differences, over the replications that both have."""
         theirs = {(row["group"], row["quantity"]): at for at, row in enumerate(other.rows)}
-        shared, found = min(self.units.shape[-1], other.units.shape[-1]), {}
+        shared = min(self.units.shape[-1], other.units.shape[-1])
+        found = {}
         for row, units in zip(self.rows, self.units, strict=True):
             if (key := (row["group"], row["quantity"])) in theirs:
                 pair = (units[:, :shared], other.units[theirs[key], :, :shared])
@@ -102,7 +103,8 @@ def check_quantity(scenario: Scenario, quantity: str) -> None:
 
 
 def evaluate(scenario: Scenario, how: Execution, precision: Precision | None) -> Point:
-    count, notes = scenario.replications, [*scenario.notes, *policy_notes(scenario)]
+    count = scenario.replications
+    notes = [*scenario.notes, *policy_notes(scenario)]
     while True:
         measures = _measures(simulate(scenario, how, range(count)))
         if precision is None:

@@ -52,10 +52,8 @@ def split(
     runs: int = RUNS,
 ) -> Splits | None:
     """None if the event is out of reach. Pilots choose the levels and copies, and are discarded."""
-    splitter, key = (
-        Splitter(make_plan(scenario).world, node, end),
-        named_key(scenario.seed, "splitting"),
-    )
+    splitter = Splitter(make_plan(scenario).world, node, end)
+    key = named_key(scenario.seed, "splitting")
     if end < NEVER and end * PILOT_COPIES * runs > MOST_SLOTS:
         return None
     tries = (

@@ -90,10 +90,8 @@ def policy_notes(scenario: Scenario) -> list[str]:
         for name in scenario.own_sources
     ]
     for name, group in scenario.groups.items():
-        policy, sources = (
-            group.settings.policy,
-            [scenario.sources[s] for s in group.settings.source],
-        )
+        policy = group.settings.policy
+        sources = [scenario.sources[s] for s in group.settings.source]
         plans = (
             policy.uses_outlook and not type(policy).learner and name not in scenario.own_policies
         )

@@ -1,5 +1,7 @@
 """Find the lowest step of a ladder that meets a target."""
 
+import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -42,8 +44,11 @@ class Search:
         top = self.knob.steps.stop if self.answer is None else self.answer
         return top - self.knob.steps.start - sum(step < top for step in self.trials)
 
+    def _is_known(self, step: int) -> bool:
+        return step in self.trials and not math.isnan(self.trials[step].p_empty)
+
     def meets(self, step: int) -> bool:
-        if step not in self.trials or math.isnan(self.trials[step].p_empty):
+        if not self._is_known(step):
             self.trials[step] = self.attempt(step)
             self.tick(min(len(self.trials) / MOST_TRIALS, 0.95))
         return self.trials[step].verdict == "meets"
@@ -90,28 +95,39 @@ class Search:
             )
             if simulated and (close or len(self.trials) >= MOST_TRIALS):
                 break
-            # If all that were tried meet the target, the lowest step may too.
-            middle = (
-                low + 1 if low not in self.trials and len(self.trials) >= 3 else (low + high) // 2
-            )
+            middle = self._between(low, high)
             low, high = (low, middle) if self.meets(middle) else (middle, high)
+
+    def _between(self, low: int, high: int) -> int:
+        """The next step to try, above one that fails and below one that meets."""
+        if low not in self.trials:  # all that were tried meet the target, so the lowest may too
+            return low + 1 if len(self.trials) >= 3 else (low + high) // 2
+        worse, better = self.trials[low].p_empty, self.trials[high].p_empty
+        # A small risk falls about exponentially. Every third try halves, in case this one does not.
+        if (
+            isinstance(self.attempt, ExactTrials)
+            and 0 < better < worse < 0.9
+            and len(self.trials) % 3 != 2
+        ):
+            along = math.log(worse / self.attempt.risk) / (math.log(worse) - math.log(better))
+            return min(max(low + math.ceil(along * (high - low)), low + 1), high - 1)
+        return (low + high) // 2
 
     def _scan(self, attempt: ExactTrials) -> None:
         """Bisection proves nothing without monotony: try the lower steps too, the nearest first."""
         limit, steps = attempt.work + SCAN_WORK, self.knob.steps
         top = max(self.trials) if self.answer is None else self.answer
         waiting = (step for step in range(top - 1, steps.start - 1, -1) if step not in self.trials)
-        with ThreadPoolExecutor(self.workers) as pool:
-            # Four at a time on any machine, so that the workers do not change where it stops.
-            while attempt.work < limit and (
-                batch := [s for _, s in zip(range(4), waiting, strict=False)]
-            ):
-                try:
-                    self.trials |= zip(
-                        batch, pool.map(lambda step: attempt(step, True), batch), strict=True
-                    )
-                except TooLarge:
-                    return
+        self._try_in_turn(attempt, waiting, limit, hurry=True)
+
+    def _try_in_turn(
+        self, attempt: ExactTrials, steps: Iterator[int], limit: float, hurry: bool
+    ) -> None:
+        """Four at a time on any machine, so that the workers do not change where it stops."""
+        with ThreadPoolExecutor(self.workers) as pool, contextlib.suppress(TooLarge):
+            while attempt.work < limit and (batch := list(itertools.islice(steps, 4))):
+                found = list(pool.map(lambda step: attempt(step, hurry), batch))
+                self.trials |= zip(batch, found, strict=True)
                 self.tick(0.95)
 
     def _surround(self, attempt: ExactTrials) -> None:
@@ -121,22 +137,15 @@ class Search:
             return
         if answer > steps.start:
             self.meets(answer - 1)
-        limit, span = (
-            attempt.work + PLOT_WORK,
-            1500 if self.knob.name == "rate" else max(answer // 3, 10),
+        span = 1500 if self.knob.name == "rate" else max(answer // 3, 10)
+        spread = (span * n // 10 * way for n in range(1, 11) for way in (1, -1))
+        nearby = [answer + offset for offset in dict.fromkeys([1, 2, *spread])]
+        # A lower step that the scan did not reach is left alone: it could change the answer.
+        wanted = (
+            step
+            for step in nearby
+            if step in steps
+            and not self._is_known(step)
+            and (step > answer or step in self.trials or self.knob.grounds)
         )
-        nearby = [
-            answer + 1,
-            answer + 2,
-            *(answer + span * n // 10 * way for n in range(1, 11) for way in (1, -1)),
-        ]
-        for step in nearby:
-            if (
-                step in steps
-                and attempt.work < limit
-                and (step > answer or step in self.trials or self.knob.grounds)
-            ):
-                try:
-                    self.meets(step)
-                except TooLarge:
-                    return
+        self._try_in_turn(attempt, wanted, attempt.work + PLOT_WORK, hurry=False)

@@ -77,7 +77,8 @@ def _beyond_floats(values: dict[str, float]) -> list[str]:
 def _solve(
     device: Device, solve: Callable[[Device], Answer], chains: int, settle_for: str = "approximate"
 ) -> Answer:
-    budget, states = STATE_BUDGET // min(chains, 80), coarsening.states(device)
+    budget = STATE_BUDGET // min(chains, 80)
+    states = coarsening.states(device)
     work = effort.MAX_WORK / min(chains, 20)
     reason = f"it has about {states:,} states"
     try:

@@ -88,12 +88,17 @@ class SimulatedTrials:
     def __call__(self, step: int, hurry: bool = False) -> Trial:
         scenario = self.knob.at(step)
         nodes = np.concatenate(list(members(scenario).values()))
-        deaths, lost, done = np.zeros(len(nodes)), np.zeros(len(nodes)), 0
-        created, delivered, unrouted = np.zeros(0), np.zeros(0), 0
+        deaths = np.zeros(len(nodes))
+        lost = np.zeros(len(nodes))
+        done = 0
+        created = np.zeros(0)
+        delivered = np.zeros(0)
+        unrouted = 0
         for look in self.looks:
             while done < look:
                 more = range(done, min(look, done + max(1, 2_000_000 // scenario.node_count)))
-                sample, done = simulate(scenario, self.how, more), more.stop
+                sample = simulate(scenario, self.how, more)
+                done = more.stop
                 deaths += (sample.grid("slots_to_empty", nodes) >= 0).sum(axis=0)
                 if scenario.links:
                     lost += sample.grid("packets_lost_here", nodes).sum(axis=0)
@@ -110,20 +115,26 @@ class SimulatedTrials:
             "group": worst["group"],
             "node": worst["node"] if len(nodes) > 1 else "",
         }
-        risk, share = estimators.binomial(deaths.max(), done), estimators.share(delivered, created)
+        risk = estimators.binomial(deaths.max(), done)
+        share = estimators.share(delivered, created)
         return Trial(verdict, *risk, *share, replications=done, **named)
 
     def _call(self, deaths: Any, done: int, delivered: Any, created: Any) -> tuple[str, bool]:
         """The verdict, and whether it is the risk, rather than the delivery, that is at stake."""
         calls = {}
         if risk := self.target.risk:
-            # That every node is safe needs no allowance for their number; that some node is not
-            # does.
+            # Only the claim that some node fails must allow for the number of nodes.
             high = estimators.binomial(deaths.max(), done, 1 - 2 * self.one_side).high
             low = estimators.binomial(deaths.max(), done, 1 - 2 * self.one_side / len(deaths)).low
-            calls[True] = "meets" if high <= risk else "fails" if low > risk else "undecided"
+            calls[True] = _verdict(meets=high <= risk, fails=low > risk)
         if wanted := self.target.delivery:
             _, low, high = estimators.share(delivered, created, 1 - 2 * self.one_side)
-            calls[False] = "meets" if low >= wanted else "fails" if high < wanted else "undecided"
+            calls[False] = _verdict(meets=low >= wanted, fails=high < wanted)
         by_risk = min(calls, key=lambda kind: ("fails", "undecided", "meets").index(calls[kind]))
         return calls[by_risk], by_risk
+
+
+def _verdict(meets: bool, fails: bool) -> str:
+    if meets or fails:
+        return "meets" if meets else "fails"
+    return "undecided"

@@ -57,15 +57,16 @@ def test_the_decay_rate_equals_stepping(device, patience, monkeypatch):
     np.testing.assert_allclose(found.curve[known, EMPTY], stepped.curve[known, EMPTY], rtol=1e-7)
 
 
-@pytest.mark.parametrize("patience", [0, 2e8])
-def test_a_risk_of_1e_12_in_a_year_keeps_its_digits(patience, monkeypatch):
-    monkeypatch.setattr(horizon, "SHORT_WORK", patience)
+def test_a_risk_of_1e_12_in_a_year_keeps_its_digits(monkeypatch):
     device = node(330, Load(cost=10, period=40))
-    chain, found = Chain(device), course(device, YEAR)
+    chain = Chain(device)
     _, squared = squaring.repeat(fold(chain), chain.starts.toarray()[0], YEAR // 40)
-    assert found.method == "decay rate"
-    assert found.totals[0, EMPTY] < 1e-12
-    np.testing.assert_allclose(found.totals[:, EMPTY], squared[:, EMPTY], rtol=1e-9)
+    for patience in (0, 2e8):  # by linear solves, and by stepping until it settles
+        monkeypatch.setattr(horizon, "SHORT_WORK", patience)
+        found = course(device, YEAR)
+        assert found.method == "decay rate"
+        assert found.totals[0, EMPTY] < 1e-12
+        np.testing.assert_allclose(found.totals[:, EMPTY], squared[:, EMPTY], rtol=1e-9)
     # So rare a death is all but memoryless: the risk is the run over the mean life.
     assert found.totals[0, EMPTY] == close(
         YEAR / analysis.eventually(device)["mean_slots_to_empty"], 1e-4

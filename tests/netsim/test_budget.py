@@ -12,7 +12,7 @@ from scipy import sparse, stats
 import netsim
 from netsim.engines.simulate import Execution
 from netsim.model.randomness import NEVER
-from netsim.studies import budgeting, rare
+from netsim.studies import budget_answers, rare
 from tests.support import ALWAYS_ON, EXAMPLES, REFERENCE, close, plain, scenarios
 
 EXAMPLE = EXAMPLES / "rate-budget.toml"
@@ -20,7 +20,7 @@ EXAMPLE = EXAMPLES / "rate-budget.toml"
 
 @pytest.fixture(autouse=True)
 def short_confirmations(monkeypatch):
-    monkeypatch.setattr(budgeting, "CONFIRMING_WORK", 3e7)
+    monkeypatch.setattr(budget_answers, "CONFIRMING_WORK", 3e7)
 
 
 def risk(scenario, **changes):

@@ -105,7 +105,9 @@ def _grid_rows(
         for point in zip(p.tolist(), q.tolist(), strict=True)
     ]
     after_good, after_bad = np.array([(b.value_after_good, b.value_after_bad) for b in best]).T
-    share, memory, waits = q / (p + q), 1 - p - q, np.array(sleeps)[:, None]
+    share = q / (p + q)
+    memory = 1 - p - q
+    waits = np.array(sleeps)[:, None]
     kept = memory ** (waits + 1)
     hit, miss = gain + discount * after_good, discount * after_bad - cost
     worth = [

@@ -18,9 +18,8 @@ _MEASURES = {
 def plots(result: BudgetResult) -> Iterator[Plot]:
     summary = result.summary
     groups = list(result.trials.groupby("group", sort=False))
-    wanted = [(name, rows, aim) for name, rows in groups for aim in _MEASURES if summary[aim]][
-        :MOST_PANELS
-    ]
+    aims = [aim for aim in _MEASURES if summary[aim]]
+    wanted = [(name, rows, aim) for name, rows in groups for aim in aims][:MOST_PANELS]
     figure, axes = panels(len(wanted), size=(4.8, 3.8))
     for panel, (name, rows, aim) in zip(axes, wanted, strict=True):
         _draw(panel, summary, str(name), rows.dropna(subset="p_empty"), aim)

@@ -21,7 +21,7 @@ def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
     placed = nodes.dropna(subset=["x", "y"])
     shape = np.clip(np.ptp(placed["y"]) / (np.ptp(placed["x"]) or 1e-9), 0.35, 1)
     figure = Figure(figsize=(8.4, 1.5 + 6.4 * shape), layout="constrained")
-    axes = figure.subplots()
+    axes: Any = figure.subplots()
     many = len(placed) > 3000
     size = float(np.clip(5000 / len(placed), 2, 90))
     sinks = placed["sink"] if "sink" in placed else pd.Series(False, placed.index)
@@ -43,27 +43,13 @@ def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
         rasterized=many,
     )
     figure.colorbar(dots, label="Chance of running empty", format=PercentFormatter(1), shrink=0.85)
-    if sinks.any():
-        axes.scatter(
-            placed["x"][sinks],
-            placed["y"][sinks],
-            1.3 * size + 10,
-            c=COLOURS[0],
-            marker="s",
-            label="sink",
-            zorder=4,
-        )
-        if len(alone := placed[placed["hops"].isna()]):
-            axes.scatter(
-                alone["x"],
-                alone["y"],
-                2.2 * size,
-                c="black",
-                marker="x",
-                linewidths=1,
-                label="no route",
-                zorder=5,
-            )
+    if "sink" in placed:
+        for marked, area, style in (
+            (sinks, 1.3 * size + 10, {"c": COLOURS[0], "marker": "s", "label": "sink"}),
+            (placed["hops"].isna(), 2.2 * size, {"c": "black", "marker": "x", "label": "no route"}),
+        ):
+            if marked.any():
+                axes.scatter(placed["x"][marked], placed["y"][marked], area, zorder=4, **style)
     if len(placed) <= MOST_LABELS and placed["node"].str.len().max() <= 8:
         for node in placed.itertuples():
             axes.annotate(
@@ -74,11 +60,9 @@ def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
     axes.set_aspect("equal", "datalim")
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=4)
-    caption = (
-        "Each node's chance of running empty."
-        + " Lines are the routes at the start, thicker where more nodes use them."
-        * bool(sinks.any())
-    )
+    caption = "Each node's chance of running empty."
+    if sinks.any():
+        caption += " Lines are the routes at the start, thicker where more nodes use them."
     if hidden := len(nodes) - len(placed):
         caption += f" {hidden} nodes have no place, and are not drawn."
     return Plot("map", caption, figure)
@@ -116,10 +100,8 @@ def _transmitters(
         spot = np.array(place[:2]) * scale
         away = float(np.linalg.norm(spot - centre))
         if away > 3 * radius > 0:
-            spot, name = (
-                centre + (spot - centre) * 1.5 * radius / away,
-                f"{name}\n{away:,.0f} {unit}",
-            )
+            spot = centre + (spot - centre) * 1.5 * radius / away
+            name = f"{name}\n{away:,.0f} {unit}"
         axes.scatter(
             spot[0],
             spot[1],

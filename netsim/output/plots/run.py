@@ -54,7 +54,8 @@ def survival(summary: Mapping[str, Any], distribution: pd.DataFrame, origin: str
 
 def _levels(summary: Mapping[str, Any], levels: pd.DataFrame) -> Plot:
     figure, (axes,) = panels(1)
-    (factor, time), (scale, unit) = clock(summary), energy_axis(summary, levels["level"].max())
+    factor, time = clock(summary)
+    scale, unit = energy_axis(summary, levels["level"].max())
     for number, (names, node) in enumerate(
         list(levels.groupby(["group", "node"], sort=False))[:MOST_LINES]
     ):

@@ -22,7 +22,8 @@ _ALSO = (
 
 def plots(result: SweepResult) -> Iterator[Plot]:
     summary, table = result.summary, result.table
-    vary, names = summary["vary"], short_names(summary["vary"])
+    vary = summary["vary"]
+    names = short_names(summary["vary"])
     along = max(vary, key=lambda key: (not isinstance(vary[key][0], str), len(vary[key])))
     others = [key for key in vary if key != along]
     known = table.dropna(subset="low").groupby("quantity")
@@ -77,11 +78,12 @@ def _unit(key: str, values: list[Any], summary: dict[str, Any]) -> str:
         return ""
     if name in ("capacity", "initial", "reserve", "leak", "gain", "cost", "discounted_reward"):
         return f" ({summary['energy_unit']})"
-    return " (slots)" if name == "period" else " (m)" if name in ("range", "spacing") else ""
+    return {"period": " (slots)", "range": " (m)", "spacing": " (m)"}.get(name, "")
 
 
 def _curve(axes: Any, rows: pd.DataFrame, along: str, values: list[Any], number: int) -> Any:
-    named, style = isinstance(values[0], str), line_style(number)
+    named = isinstance(values[0], str)
+    style = line_style(number)
     rows = rows.assign(x=rows[along].map(values.index) if named else rows[along]).sort_values("x")
     if rows["exact"].notna().any():
         axes.plot(

@@ -31,7 +31,8 @@ def _comparison(result: ValidationResult) -> Iterator[Plot]:
         rising = curve["slot"][curve["exact"] < curve["exact"].iloc[-1] * (1 - 1e-4)]
         curve = curve[curve["slot"] <= 1.2 * rising.max() + 1] if len(rising) > 1 else curve
         factor, time = clock(result.summary, curve["slot"].max())
-        x, n = curve["slot"] * factor, int(curve["samples"].iloc[0])
+        x = curve["slot"] * factor
+        n = int(curve["samples"].iloc[0])
         low, high = stats.binom.interval(0.95, n, curve["exact"].where(curve["exact"] > 1e-100, 0))
         band = {"color": COLOURS[0], "alpha": 0.18, "linewidth": 0}
         panel.fill_between(x, low / n, high / n, label="95 % band for this sample size", **band)

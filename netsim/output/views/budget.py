@@ -1,6 +1,6 @@
 """A budget, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from netsim.output import words
@@ -20,7 +20,8 @@ def _setting(group: Mapping[str, Any], trial: Mapping[str, Any], summary: Mappin
 
 
 def _sentence(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
-    solve, answer = group["solve"].replace("initial", "initial charge"), group["answer"]
+    solve = group["solve"].replace("initial", "initial charge")
+    answer = group["answer"]
     aims = [f"the risk at or under {words.percent(summary['risk'])}"] if summary["risk"] else []
     aims += (
         [f"delivery at or over {words.percent(summary['delivery'])}"] if summary["delivery"] else []
@@ -52,64 +53,41 @@ def _sentence(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -
     )
 
 
-def _sheets(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -> list[Sheet]:
-    rows, solve = [], group["solve"]
+def _trials(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -> Sheet:
+    rows = []
     for title in ("next_worse", "answer", "closest"):
         if trial := group[title]:
             risk = words.number(trial["p_empty"], 8)
-            if trial["replications"]:
-                risk = (
-                    f"{words.number(trial['p_empty'], 3)} in {trial['replications']:,} replications"
-                )
-            delivered = [words.percent(trial["delivery_ratio"])] * bool(summary["delivery"])
-            rows.append(
-                [
-                    title.replace("_", " "),
-                    _setting(group, trial, summary),
-                    risk,
-                    *delivered,
-                    trial["verdict"],
-                ]
-            )
-    columns = ["", solve, "p_empty", *["delivered"] * bool(summary["delivery"]), "target"]
-    facts = []
+            if count := trial["replications"]:
+                risk = f"{words.number(trial['p_empty'], 3)} in {count:,} replications"
+            setting = _setting(group, trial, summary)
+            delivered = [words.percent(trial["delivery_ratio"])] if summary["delivery"] else []
+            rows.append([title.replace("_", " "), setting, risk, *delivered, trial["verdict"]])
+    delivered = ["delivered"] if summary["delivery"] else []
+    columns = ["", group["solve"], "p_empty", *delivered, "target"]
+    return Sheet(f"Group {name} ({group['method']})", columns, rows)
+
+
+def _facts(group: Mapping[str, Any], unit: str) -> Iterator[tuple[str, str]]:
+    solve = group["solve"]
     if mean := group["mean_energy"]:
-        flows = (
-            f"income {words.number(mean['income'], 4)}, spending "
-            f"{words.number(mean['spending'], 4)}"
+        income, spending, limit = (
+            words.number(mean[k], 4) for k in ("income", "spending", "limit")
         )
-        facts.append(["mean energy", f"{flows} {summary['energy_unit']} a slot"])
+        yield "mean energy", f"income {income}, spending {spending} {unit} a slot"
         if mean["limit"]:
-            facts.append(
-                [
-                    "mean-energy limit",
-                    f"{solve} {words.number(mean['limit'], 4)}, which takes no account of risk",
-                ]
-            )
+            yield "mean-energy limit", f"{solve} {limit}, which takes no account of risk"
     if check := group["confirmation"]:
-        facts.append(
-            [
-                "simulated",
-                f"{words.interval(check)} in {check['replications']:,} runs: {check['verdict']}",
-            ]
-        )
+        runs = f"{check['replications']:,} runs"
+        yield "simulated", f"{words.interval(check)} in {runs}: {check['verdict']}"
     beyond = f"{_BEYOND.get(solve, 'smaller')} values"
     if group["monotone_because"]:
-        facts.append([beyond, "cannot meet it: the risk is provably monotone here"])
+        yield beyond, "cannot meet it: the risk is provably monotone here"
     elif group["method"] != "exact":
-        facts.append([beyond, "only some were tried: see the plot"])
+        yield beyond, "only some were tried: see the plot"
     elif group["answer"] and group["next_worse"]:
-        facts.append(
-            [
-                beyond,
-                f"{group['untried']:,} were not tried"
-                if group["untried"]
-                else "all were tried, and fail",
-            ]
-        )
-    return [Sheet(f"Group {name} ({group['method']})", columns, rows)] + [
-        Sheet("For comparison", ["", ""], facts, 2)
-    ] * bool(facts)
+        untried = group["untried"]
+        yield beyond, f"{untried:,} were not tried" if untried else "all were tried, and fail"
 
 
 def view(result: BudgetResult) -> View:
@@ -117,10 +95,10 @@ def view(result: BudgetResult) -> View:
     solved = {name: summary["groups"][name] for name in result.trials["group"].unique()}
     together = " and ".join(summary["groups"]) if len(solved) < len(summary["groups"]) else ""
     answer = " ".join(_sentence(together or name, group, summary) for name, group in solved.items())
-    sheets = [
-        sheet
-        for name, group in solved.items()
-        for sheet in _sheets(together or name, group, summary)
-    ]
+    sheets = []
+    for name, group in solved.items():
+        sheets.append(_trials(together or name, group, summary))
+        if facts := list(_facts(group, summary["energy_unit"])):
+            sheets.append(Sheet("For comparison", ["", ""], facts, 2))
     tone = "unsure" if any(group["answer"] is None for group in solved.values()) else "plain"
     return View(answer, f"Over {words.slots(summary['slots'], summary)}", sheets, tone)

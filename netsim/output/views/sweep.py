@@ -28,7 +28,9 @@ def _value(row: Mapping[str, Any]) -> str:
 
 def view(result: SweepResult) -> View:
     summary, number = result.summary, words.number
-    quantity, names, rows = summary["quantity"], short_names(summary["vary"]), summary["rows"]
+    quantity = summary["quantity"]
+    names = short_names(summary["vary"])
+    rows = summary["rows"]
     has_exact = any(row["exact"] is not None for row in rows)
     lines = [
         [

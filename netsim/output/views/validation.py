@@ -31,7 +31,8 @@ def _row(check: Mapping[str, Any]) -> list[str]:
 
 
 def _answer(summary: Mapping[str, Any]) -> str:
-    checks, rate = summary["checks"], words.percent(summary["false_alarm"])
+    checks = summary["checks"]
+    rate = words.percent(summary["false_alarm"])
     if summary["verdict"] == "agree":
         held = sum(check["verdict"] == "agree" for check in checks)
         return f"Agree: {held} checks pass and none fails, at a false-alarm rate of {rate} in all."
