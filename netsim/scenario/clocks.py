@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.arrays import Bools, Floats, Ints
+from netsim.scenario import sniffing
 from netsim.scenario.tables import Table
 
 DAY = 86_400.0
@@ -19,7 +20,7 @@ _CLOCK = (
 
 
 def has_date(cell: str) -> bool:
-    return bool(re.fullmatch(rf"{_DATE}([ T]+{_CLOCK})?", cell))
+    return bool(re.fullmatch(rf"{_DATE}([ T]+{_CLOCK})?", sniffing.without_month_name(cell)))
 
 
 def is_moment(cell: str) -> bool:
@@ -34,10 +35,13 @@ class Moments:
 
     def __init__(self, table: Table, example: str) -> None:
         self.table, self.dated = table, has_date(example)
-        self.two_ways = self.dated and not re.match(r"\d{4}", example)
+        self.named = sniffing.without_month_name(example) != example
+        self.two_ways = self.dated and not self.named and not re.match(r"\d{4}", example)
         self.first: int | None = None  # the first moment, in nanoseconds
 
     def __call__(self, cells: Any, lines: Ints) -> Floats:
+        if self.named:
+            cells = _numbered_months(cells)
         if self.dated and not self.two_ways:
             for zone in (None, "UTC"):
                 try:
@@ -105,6 +109,14 @@ class Moments:
                 f"this date may have its day or its month first. Set {choice} or month-day.",
             )
         return np.ascontiguousarray(seconds[:, int(valid.argmax())])
+
+
+def _numbered_months(cells: Any) -> Any:
+    for pattern, order in sniffing.NAMED_DATES.items():
+        cells = pc.replace_substring_regex(cells, pattern, order)
+    for number, month in enumerate(sniffing.MONTHS, 1):
+        cells = pc.replace_substring_regex(cells, f"-(?i:{month})-", f"-{number:02d}-")
+    return cells
 
 
 def _days(year: Floats, month: Floats, day: Floats) -> Floats:

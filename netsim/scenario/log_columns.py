@@ -4,11 +4,12 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from analysis.arrays import Floats, Ints
 from netsim.scenario import clocks, sniffing, units
 from netsim.scenario.source_schema import LogFormat
-from netsim.scenario.tables import Table, simplify
+from netsim.scenario.tables import Converter, Table, simplify
 
 _TIME = r"(.*_)?(time|timestamp|datetime|date|epoch|unixtime|elapsed)(_.*)?"
 _TIME += r"|(t|ts)(_.*)?|s|secs?|seconds|ms|msec|millis|milliseconds|us"
@@ -60,11 +61,9 @@ def read_columns(table: Table, form: LogFormat) -> Columns:
         for j in clock
         if j in moments
     }
-    lines, columns = table.read(
-        {chosen: table.numbers} | {j: readers.get(j, table.numbers) for j in clock}
-    )
+    lines, columns = table.read({j: readers.get(j) or _amounts(table, j) for j in [chosen, *clock]})
     name = table.names[chosen] if table.has_header else None
-    found = Columns(name, columns.pop(chosen), units.in_header(name or ""), lines)
+    found = Columns(name, columns.pop(chosen), _unit(table, chosen), lines)
     if readers:
         times: Any = sum(
             reader.settle(columns.pop(j), lines, form.date_order) for j, reader in readers.items()
@@ -72,14 +71,37 @@ def read_columns(table: Table, form: LogFormat) -> Columns:
         dated = any(reader.dated for reader in readers.values())
         return found._replace(times=times if dated else clocks.past_midnight(times), tick=1.0)
     if not clock:
+        if form.time is None and (unused := [j for j in rising if j != chosen]):
+            table.notes.append(
+                f"{table.path}: no column is taken as the time, so gaps cannot be seen. "
+                f"If {table.names[unused[0]]!r} is, set {table.spell('time', unused[0] + 1)}."
+            )
         return found
-    written = form.time_unit or units.in_header(table.names[clock[0]]) or ""
-    tick = (
-        units.si(f"1 {written.lower()}")
-        if re.fullmatch("[nuµμm]?s|min|h", written.lower())
-        else None
-    )
+    unit = (form.time_unit or _unit(table, clock[0]) or "").lower()
+    tick = units.si(f"1 {unit}") if re.fullmatch("[nuµμm]?s|min|h|d", unit) else None
+    if not (tick or form.interval):
+        table.notes.append(
+            f"{table.path}: the unit of its times is not known, and so neither is the length of "
+            f"a sample. Set {table.spell('time_unit', 's')} or another."
+        )
     return found._replace(times=table.require(columns[clock[0]], lines, clock[0]), tick=tick)
+
+
+def _unit_in_cells(table: Table, column: int) -> str | None:
+    return next(filter(None, (sniffing.unit_of(row[column]) for row in table.sample)), None)
+
+
+def _unit(table: Table, column: int) -> str | None:
+    return _unit_in_cells(table, column) or units.in_header(table.names[column])
+
+
+def _amounts(table: Table, column: int) -> Converter:
+    """Numbers, less the column's one unit. A cell with another unit is then no number."""
+    if not (unit := _unit_in_cells(table, column)):
+        return table.numbers
+    return lambda cells, lines: table.numbers(
+        pc.replace_substring_regex(cells, rf"(\d) ?{unit}$", r"\1"), lines
+    )
 
 
 def _rises(table: Table, column: int) -> bool:
@@ -109,6 +131,13 @@ def _clock(
         raise table.error(
             None,
             f"{[table.names[j] for j in found]} all look like times. Choose one, as in {example}.",
+        )
+    unread = [j for j in table.columns if re.fullmatch(_TIME, simplify(table.names[j]))]
+    if not found and (unread := [j for j in unread if not sniffing.is_value(table.sample[0][j])]):
+        raise table.error(
+            None,
+            f"{table.sample[0][unread[0]]!r:.60} in {table.names[unread[0]]!r} cannot be read as a "
+            f"time. Write it like 2024-03-14 23:58:00, or set {table.spell('time', 'none')}.",
         )
     if not found and counters and not table.has_header:
         table.notes.append(

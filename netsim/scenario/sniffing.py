@@ -9,7 +9,17 @@ SPACES = " "
 MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?")
 COMMENT = r"^#($|[^NDVR]|N[^/U]|D[^I]|V[^A]|R[^E])"  # but not a spreadsheet's #N/A or #DIV/0!
 
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?%?|[-+]?inf|true|false", re.I)
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"((?i:{'|'.join(MONTHS)}))[a-zA-Z]{{0,6}}\.?"
+# Dates such as "14 Mar 2024" and "March 14, 2024", with what puts their parts in ISO's order.
+NAMED_DATES = {
+    rf"^(\d{{1,2}})[ -]{_MONTH}[ -](\d{{4}}),?": r"\3-\2-\1",
+    rf"^{_MONTH} (\d{{1,2}}),? (\d{{4}}),?": r"\3-\1-\2",
+}
+
+_DIGITS = r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = re.compile(rf"{_DIGITS}%?|[-+]?inf|true|false", re.I)
+_AMOUNT = re.compile(rf"{_DIGITS} ?(dB[mW]?|[pnuµμm]?W|[uµμm]?V|[nuµμm]?s)")
 _MOMENT = re.compile(
     r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})?[ T]*"
     r"(\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?)?",
@@ -30,9 +40,24 @@ class Layout(NamedTuple):
     width: int
 
 
+def unit_of(cell: str) -> str | None:
+    """The unit in a cell such as "-85 dBm"."""
+    return found[1] if (found := _AMOUNT.fullmatch(cell)) else None
+
+
+def without_month_name(cell: str) -> str:
+    """The cell, with January of 2000 standing for a date that names its month."""
+    for pattern in NAMED_DATES:
+        cell = re.sub(pattern, "2000-01-01", cell)
+    return cell
+
+
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number, a date or a time of day."""
-    return bool(_NUMBER.fullmatch(cell) or (cell[:1].isdigit() and _MOMENT.fullmatch(cell)))
+    """Whether a cell is a number, perhaps with a unit, a date or a time of day."""
+    if _NUMBER.fullmatch(cell) or unit_of(cell):
+        return True
+    cell = without_month_name(cell)
+    return bool(cell[:1].isdigit() and _MOMENT.fullmatch(cell))
 
 
 def split(line: str, delimiter: str) -> list[str]:

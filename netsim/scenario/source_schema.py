@@ -196,7 +196,7 @@ class LogFormat(TableFormat):
     """What volts were measured across."""
     time: Column | None = None
     """The column of times, or "none"."""
-    time_unit: Literal["ns", "us", "ms", "s", "min", "h"] | None = None
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
     """The unit of times that are numbers."""
     interval: Time | None = None
     """The time between samples."""

@@ -83,7 +83,8 @@ def si(given: float | str) -> float:
 
 def in_header(name: str) -> str | None:
     """The unit at the end of a column's name, as in "level_dbm", "RSSI,mW" or "P (uW)"."""
-    words = re.findall(r"[^\W\d_]+", name)
+    closed_up = re.sub(r"(?<=[(\[][pnuµμmMk]) (?=[WVs][)\]])", "", name)  # "(m W)" is not watts
+    words = re.findall(r"[^\W\d_]+", closed_up)
     known = r"db[mw]?|[pnuµμmk]?w|[uµμm]?v|[nuµμm]?s|[kmg]?hz"
     spelled = {"watts": "W", "volts": "V", "sec": "s", "secs": "s", "seconds": "s", "msec": "ms"}
     spelled |= {"milliseconds": "ms", "millis": "ms", "minutes": "min", "min": "min", "hours": "h"}
