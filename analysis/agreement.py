@@ -1,7 +1,7 @@
 """Tests of simulated samples against exact values. Each returns a p-value.
 
-The samples must be independent. The tests of chances and times are exact or conservative at any
-sample size, so a family of them keeps its false-alarm rate under Bonferroni's rule.
+The tests of chances and times from independent samples are exact or conservative at any sample
+size, so a family of them keeps its false-alarm rate under Bonferroni's rule.
 """
 
 import math
@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy import optimize, special, stats
 
+from analysis import estimators
 from analysis.arrays import Floats, Ints
 
 
@@ -17,6 +18,20 @@ def chance_test(events: int, trials: int, low: float, high: float | None = None)
     too_few = stats.binom.cdf(events, trials, low)
     too_many = stats.binom.sf(events - 1, trials, low if high is None else high)
     return min(1.0, 2 * float(min(too_few, too_many)))
+
+
+def share_test(events: Floats, trials: Floats, low: float, high: float) -> float:
+    """The test that a chance lies between `low` and `high`, from units of dependent trials.
+
+    The p-value is the level at which the interval of `estimators.share` just misses them. Unlike
+    the others, this test is approximate.
+    """
+    least, most = -30.0, 0.0  # the logarithm of that level lies between these
+    for _ in range(30):
+        middle = (least + most) / 2
+        found = estimators.share(events, trials, -math.expm1(middle))
+        least, most = (least, middle) if found.high < low or found.low > high else (middle, most)
+    return math.exp(most)
 
 
 def _binned(times: Ints, slots: Ints, cumulative: Floats) -> tuple[Floats, Floats]:

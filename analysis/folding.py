@@ -15,6 +15,7 @@ from analysis.walk import TINY, later
 
 MAX_ENTRIES = 60_000_000
 _LANES = 32  # start states that are stepped together, in vector registers
+_PROBES = 12
 
 
 @dataclass(frozen=True)
@@ -52,34 +53,60 @@ def fold(chain: Chain) -> Span:
         return Span(period, busy.moves, totals, busy.exits)
     if fold_work(chain) > 6 * effort.allowed():  # the bound is loose: sleeping nodes move slowly
         raise TooLarge(f"a period of {period:,} slots over {n:,} states is too long to fold")
+    moves = _fold_moves(chain)
     for _ in range(period - 1):
         totals = one_slot_earlier(chain.quiet, totals)
-    steps = (chain.quiet.arrivals, busy.arrivals)
-    x, y = np.zeros((n, _LANES)), np.zeros((n, _LANES))
-    blocks, entries = [], 0
-    for first in range(0, n, _LANES):
-        lanes = min(_LANES, n - first)
-        x[first : first + lanes, :lanes] = np.eye(lanes)
-        low, high = _carry(steps, x, y, first, first + lanes, period)
-        end = y if period % 2 else x
-        block = sparse.csr_array(end[low:high, :lanes].T)
-        blocks.append(sparse.csr_array((block.data, block.indices + low, block.indptr), (lanes, n)))
-        end[low:high] = 0.0
-        entries += block.nnz
         effort.tick()
+    exits = busy.exits if chain.device.restart_level else totals[:, 0, EMPTY] + totals[:, 0, FULL]
+    return Span(period, moves, totals, exits)
+
+
+def _fold_moves(chain: Chain) -> Any:
+    """The period's matrix. A few blocks of its rows show first whether it could be solved."""
+    n = chain.size
+    x, y = np.zeros((2, n, _LANES))
+    firsts = range(0, n, _LANES)
+    probes = {first: _block(chain, first, x, y) for first in firsts[:: len(firsts) // _PROBES + 1]}
+    carrying, eliminating = len(firsts) * np.mean([each[1:] for each in probes.values()], axis=0)
+    if carrying > effort.allowed() or eliminating > 2 * effort.allowed():
+        raise TooLarge(f"one period mixes too many of its {n:,} states")
+    blocks, entries = [], 0
+    for first in firsts:
+        blocks.append((probes.get(first) or _block(chain, first, x, y))[0])
+        entries += blocks[-1].nnz
         if entries > MAX_ENTRIES:
             raise TooLarge(f"one period over its {n:,} states has too many transitions")
-    exits = busy.exits if chain.device.restart_level else totals[:, 0, EMPTY] + totals[:, 0, FULL]
-    return Span(period, sparse.vstack(blocks, format="csr"), totals, exits)
+    return sparse.vstack(blocks, format="csr")
+
+
+def _block(chain: Chain, first: int, x: Floats, y: Floats) -> tuple[Any, float, float]:
+    """The rows from `first` on, the work that they took, and the work of eliminating them.
+
+    `x` and `y` are room to work in, and are zero before and after.
+    """
+    lanes = min(_LANES, chain.size - first)
+    x[first : first + lanes, :lanes] = np.eye(lanes)
+    steps = (chain.quiet.arrivals, chain.busy.arrivals)
+    low, high, entries = _carry(steps, x, y, first, first + lanes, chain.period)
+    end = y if chain.period % 2 else x
+    window = sparse.csr_array(end[low:high, :lanes].T)
+    end[low:high] = 0.0
+    effort.tick()
+    rows = sparse.csr_array((window.data, window.indices + low, window.indptr), (lanes, chain.size))
+    return rows, entries * _LANES / 3, float(lanes * max(first - low, 0) * max(high - first, 0))
 
 
 @kernel
-def _carry(steps: Any, x: Floats, y: Floats, low: int, high: int, period: int) -> tuple[int, int]:
+def _carry(
+    steps: Any, x: Floats, y: Floats, low: int, high: int, period: int
+) -> tuple[int, int, int]:
     n, lanes = x.shape
+    entries = 0
     for slot in range(1, period + 1):
         indptr, indices, data, down, up = steps[1] if slot == period else steps[0]
         new_low = max(low - down, 0)
         new_high = min(high + up, n)
+        entries += int(indptr[new_high]) - int(indptr[new_low])
         for i in range(new_low, new_high):
             target = y[i]
             for at in range(indptr[i], indptr[i + 1]):
@@ -95,4 +122,4 @@ def _carry(steps: Any, x: Floats, y: Floats, low: int, high: int, period: int) -
         while low < high and x[high - 1].sum() < TINY:
             x[high - 1] = 0.0
             high -= 1
-    return low, high
+    return low, high, entries

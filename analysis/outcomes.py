@@ -8,13 +8,14 @@ import pandas as pd
 
 from analysis.arrays import Floats, Ints
 from analysis.chain import EMPTY, FULL, SENT, UP, Chain
-from analysis.device import Device
+from analysis.device import Device, TooLarge
 from analysis.eventual import Eventual, Moments, finite_moments
 from analysis.horizon import Course, Horizon, can_happen, every_start, marks_for
 from analysis.wide import Wide
 
 EVENTS = {"empty": EMPTY, "full": FULL}
 SMALLEST = 1e-280  # finite-run chances below this have lost digits to underflow
+_AGES = 10**15
 
 
 @dataclass(frozen=True)
@@ -170,6 +171,20 @@ def eventually(device: Device) -> dict[str, float]:
     infinite, and its `log10_` twin holds it. `p_endless` is the chance of never being stopped.
     """
     return {name: float(value[0]) for name, value in _endless_values(device, False).items()}
+
+
+def eventually_by_decay(device: Device) -> Outcome:
+    """`eventually`, for a chain too wide to eliminate: a run so long that no node outlives it."""
+    if device.restart_level:
+        raise TooLarge("a node that restarts has no last slot")
+    outcome = at_horizon(device, _AGES)
+    values = outcome.values
+    ended = values["p_empty"] + values["p_full"] * device.stop_when_full
+    times = [value for name, value in values.items() if name.startswith(("mean_", "sd_"))]
+    if ended < 1 - 1e-10 or any(time > _AGES / 1000 for time in times) or outcome.too_small:
+        raise TooLarge(f"it may live for over {_AGES / 1000:.0e} slots")
+    certain = {} if device.stop_when_full else {"p_empty": 1.0}
+    return replace(outcome, values=values | certain | {"p_endless": 0.0})
 
 
 def by_initial(device: Device, slots: int | None = None) -> pd.DataFrame:

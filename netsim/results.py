@@ -15,6 +15,7 @@ from netsim import __version__
 from netsim.scenario.scenario import Scenario
 
 FORMAT = 1  # of result folders
+EVERYONE = "(all)"  # in a sweep's tables: in place of a group, for the whole deployment
 
 
 @cache

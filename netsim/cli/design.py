@@ -15,15 +15,17 @@ from netsim.output.words import printable
 def budget(
     scenario: o.ScenarioPath,
     risk: Annotated[
-        float | None, Option(help="The highest chance that a node may run empty in the run.")
+        float | None, o.chance("The highest chance that a node may run empty in the run.")
     ] = None,
-    delivery: Annotated[float | None, Option(help="The lowest delivery ratio allowed.")] = None,
+    delivery: Annotated[
+        float | None, o.chance("The least share of the packets due that must be delivered.")
+    ] = None,
     solve: Annotated[
         str | None,
         Option(metavar="period|rate|reserve|capacity|initial", help="[default: the load's own]"),
     ] = None,
     group: Annotated[str | None, Option(metavar="NAME", help="Change this group only.")] = None,
-    confidence: Annotated[float, Option(help="Of a search by simulation.")] = 0.95,
+    confidence: Annotated[float, o.chance("Of a search by simulation.")] = 0.95,
     max_replications: o.MaxReplications = None,
     changes: o.Set = None,
     engine: o.Engine = "auto",

@@ -28,7 +28,7 @@ def fit(
         Text, Option(help="Which of the scenario's sources the log stands for.")
     ] = None,
     holdout: Annotated[
-        float, Option(help="The share at the log's end to judge on, and not fit.")
+        float, o.chance("The share at the log's end to judge on, and not fit.")
     ] = 0.0,
     column: Annotated[
         Text, Option(help="The column of values: its name, or its number from 1.")

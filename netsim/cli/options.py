@@ -1,9 +1,23 @@
 """Arguments and flags that several commands share, so that they agree."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+
+def share(text: str | float) -> float:
+    """A chance, as 0.01 or as 1%."""
+    number, percent, rest = str(text).partition("%")
+    try:
+        return float(f"{number.strip()}e-2" if percent and not rest else text)
+    except ValueError:
+        raise BadParameter(f"{text!r} is no chance. Write it like 0.01 or 1%.") from None
+
+
+def chance(help: str) -> Any:
+    return Option(parser=share, metavar="CHANCE", help=help)
+
 
 ScenarioPath = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
 Set = Annotated[

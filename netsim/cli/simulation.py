@@ -90,7 +90,7 @@ def validate(
         Option(metavar="FILE", help="Your own values to check: group, quantity, value."),
     ] = None,
     false_alarm: Annotated[
-        float, Option(help="The most often that a right model may be called wrong.")
+        float, o.chance("The most often that a right model may be called wrong.")
     ] = 0.01,
     rare: Annotated[
         bool, Option("--rare", help="Confirm a very small risk by multilevel splitting.")

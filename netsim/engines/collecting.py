@@ -35,6 +35,7 @@ IN_NETWORKS = (
     "dropped_no_route",
     "dropped_link",
     "dropped_collision",
+    "packets_missed",
     "latency_slots",
     "packets_received",
     "packets_relayed",

@@ -29,6 +29,7 @@ def create(node: Node, spec: Spec, slot: int) -> bool:
     periodic = spec.load == PERIODIC
     node.next_packet = slot + spec.period if periodic else next_packet(node, spec, slot + 1)
     if node.status != RUNNING:
+        node.packets_missed += 1
         return False
     node.packets_created += 1
     if node.queue == spec.queue:

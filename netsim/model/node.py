@@ -91,6 +91,7 @@ class Node:
     dropped_link: int = 0
     dropped_collision: int = 0
     latency_slots: int = 0  # summed over those delivered
+    packets_missed: int = 0  # due while it was down, and so never created; complete in a network
     # The radio's work, on anyone's packets
     packets_sent: int = 0
     packets_received: int = 0

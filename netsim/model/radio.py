@@ -38,8 +38,11 @@ class Transceiver(NamedTuple):
     power: int
     sensitivity: int
 
+    def airtime(self, packet_bytes: int) -> Fraction:
+        return Fraction(8 * packet_bytes, self.bit_rate)
+
     def charge(self, packet_bytes: int, sending: bool) -> Fraction:
-        return (self.sending if sending else self.receiving) * 8 * packet_bytes / self.bit_rate
+        return (self.sending if sending else self.receiving) * self.airtime(packet_bytes)
 
 
 PRESETS = {

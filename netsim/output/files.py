@@ -20,8 +20,9 @@ def check_free(folder: Path) -> None:
     """Refuse, before any work is done, a folder that results could not be written to."""
     try:
         if folder.is_dir() and (held := contents(folder)):
+            example = min(held, key=lambda path: path.name.startswith("."))
             raise InputError(
-                f"{folder}: this folder already holds {held[0].name!r}, and nothing is ever "
+                f"{folder}: this folder already holds {example.name!r}, and nothing is ever "
                 "overwritten. Choose a new or empty folder."
             )
         nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))

@@ -13,7 +13,8 @@ from netsim.scenario.messages import dotted
 from netsim.scenario.radio_schema import Radio
 from netsim.scenario.schema import Nodes
 
-RF_QUANTUM = Fraction(1, 10**9)  # joules: what a rectifier's yield is rounded down to, at most
+RF_RESOLUTION = Fraction(1, 10**9)  # watts: a rectifier's output is counted this finely, or finer
+NOTED_ROUNDING = 0.01  # a larger relative change gets a note
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,10 @@ class Energies:
         read("gain", "harvest", "gain")
         read("cost", "harvest", "cost")
         if rectifier := nodes.harvest.rectifier:
-            self._note_style((*key, "harvest", "rectifier"), rectifier.kind, physical=True)
-            self._entries.append(Entry((*key, "harvest", "rectifier"), RF_QUANTUM))
+            where = (*key, "harvest", "rectifier")
+            self._note_style(where, rectifier.kind, physical=True)
+            seconds = min(self.context.slot_seconds(where), Fraction(1))
+            self._entries.append(Entry(where, RF_RESOLUTION * seconds))
         elif restarts:
             trickle = found["gain"].value * Fraction(str(battery.cold_start_efficiency))
             found["trickle"] = Entry(
@@ -166,7 +169,13 @@ class Energies:
             raise self.context.error(
                 entry.key, f"is {float(count):.6g} times run.quantum. Make it a whole multiple."
             )
-        return (entry.rounding or int)(count)
+        whole = (entry.rounding or int)(count)
+        if abs(whole - count) > NOTED_ROUNDING * count:
+            self.context.notes.append(
+                f"{dotted(entry.key)} gives {float(entry.value):.4g} {scale.unit}, which "
+                f"run.quantum rounds to {scale.energy(whole):.4g}."
+            )
+        return whole
 
     def finest(self) -> Key:
         """The key that is most to blame for a small quantum."""

@@ -9,16 +9,16 @@ import numpy as np
 from analysis.arrays import Floats
 from netsim.errors import suggest
 from netsim.model.node import BERNOULLI, PERIODIC, RANDOM_OFFSET, Spec
-from netsim.model.radio import path_gain
+from netsim.model.radio import PRESETS, path_gain
 from netsim.model.randomness import wait_scale
 from netsim.model.sources import Source
 from netsim.scenario import limits, units
 from netsim.scenario import places as placing
 from netsim.scenario.context import Context, Key
-from netsim.scenario.energy import Energies, Entry, Scale
+from netsim.scenario.energy import NOTED_ROUNDING, Energies, Entry, Scale
 from netsim.scenario.position_files import Places
 from netsim.scenario.radio_schema import FreeSpace, LogDistance
-from netsim.scenario.rectifiers import resolve_rectifier
+from netsim.scenario.rectifiers import resolve_rectifier, rounding_loss
 from netsim.scenario.schema import Nodes, Periodic, ScenarioFile
 from netsim.scenario.units import si
 
@@ -110,18 +110,32 @@ class Surroundings:
                 coupling[:, j] = self._coupling(name, nodes, source, places)
             peaks = [self.sources[source].power.max() for source in nodes.source]
             most = float((coupling @ peaks).max()) * spec.quanta_per_watt
+            powers = [self.sources[source].power for source in nodes.source]
+            if (lost := rounding_loss(spec, curve, coupling, powers)) > NOTED_ROUNDING:
+                self.context.notes.append(
+                    f"Yields are rounded down to the quantum, {self.scale.written(1)}, which takes "
+                    f"up to {lost:.0%} of a harvest in {name!r}. Set a finer run.quantum for less."
+                )
         self._check_ledger(spec, most)
-        self.context.notes += self._idle_settings(name, nodes, spec)
+        self.context.notes += self._surprises(name, nodes, spec)
         return Group(nodes, spec, coupling, curve, places)
 
-    def _idle_settings(self, name: str, nodes: Nodes, spec: Spec) -> Iterator[str]:
-        """Notes on settings that are legal, and do less than they seem to."""
+    def _surprises(self, name: str, nodes: Nodes, spec: Spec) -> Iterator[str]:
+        """Notes on settings that are legal, but may not do what they seem to."""
         if name not in self.file.nodes:
             return
         if spec.stop_when_full and spec.initial == spec.capacity:
             yield f"The nodes of {name!r} start full and stop when full, so they do nothing."
         if nodes.battery.restart_level is not None and not spec.restart_level:
             yield f'The nodes of {name!r} do not restart, since when_empty is "stop".'
+        radio, slot = nodes.radio, self.context.slot
+        if radio and radio.preset and radio.packet_bytes and slot:
+            airtime = PRESETS[radio.preset].airtime(radio.packet_bytes)
+            if airtime > slot:
+                yield (
+                    f"A packet of {name!r} is on the air for {1000 * float(airtime):.3g} ms, "
+                    "but is sent within one slot. Lengthen run.slot."
+                )
         source = self.file.sources[nodes.source[0]]
         if not nodes.harvest.rectifier and (source.position or si(nodes.harvest.antenna_gain)):
             yield (

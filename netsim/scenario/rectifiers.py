@@ -1,6 +1,7 @@
 """From a rectifier's settings to its curve, which may never give more than it takes."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +41,20 @@ def resolve_rectifier(
             "Check max_output, steepness (1/W) and midpoint.",
         )
     return LOGISTIC, curve
+
+
+def rounding_loss(spec: Spec, curve: Floats, coupling: Floats, powers: list[Floats]) -> float:
+    """The largest share of a good slot's yield that is lost by rounding down to the quantum.
+
+    It looks at some of the nodes, with their strongest source at its usual power, and with all.
+    """
+    usual = np.array([np.median(each[each > 0]) if each.any() else 0.0 for each in powers])
+    heard = coupling[:: len(coupling) // 100 + 1] * usual
+    inputs = np.unique(np.append(heard.max(axis=1), heard.sum(axis=1)))
+    spec = replace(spec, last_point=len(curve))
+    quanta = np.array([rectify(spec, curve, power) for power in inputs]) * spec.quanta_per_watt
+    quanta = quanta[quanta > spec.cost] * (1 + 1e-12)
+    return float((quanta % 1 / quanta).max(initial=0))
 
 
 def _measured(table: Table, settings: Measured, frequencies: set[float]) -> Floats:

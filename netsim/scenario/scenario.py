@@ -79,6 +79,10 @@ class Scenario:
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, as in `{"nodes.sensors.battery.initial": 30}`."""
+        for text in changes:
+            key = changing.parse_key(text)
+            if key[0] == "nodes" and key[2:3] == ["policy"] and key[1] in self.own_policies:
+                raise InputError(f"{text}: this group follows your policy object. Change that.")
         data = self.settings.model_dump(exclude_none=True, exclude_unset=True, warnings=False)
         changed = _resolve(changing.apply(data, changes, self.origin), self.origin, self.folder)
         return replace(
@@ -188,5 +192,5 @@ def _resolve(data: dict[str, Any], origin: str, folder: Path) -> Scenario:
         links=links,
         reroute_slots=reroute_slots,
         inputs=context.inputs,
-        notes=tuple(context.notes),
+        notes=tuple(dict.fromkeys(context.notes)),
     )

@@ -81,13 +81,28 @@ class Emitter(Settings):
         return None
 
 
-class Switched(Emitter):
-    """A source with one power, which is on when it is good."""
+class Stepped(Emitter):
+    """A source that moves by chances for each slot."""
+
+    slot: Time | None = None
+    """The length of slot that its chances are for. A run with another is refused."""
+
+
+class Switched(Stepped):
+    """A source that is good or bad."""
 
     eirp: Power | None = None
     """What it radiates from its `position` when good."""
     power: Power | None = None
     """In place of a position: what every node receives when it is good."""
+    bad_power: Power | None = None
+    """With `power`: what every node receives when it is bad. By default nothing."""
+
+    @model_validator(mode="after")
+    def _both_powers(self) -> Self:
+        if self.bad_power and not self.power:
+            raise BadKey("power", "missing. A source with a bad_power needs it.")
+        return self
 
 
 class GilbertElliott(Switching, Switched):
@@ -115,7 +130,7 @@ class Schedule(Switched):
     """The state in the slot before slot 0. "stationary" is the law at the end of a cycle."""
 
 
-class Markov(Emitter):
+class Markov(Stepped):
     """A Markov chain of any number of states."""
 
     kind: Literal["markov"]

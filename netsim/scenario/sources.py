@@ -16,12 +16,20 @@ from netsim.scenario.context import Context, Key
 from netsim.scenario.source_schema import GilbertElliott, Markov, Schedule, Trace
 from netsim.scenario.units import si
 
+SAME_SLOT = 0.02  # a logger's clock is seldom exactly on its nominal rate
+
 
 def resolve_source(
     context: Context, key: Key, settings: GilbertElliott | Schedule | Markov | Trace, slots: int
 ) -> Source:
     if isinstance(settings, Trace):
         return _trace(context, key, settings, slots)
+    if settings.slot and context.slot and abs(si(settings.slot) / context.slot - 1) > SAME_SLOT:
+        raise context.error(
+            (*key, "slot"),
+            f"its chances are for slots of {settings.slot}, but run.slot is "
+            f"{float(context.slot):g} s. Change run.slot, or fit the log again with --slot.",
+        )
     if isinstance(settings, Markov):
         rows = np.array(settings.transitions, dtype=float)
         matrices, lengths = [rows / rows.sum(axis=1, keepdims=True)], [NEVER]
@@ -41,7 +49,7 @@ def resolve_source(
                 for n, p in enumerate(settings.phases)
             ]
         names, good = ["bad", "good"], np.array([False, True])
-        power = np.array([0.0, si(settings.eirp or settings.power or 0)])
+        power = np.array([si(settings.bad_power or 0), si(settings.eirp or settings.power or 0)])
     seen = settings.start != "stationary"
     start = (
         np.eye(len(good))[names.index(str(settings.start))] if seen else _steady(matrices, lengths)

@@ -51,7 +51,9 @@ class Table:
         rows = [row for _, row in numbered]
         layout = sniffing.find_layout(rows, self.form.header)
         if layout is None or layout.first >= len(rows):
-            raise self.error(None, "it holds no rows of numbers. Check that it is the right file.")
+            line, row = numbered[-1] if numbered else (None, [])
+            like = f", but ones like {' '.join(row)!r:.60}" if row else ""
+            raise self.error(line, f"it has no rows of numbers{like}. Mend it, or give another.")
         self.has_header, self.width = layout.names is not None, layout.width
         self._first_line = numbered[layout.first][0]
         pad = [""] * self.width

@@ -20,7 +20,7 @@ _SI = {
     "frequency": "Hz",
     "resistance": "ohm",
 }
-_DECIBELS = {"db": "decibels", "dbi": "decibels", "dbm": "power", "dbw": "power"}
+_DECIBELS = {"db": "decibels", "dbi": "decibels", "dbd": "decibels", "dbm": "power", "dbw": "power"}
 # Pint would evaluate arithmetic in the text, so it is given nothing but a unit's name.
 _AMOUNT = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([^\W\d]*|%)")
 
@@ -71,6 +71,8 @@ def parse(given: float | str) -> Amount:
     if kind := _DECIBELS.get(name.lower()):
         if abs(number) > 400:
             raise ValueError(f"{given!r} is beyond any real signal")
+        if name.lower() == "dbd":  # over a half-wave dipole
+            number += Fraction("2.15")
         watts = 10 ** ((float(number) - 30 * (name.lower() == "dbm")) / 10)
         return Amount(Fraction(watts) if kind == "power" else number, kind)
     one = unit(name)
@@ -128,12 +130,18 @@ def _whole_slots(given: float | str) -> float | str:
     return int(value) if kind == "number" else given
 
 
+def _radio(given: float | str) -> float | str:
+    if si(given) < 3000:
+        raise ValueError(f"{given!r} is no radio frequency. Case matters: MHz, not mHz")
+    return given
+
+
 _TEXT = WithJsonSchema({"type": "string"})
 _EITHER = WithJsonSchema({"type": ["number", "string"]})
 Given = float | str
 
 Energy = Annotated[Given, _field("number energy charge", '40 or "3 uJ"'), _EITHER]
-Store = Annotated[Given, _field("number energy charge", '100 or "500 mAh"', "> 0"), _EITHER]
+Store = Annotated[Given, _field("number energy charge", '100, "5 mJ" or "500 mAh"', "> 0"), _EITHER]
 Level = Annotated[Given, _field("number energy charge percent", '20, "2 mJ" or "20 %"'), _EITHER]
 Flow = Annotated[Given, _field("number energy power current", '1, "3 uJ" or "2 uW"'), _EITHER]
 Time = Annotated[Given, _field("time", '"100 ms"', "> 0"), _TEXT]
@@ -142,7 +150,7 @@ Slots = Annotated[
 ]
 Power = Annotated[Given, _field("power", '"4 W" or "-20 dBm"'), _TEXT]
 Voltage = Annotated[Given, _field("voltage", '"3 V"', "> 0"), _TEXT]
-Frequency = Annotated[Given, _field("frequency", '"915 MHz"', "> 0"), _TEXT]
+Frequency = Annotated[Given, _field("frequency", '"915 MHz"', "> 0"), AfterValidator(_radio), _TEXT]
 Resistance = Annotated[Given, _field("resistance", '"30 kohm"', "> 0"), _TEXT]
 Length = Annotated[Given, _field("length number", '"6.5 m"', "> 0"), _EITHER]
 Coordinate = Annotated[Given, _field("length number", '12.5 or "2 km"', "any"), _EITHER]

@@ -9,7 +9,6 @@ from analysis.income import mean_income
 from netsim.engines.simulate import Execution, simulate
 from netsim.scenario.scenario import Scenario
 from netsim.studies.devices import Kin, find_chains
-from netsim.studies.knobs import Knob
 from netsim.studies.searching import Search
 from netsim.studies.trials import ExactTrials
 
@@ -24,12 +23,13 @@ def describe(search: Search, how: Execution, notes: list[str]) -> dict[str, Any]
     found = limiting = search.trials[nearest]
     if not exact and search.just_below is not None:
         limiting = search.trials[search.just_below]
-    kins = [] if knob.scenario.links else find_chains(knob.at(nearest))[0]
+    scenario = knob.at(nearest)
+    kins = [] if scenario.links else find_chains(scenario)[0]
     kin = next((kin for kin in kins if kin.node == found.node), None)
     outcome = _outcome(search, notes)
     confirmation = None
     if exact and kin and answer is not None:
-        confirmation = _confirm(knob.at(answer), kin, found.p_empty, how, notes)
+        confirmation = _confirm(scenario, kin, found.p_empty, how, notes)
     return {
         "solve": knob.name,
         "method": "exact" if exact else "simulation",
@@ -42,7 +42,7 @@ def describe(search: Search, how: Execution, notes: list[str]) -> dict[str, Any]
         "limiting": {"group": limiting.group, "node": limiting.node},
         "monotone_because": knob.grounds if exact else None,
         "untried": search.untried,
-        "mean_energy": _mean_energy(knob, kin) if kin else None,
+        "mean_energy": _mean_energy(scenario, kin, knob.name) if kin else None,
         "confirmation": confirmation,
     }
 
@@ -74,16 +74,16 @@ def _outcome(search: Search, notes: list[str]) -> str:
     return "everything meets" if answer == knob.steps.start and not relapses else "found"
 
 
-def _mean_energy(knob: Knob, kin: Kin) -> dict[str, Any] | None:
+def _mean_energy(scenario: Scenario, kin: Kin, solve: str) -> dict[str, Any] | None:
     """The income and spending in a slot, and the period or rate at which they would be equal."""
     income = mean_income(kin.device)
     load = kin.device.load
-    energy = knob.scenario.scale.energy
+    energy = scenario.scale.energy
     if income is None:
         return None
     limit = None
     if load and load.cost and income > 0:
-        limit = {"period": load.cost / income, "rate": min(income / load.cost, 1.0)}.get(knob.name)
+        limit = {"period": load.cost / income, "rate": min(income / load.cost, 1.0)}.get(solve)
     spending = load.cost * load.rate / load.period if load else 0.0
     return {"income": energy(income), "spending": energy(spending), "limit": limit}
 

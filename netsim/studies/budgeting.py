@@ -39,8 +39,9 @@ def budget(
     """Solve for the setting that keeps every node's `p_empty` over the run at or under `risk`.
 
     `solve` is "period", "rate", "reserve", "capacity" or "initial"; by default, the load's own.
-    `delivery` is a least delivery ratio, instead of the risk or with it. Without an exact chain
-    the search is by simulation, and its calls hold together at `confidence`.
+    `delivery`, instead of the risk or with it, is the least share of the packets due that must be
+    delivered: those that a dead node never makes count as lost. Without an exact chain the search
+    is by simulation, and its calls hold together at `confidence`.
     """
     scenario = load(scenario)
     target = Target(risk, delivery, confidence)

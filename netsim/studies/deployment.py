@@ -75,6 +75,7 @@ def traffic_tallies(sample: Sample) -> dict[str, Tally]:
     most["packets_queued"] = min(room, created.max())
     return {
         "delivery_ratio": Tally("chance", delivered, created),
+        "data_yield": Tally("chance", delivered, created + total("packets_missed")),
         "mean_latency_slots": Tally("ratio", total("latency_slots"), delivered),
     } | {
         name: Tally("average", total(name), np.ones(len(created)), (0, most[name]))

@@ -35,7 +35,12 @@ def exact(
     if not kins:
         raise nothing_exact(scenario, skipped)
     answers: dict[str, list[Answer]] = {"horizon": [], "eventual": []}
-    with effort.watched(lambda: progress and progress(len(answers["eventual"]) / len(kins))):
+
+    def report() -> None:
+        if progress:
+            progress(sum(map(len, answers.values())) / (2 * len(kins)))
+
+    with effort.watched(report):
         for kin in kins:
             answers["horizon"].append(solving.at_horizon(kin.device, scenario.slots, len(kins)))
             answers["eventual"].append(solving.eventually(kin.device, len(kins)))
@@ -59,7 +64,10 @@ def exact(
         parts = {part: for_group(scenario, name, kins, each) for part, each in answers.items()}
         if whole := {part: answer for part, answer in parts.items() if answer}:
             groups[name] = _entry(whole)
-    return ExactResult.of(scenario, {"groups": groups, "skipped": skipped}, tables, notes)
+    pairs = zip(kins, answers["horizon"], strict=True)
+    unsolved = sum(len(kin.nodes) for kin, answer in pairs if answer.precision == "unavailable")
+    summary = {"groups": groups, "skipped": skipped, "unsolved": unsolved}
+    return ExactResult.of(scenario, summary, tables, notes)
 
 
 def _allowing_for_others(kin: Kin, answer: Answer) -> Answer:

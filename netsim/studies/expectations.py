@@ -12,7 +12,7 @@ from netsim.errors import suggest
 from netsim.scenario.scenario import Scenario
 from netsim.scenario.tables import Table, simplify
 from netsim.studies.checks import ENOUGH, Check, independent_values, need_enough
-from netsim.studies.quantities import EVENTS, members, tallies
+from netsim.studies.quantities import EVENTS, independent, members, tallies
 from netsim.studies.solving import Answer
 
 _AT_THE_END = [f"{q}_{e}" for e in EVENTS for q in ("p", "mean_slots_to", "sd_slots_to")]
@@ -97,30 +97,43 @@ def check_expectation(sample: Sample, wanted: Expectation, answer: Answer | None
 
 
 def _against_simulation(sample: Sample, wanted: Expectation, nodes: np.ndarray) -> Check:
+    check = Check(wanted.group, "", wanted.quantity, "your value, simulated", expected=wanted.value)
+    test = _test_chance if wanted.quantity.startswith("p_") else _test_mean
+    test(check, sample, wanted, nodes)
+    return check
+
+
+def _test_chance(check: Check, sample: Sample, wanted: Expectation, nodes: np.ndarray) -> None:
+    """On every node, so that the estimate is the one that `netsim run` gives."""
     group, quantity, value, tolerance = wanted
-    column = {"packets_sent": "packets_sent", "availability": "slots_down"}.get(quantity)
-    values = independent_values(
-        sample, group, nodes, column or f"slots_to_{quantity.split('_')[-1]}"
-    )
-    check = Check(group, "", quantity, "your value, simulated", expected=value, samples=len(values))
-    if quantity.startswith("p_"):
-        events, n = int((values >= 0).sum()), len(values)
-        low = max(value - tolerance, 0)
-        high = min(value + tolerance, 1)
-        check.show(estimators.binomial(events, n)).p_value = agreement.chance_test(
-            events, n, low, high
-        )
-        if value > 0:
-            need_enough(check, n * value, sample.replications)
-        return check
-    values = 1 - values / sample.scenario.slots if column == "slots_down" else values[values >= 0]
+    low, high = max(value - tolerance, 0), min(value + tolerance, 1)
+    tally = tallies(sample, group, nodes)[quantity]
+    apart = independent(sample.scenario, group) or len(nodes) == 1
+    check.show(tally.estimate(apart))
+    if apart:
+        check.samples = tally.sums.size
+        check.p_value = agreement.chance_test(int(tally.sums.sum()), check.samples, low, high)
+    else:
+        check.samples, units = sample.replications, tally.by_replication()
+        check.p_value = agreement.share_test(units.sums, units.counts, low, high)
+    if value > 0:
+        need_enough(check, check.samples * value, sample.replications)
+
+
+def _test_mean(check: Check, sample: Sample, wanted: Expectation, nodes: np.ndarray) -> None:
+    group, quantity, value, tolerance = wanted
+    if quantity.startswith("mean_"):
+        times = independent_values(sample, group, nodes, quantity.removeprefix("mean_"))
+        values = times[times >= 0]
+    else:
+        each = tallies(sample, group, nodes)[quantity].sums
+        values = each.ravel() if independent(sample.scenario, group) else each.mean(axis=1)
     check.samples = len(values)
     if len(values) == 0:
         check.verdict = "inconclusive"
-        return check
+        return
     check.show(estimators.average(values.astype(float)))
     need_enough(check, len(values), sample.replications)
     if len(values) >= ENOUGH:
         nearest = min(max(check.simulated, value - tolerance), value + tolerance)
         check.p_value = agreement.mean_test(values, nearest)
-    return check

@@ -31,6 +31,10 @@ def _watts(power: float) -> str:
     return f"{max(power, 0) * 1e6:.6g} uW" if power > 1e-90 else "0 W"
 
 
+def _slot(log: Log) -> dict[str, str]:
+    return {"slot": f"{log.interval:.7g} s"} if log.interval else {}
+
+
 def two_states(p: float, q: float, log: Log, good: Bools) -> dict[str, Any]:
     block: dict[str, Any] = {
         "kind": "gilbert-elliott",
@@ -39,7 +43,8 @@ def two_states(p: float, q: float, log: Log, good: Bools) -> dict[str, Any]:
     }
     if log.scale.in_watts:
         block["power"] = _watts(log.scale.power(log.values[good]).mean())
-    return block
+        block["bad_power"] = _watts(log.scale.power(log.values[~good]).mean())
+    return block | _slot(log)
 
 
 def markov(model: HiddenModel, log: Log) -> dict[str, Any]:
@@ -55,7 +60,7 @@ def markov(model: HiddenModel, log: Log) -> dict[str, Any]:
     ]
     block = {"kind": "markov", "states": names, "good": model.good.tolist()}
     powers = {"power": [_watts(mean) for mean in model.means]} if log.scale.in_watts else {}
-    return block | powers | {"transitions": rows}
+    return block | powers | _slot(log) | {"transitions": rows}
 
 
 def replay(log: Log, form: LogFormat, level: float, holdout: float) -> dict[str, Any]:
@@ -69,7 +74,7 @@ def replay(log: Log, form: LogFormat, level: float, holdout: float) -> dict[str,
     return block | {"threshold": log.scale.written(level), "at_end": "wrap"}
 
 
-def as_toml(block: Mapping[str, Any], log: Log) -> str:
+def as_toml(block: Mapping[str, Any]) -> str:
     """The block with each list on a line, and each row of a matrix."""
 
     def inline(value: Any) -> str:
@@ -82,13 +87,9 @@ def as_toml(block: Mapping[str, Any], log: Log) -> str:
             )
         return tomli_w.dumps({"v": value})[4:-1]
 
-    slot = (
-        f'# It needs slot = "{log.interval:.7g} s" in [run].'
-        if log.interval
-        else "# A slot is one sample."
-    )
+    remark = [] if "slot" in block else ["# A slot is one sample."]
     lines = [f"{key} = {inline(value)}" for key, value in block.items()]
-    return "\n".join(["[sources.measured]", slot, *lines, ""])
+    return "\n".join(["[sources.measured]", *remark, *lines, ""])
 
 
 def choose_source(scenario: Scenario, name: str | None) -> str:
@@ -136,7 +137,22 @@ def compare(
                 continue
             simulated = simulated or group_estimates(simulate(variant, how, _replays(variant)))[0]
             rows.append((group, model, "simulation", *simulated[group]["p_empty"]))
-    return pd.DataFrame(rows, columns=["group", "model", "method", "p_empty", "low", "high"])
+    table = pd.DataFrame(rows, columns=["group", "model", "method", "p_empty", "low", "high"])
+    notes += _far_from_the_replay(table)
+    return table
+
+
+def _far_from_the_replay(risks: pd.DataFrame) -> list[str]:
+    """Spells can fit well, and the risk still differ: power varies within a state, for one."""
+    risks = risks.fillna({"low": risks["p_empty"], "high": risks["p_empty"]})
+    replays = risks[risks["model"] == "replay"].set_index("group")
+    notes = []
+    for fit in risks[risks["model"] != "replay"].itertuples():
+        low, high = replays.loc[fit.group, ["low", "high"]]
+        if fit.high < low / 2 or fit.low > 2 * high:
+            side = "below" if fit.high < low else "above"
+            notes.append(f"The risk of {fit.group!r} under {fit.model} is far {side} the replay's.")
+    return notes
 
 
 def _replays(scenario: Scenario) -> range:

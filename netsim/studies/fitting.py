@@ -70,7 +70,7 @@ def fit(
         log_fits.add_curves(model, tables["spells"], tables["autocorrelation"])
     replay = fitted_sources.replay(log, form, level, holdout)
     summary["sources"] = blocks | {"replay": replay}
-    summary["block"] = fitted_sources.as_toml(list(blocks.values())[-1], log)
+    summary["block"] = fitted_sources.as_toml(list(blocks.values())[-1])
     if loaded and source:
         how = Execution("auto", workers, progress)
         tables["risks"] = fitted_sources.compare(

@@ -13,6 +13,7 @@ from analysis.arrays import Floats
 from analysis.estimators import Estimate
 from netsim.engines.simulate import Execution, Sample, simulate
 from netsim.errors import InputError, suggest
+from netsim.results import EVERYONE
 from netsim.scenario import limits
 from netsim.scenario.scenario import Scenario
 from netsim.studies import deployment, solving
@@ -21,7 +22,6 @@ from netsim.studies.exactness import for_group
 from netsim.studies.quantities import Tally, independent, members, tallies
 from netsim.studies.running import policy_notes
 
-EVERYONE = "(all)"  # in place of a group, for quantities of the whole deployment
 EXACT_SHARE = 20  # a point's chains get this fraction of the usual limits, as there are many points
 
 

@@ -96,6 +96,9 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
     if sample.scenario.links:
         created, delivered = (sample.grid(f"packets_{n}", which) for n in ("created", "delivered"))
         found["delivery_ratio"] = Tally("chance", delivered, created)
+        found["data_yield"] = Tally(
+            "chance", delivered, created + sample.grid("packets_missed", which)
+        )
     if spec.restart_level:
         up = 1 - sample.grid("slots_down", which) / np.maximum(sample.slots_run, 1)[:, None]
         found["availability"] = Tally("average", up, each, (0, 1))
@@ -103,6 +106,29 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
     if spec.reward_slots:
         found["discounted_reward"] = Tally("average", sample.grid("discounted_reward", which), each)
     return found
+
+
+def packets_due(sample: Sample) -> Any:
+    """The packets that each node made, or would have made had it been up: (replications, nodes).
+
+    Outside a network a node that is down is not followed, so it gets its mean number.
+    """
+    created, scenario = sample.grid("packets_created"), sample.scenario
+    if scenario.links:
+        return created + sample.grid("packets_missed")
+    due = created.astype(float)
+    for name, nodes in members(scenario).items():
+        group = scenario.groups[name]
+        if group.spec.restart_level:
+            down = sample.grid("slots_down", nodes)
+        else:
+            stop = sample.grid("slots_to_empty", nodes)
+            if group.spec.stop_when_full:
+                stop = np.maximum(stop, sample.grid("slots_to_full", nodes))
+            down = np.where(stop >= 0, sample.slots_run[:, None] - stop, 0)
+        if load := group.settings.load:
+            due[:, nodes] += down * getattr(load, "rate", 1 / group.spec.period)
+    return due
 
 
 def group_estimates(sample: Sample) -> tuple[dict[str, dict[str, Estimate]], list[str]]:

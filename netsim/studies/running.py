@@ -1,6 +1,7 @@
 """Simulate a scenario."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,12 +34,16 @@ def run(
     """Simulate every replication, on the local cores or on the Dask `scheduler` at that address.
 
     `watch` names the nodes whose battery level is recorded over time in replication 0, each as an
-    id or as "group:id". By default they are the first three of each of the first four groups.
+    id or as "group:id". By default they are the placed nodes most at risk, or else the first few.
     """
     scenario = load(scenario)
     watched = _watched(scenario, watch)
     with connect(scheduler) as cluster:
-        sample = simulate(scenario, Execution(engine, workers, progress, cluster), watch=watched)
+        how = Execution(engine, workers, progress, cluster)
+        sample = simulate(scenario, how, watch=watched)
+        if watch is None and (weakest := _weakest(sample)):
+            again = simulate(scenario, replace(how, progress=None), range(1), weakest)
+            sample = replace(sample, levels=again.levels)
     groups, notes = group_estimates(sample)
     summary: dict[str, Any] = {
         "engine": sample.engine,
@@ -110,6 +115,18 @@ def _watched(scenario: Scenario, names: Sequence[str] | None) -> list[int]:
     if len(names) > limits.WATCHED:
         raise InputError(f"watch: {len(names):,} nodes is over the limit of {limits.WATCHED:,}.")
     return find_nodes(scenario, names, "watch")
+
+
+def _weakest(sample: Sample) -> list[int]:
+    """The nodes most at risk, where nodes differ and one replication more costs little."""
+    scenario = sample.scenario
+    if sample.replications < 10 or not any(group.places for group in scenario.groups.values()):
+        return []
+    times = sample.grid("slots_to_empty")
+    lives = np.where(times < 0, scenario.slots + 1, times).mean(axis=0)
+    return [
+        int(node) for node in np.argsort(lives, kind="stable")[:4] if (times[:, node] >= 0).any()
+    ]
 
 
 def find_nodes(scenario: Scenario, names: Sequence[str], setting: str) -> list[int]:

@@ -57,7 +57,13 @@ def at_horizon(
 
 def eventually(device: Device, chains: int = 1) -> Answer:
     def solve(each: Device) -> Answer:
-        values = outcomes.eventually(each)
+        try:
+            values = outcomes.eventually(each)
+        except TooLarge as error:
+            with contextlib.suppress(TooLarge), effort.at_most(effort.allowed() / 2):
+                found = outcomes.eventually_by_decay(each)
+                return Answer("exact", found.values, method=found.method, error=found.error)
+            raise error
         notes = _beyond_floats(values)
         if values["packets_sent"] == math.inf:
             notes.append("packets_sent has no end, or is above the float range")
@@ -117,6 +123,8 @@ def _coarsely(
         f"{device.capacity // quantum:,} levels, which moves "
         f"gains and costs by up to {rounding:.1%}"
     )
+    if rounding > MOST_ROUNDING:
+        note += ": too much for values"
     if rounding > MOST_ROUNDING or not approximate:
         return Answer("bounds" if bounds else "unavailable", bounds=bounds, note=note)
     near = solve(coarsen(device, quantum, NEAREST))

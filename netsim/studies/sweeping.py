@@ -69,7 +69,6 @@ def sweep(
         "varied_values": list(grid.vary.items()),
         "input_files": sorted(set(grid.digests.values())),
         "points": grid.fingerprint.hexdigest(),
-        "quantity": quantity,
         "precision": goal,
     }
     with contextlib.ExitStack() as stack:

@@ -11,7 +11,7 @@ from netsim.engines.collecting import node_labels
 from netsim.engines.simulate import Execution, simulate
 from netsim.studies.devices import find_chains
 from netsim.studies.knobs import Knob
-from netsim.studies.quantities import members
+from netsim.studies.quantities import members, packets_due
 from netsim.studies.solving import in_common_quanta
 
 MOST_TRIALS = 24  # by simulation; they share the chance of a wrong call
@@ -34,9 +34,9 @@ class Trial:
     p_empty: float
     low: float = math.nan
     high: float = math.nan
-    delivery_ratio: float = math.nan
-    delivery_low: float = math.nan
-    delivery_high: float = math.nan
+    data_yield: float = math.nan
+    data_yield_low: float = math.nan
+    data_yield_high: float = math.nan
     group: str = ""
     node: str = ""
     replications: int = 0
@@ -91,7 +91,7 @@ class SimulatedTrials:
         deaths = np.zeros(len(nodes))
         lost = np.zeros(len(nodes))
         done = 0
-        created = np.zeros(0)
+        due = np.zeros(0)
         delivered = np.zeros(0)
         unrouted = 0
         for look in self.looks:
@@ -101,25 +101,26 @@ class SimulatedTrials:
                 done = more.stop
                 deaths += (sample.grid("slots_to_empty", nodes) >= 0).sum(axis=0)
                 if scenario.links:
-                    lost += sample.grid("packets_lost_here", nodes).sum(axis=0)
+                    for column in ("packets_lost_here", "packets_missed"):
+                        lost += sample.grid(column, nodes).sum(axis=0)
                     unrouted += sample.nodes["dropped_no_route"].sum()
-                created = np.append(created, sample.grid("packets_created").sum(axis=1))
+                due = np.append(due, packets_due(sample).sum(axis=1))
                 delivered = np.append(delivered, sample.grid("packets_delivered").sum(axis=1))
-            verdict, by_risk = self._call(deaths, done, delivered, created)
+            verdict, by_risk = self._call(deaths, done, delivered, due)
             if verdict != "undecided":
                 break
         # Packets lost for want of a route are the fault of a relay that died.
-        by_risk |= bool(2 * unrouted > lost.sum() and deaths.any())
+        by_risk |= bool(2 * unrouted > lost.sum() and deaths.any()) or not lost.any()
         worst = node_labels(scenario).iloc[nodes[np.argmax(deaths if by_risk else lost)]]
         named: dict[str, Any] = {
             "group": worst["group"],
             "node": worst["node"] if len(nodes) > 1 else "",
         }
         risk = estimators.binomial(deaths.max(), done)
-        share = estimators.share(delivered, created)
+        share = estimators.share(delivered, due)
         return Trial(verdict, *risk, *share, replications=done, **named)
 
-    def _call(self, deaths: Any, done: int, delivered: Any, created: Any) -> tuple[str, bool]:
+    def _call(self, deaths: Any, done: int, delivered: Any, due: Any) -> tuple[str, bool]:
         """The verdict, and whether it is the risk, rather than the delivery, that is at stake."""
         calls = {}
         if risk := self.target.risk:
@@ -128,7 +129,7 @@ class SimulatedTrials:
             low = estimators.binomial(deaths.max(), done, 1 - 2 * self.one_side / len(deaths)).low
             calls[True] = _verdict(meets=high <= risk, fails=low > risk)
         if wanted := self.target.delivery:
-            _, low, high = estimators.share(delivered, created, 1 - 2 * self.one_side)
+            _, low, high = estimators.share(delivered, due, 1 - 2 * self.one_side)
             calls[False] = _verdict(meets=low >= wanted, fails=high < wanted)
         by_risk = min(calls, key=lambda kind: ("fails", "undecided", "meets").index(calls[kind]))
         return calls[by_risk], by_risk

@@ -1,13 +1,16 @@
 """The three methods for a finite run agree with each other, down to tiny risks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import analysis
-from analysis import Device, Load, horizon, squaring
+from analysis import Device, Load, effort, horizon, squaring
 from analysis.chain import EMPTY, SENT, Chain
 from analysis.folding import fold
 from analysis.income import mean_income
+from analysis.outcomes import eventually_by_decay
 from analysis.walk import Walk
 from tests.support import close
 
@@ -85,3 +88,24 @@ def test_a_source_slower_than_the_run_is_squared():
 
 def test_the_mean_income_is_the_policys_rate():
     assert mean_income(node(9, None)) == close(analysis.optimal_sleep(0.04, 0.1, 1, 1, 0.99).rate)
+
+
+@pytest.mark.parametrize("stop_when_full", [False, True])
+def test_a_run_that_no_node_outlives_equals_elimination(stop_when_full):
+    device = node(60, Load(cost=10, period=20, reserve=4, queue=2), initial=30)
+    device = replace(device, stop_when_full=stop_when_full)
+    found, eliminated = eventually_by_decay(device).values, analysis.eventually(device)
+    assert found == close({name: eliminated[name] for name in found})
+
+
+def test_a_life_beyond_that_run_is_refused():
+    with pytest.raises(analysis.TooLarge, match="may live"):
+        eventually_by_decay(node(100, None))  # its mean life is 5e16 slots
+
+
+def test_a_period_too_wide_to_solve_is_refused_after_a_few_rows():
+    chain, ticks = Chain(node(2000, Load(cost=60, period=100))), []
+    refused = pytest.raises(analysis.TooLarge, match="mixes too many")
+    with effort.at_most(6e8), effort.watched(lambda: ticks.append(1)), refused:
+        fold(chain)
+    assert len(ticks) <= 12

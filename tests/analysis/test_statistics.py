@@ -55,3 +55,11 @@ def test_time_tests_keep_their_level_on_few_skewed_times_and_see_a_shift():
             0.999, TRIALS, 0.01
         )
         assert test(samples.ravel() + 5, slots, law) < 1e-6
+
+
+def test_the_test_of_a_share_keeps_its_level_when_trials_move_together():
+    rng, trials = np.random.default_rng(3), np.full(60, 20.0)
+    samples = [rng.binomial(20, rng.beta(0.4, 1.6, 60)).astype(float) for _ in range(300)]
+    alarms = sum(agreement.share_test(events, trials, 0.2, 0.2) < 0.05 for events in samples)
+    assert alarms <= stats.binom.ppf(0.99, 300, 0.05)
+    assert all(agreement.share_test(events, trials, 0.6, 0.6) < 0.01 for events in samples)

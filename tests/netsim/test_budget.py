@@ -279,3 +279,11 @@ def test_the_export_command(cli, tmp_path):
         in cli("export", EXAMPLES / "tv-tower.toml", "--out", "no", status=2).stderr
     )
     cli("export", EXAMPLES / "tv-tower.toml", "--node", 3, "--out", "three")
+
+
+def test_the_mean_energy_is_in_the_scenarios_unit_whatever_the_answers_quantum(cli):
+    half = ("--set", "nodes.sensors.battery.initial=50 %", "--set", "run.slots=1000")
+    found = cli("budget", EXAMPLE, "--risk", "1.2%", "--solve", "capacity", *half, "--json").data
+    assert found["risk"] == 0.012
+    assert found["groups"]["sensors"]["value"] % 2 == 1  # so half of it needs a finer quantum
+    assert found["groups"]["sensors"]["mean_energy"]["spending"] == 0.4

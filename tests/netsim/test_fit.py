@@ -253,3 +253,12 @@ def test_more_public_traces(public_data):
         public_data / "react-rf-mobile.trace", "0.1 mW", scenario=scenario
     ).risks.p_empty
     assert risks.tolist() == [pytest.approx(0.41, abs=0.015), pytest.approx(1e-6, rel=0.1)]
+
+
+def test_a_fitted_block_keeps_both_powers_and_refuses_another_slot(tmp_path):
+    log = write(tmp_path, "t (ms),P (uW)", lambda at, bit: f"{20 * at},{10 + 30 * bit}")
+    block = tomllib.loads(netsim.fit(log, "20 uW").summary["block"])["sources"]["measured"]
+    scenario = netsim.load(plain({"slot": "20 ms"}) | {"sources": {"tv": block}})
+    assert scenario.sources["tv"].power == pytest.approx([10e-6, 40e-6])
+    with pytest.raises(netsim.InputError, match=r"for slots of 0\.02 s, but run\.slot is 1 s"):
+        scenario.with_changes({"run.slot": "1 s"})

@@ -258,3 +258,22 @@ def test_the_map_draws_a_route_as_thick_as_the_nodes_that_use_it():
     routes = netsim.plot(result)["map"].axes[0].collections[0]
     assert [segment[:, 0].tolist() for segment in routes.get_segments()] == [[1, 0], [2, 1], [3, 2]]
     assert routes.get_linewidths() == pytest.approx([3.5, 2.5, 1.5])
+
+
+def test_packets_that_a_dead_node_never_made_count_against_the_data_yield():
+    # It pays for packets in slots 9 and 19, is empty then, and misses the other eight.
+    scenario = plain(
+        {"slots": 100},
+        network={"sinks": [{"id": "s", "position": [0, 0]}], "range": 2},
+        count=None,
+        positions=[[1, 0]],
+        harvest=IDLE,
+        battery={"capacity": 10},
+        load={"kind": "periodic", "period": 10, "cost": 5},
+    )
+    result = run_both(scenario)
+    assert result.groups["mean"]["sensors"][["delivery_ratio", "data_yield"]].tolist() == [1, 0.2]
+    for each in (scenario, scenario | {"network": None}):
+        # Its two packets are nine in ten of those due only if no third falls within the run.
+        period = netsim.budget(each, delivery=0.9, max_replications=2000).groups.value["sensors"]
+        assert 34 <= period <= 48

@@ -225,3 +225,18 @@ def test_the_product_chain_agrees_with_the_simulation(quantum, against):
 def test_too_many_sources_for_a_chain_is_named():
     with pytest.raises(netsim.InputError, match="more than 64 joint states"):
         netsim.exact(several(7))
+
+
+def test_a_short_slot_keeps_a_weak_yield_and_a_coarse_quantum_gets_notes():
+    weak = ALWAYS_ON | {"power": "3 uW"}
+    half = {"kind": "constant", "efficiency": 0.5}
+    short = netsim.load(field(weak, rectifier=half, cost=0), {"run.slot": "1 ms"})
+    assert microjoules(short) == pytest.approx([0.0015])
+    assert short.notes == ()
+    radio = {"preset": "cc2420", "packet_bytes": 12}
+    coarse = {"run.slot": "5 s", "run.quantum": "5 uJ", "nodes.sensors.radio": radio}
+    notes = " ".join(short.with_changes(coarse).notes)
+    assert "up to 33% of a harvest" in notes  # 7.5 uJ counts as 5
+    assert "2.004e-05 J, which run.quantum rounds to 2.5e-05" in notes
+    long_packet = {"nodes.sensors.radio": radio | {"packet_bytes": 127}}
+    assert "on the air for 4.06 ms" in short.with_changes(long_packet).notes[0]

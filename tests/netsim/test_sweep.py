@@ -195,3 +195,11 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format": 2}')
     with pytest.raises(netsim.InputError, match="Upgrade netsim"):
         netsim.open_result(tmp_path)
+
+
+def test_amounts_with_units_are_plotted_on_a_scale():
+    physical = {"harvest": {"gain": "1 mJ", "cost": "1 mJ"}, "battery": {"capacity": "9 mJ"}}
+    result = netsim.sweep(plain(**physical), {"nodes.sensors.battery.capacity": "5 mJ,9 mJ,0.02 J"})
+    axes = netsim.plot(result)["sweep"].axes[0]
+    assert axes.get_xlabel() == "capacity (mJ)"
+    assert axes.lines[0].get_xdata().tolist() == [5, 9, 20]

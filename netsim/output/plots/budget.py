@@ -11,7 +11,12 @@ from netsim.results import BudgetResult
 MOST_PANELS = 6
 _MEASURES = {
     "risk": ("p_empty", "low", "high", "Worst node's chance of running empty"),
-    "delivery": ("delivery_ratio", "delivery_low", "delivery_high", "Delivery ratio"),
+    "delivery": (
+        "data_yield",
+        "data_yield_low",
+        "data_yield_high",
+        "Share of due packets delivered",
+    ),
 }
 
 

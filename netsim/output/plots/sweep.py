@@ -1,18 +1,21 @@
 """Sweep curves: simulated points with intervals, and exact lines."""
 
+import contextlib
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from netsim.output.plots.style import Plot, label, line_style, panels
-from netsim.output.views.sweep import short_names
+from netsim.output.views.sweep import short_names, without_repeats
 from netsim.results import SweepResult
+from netsim.scenario import units
 
 MOST_LINES = 16
 _ALSO = (
     "p_empty",
-    "delivery_ratio",
+    "data_yield",
     "availability",
     "packets_sent",
     "mean_slots_to_empty",
@@ -21,10 +24,14 @@ _ALSO = (
 
 
 def plots(result: SweepResult) -> Iterator[Plot]:
-    summary, table = result.summary, result.table
+    summary, table = result.summary, without_repeats(result.table)
     vary = summary["vary"]
+    amounts = {key: _amounts(values) for key, values in vary.items()}
     names = short_names(summary["vary"])
-    along = max(vary, key=lambda key: (not isinstance(vary[key][0], str), len(vary[key])))
+    along = max(vary, key=lambda key: (amounts[key] is not None, len(vary[key])))
+    numbers, unit = amounts[along] or (None, "")
+    place = dict(zip(vary[along], numbers or range(len(vary[along])), strict=True))
+    table = table.assign(x=table[along].map(place))
     others = [key for key in vary if key != along]
     known = table.dropna(subset="low").groupby("quantity")
     everywhere = (known["point"].nunique() == summary["points"]) & (known["mean"].nunique() > 1)
@@ -44,19 +51,19 @@ def plots(result: SweepResult) -> Iterator[Plot]:
                 hidden = True
                 continue
             number = list(handles).index(name) if name in handles else len(handles)
-            handles[name] = _curve(panel, curve, along, vary[along], number)
-        if isinstance(vary[along][0], str):
+            handles[name] = _curve(panel, curve.sort_values("x"), numbers is None, number)
+        if numbers is None:
             panel.set_xticks(
                 range(len(vary[along])),
                 [label(v, 28) for v in vary[along]],
                 rotation=20,
                 ha="right",
             )
-        elif max(vary[along]) > 50 * min(vary[along]) > 0:
+        elif max(numbers) > 50 * min(numbers) > 0:
             panel.set_xscale("log")
         panel.set(
-            xlabel=label(names[along] + _unit(along, vary[along], summary)),
-            ylabel=quantity + _unit(quantity, [0], summary),
+            xlabel=label(names[along] + (f" ({unit})" if unit else _unit(along, summary))),
+            ylabel=quantity + _unit(quantity, summary),
         )
     if len(handles) > 1:
         figure.legend(
@@ -72,19 +79,30 @@ def plots(result: SweepResult) -> Iterator[Plot]:
     yield Plot("sweep", caption + f" Only {MOST_LINES} curves are drawn." * hidden, figure)
 
 
-def _unit(key: str, values: list[Any], summary: dict[str, Any]) -> str:
+def _amounts(values: list[Any]) -> tuple[list[float], str] | None:
+    """A key's values as numbers in the unit of the first, if they are all amounts of one kind."""
+    if not isinstance(values[0], str):
+        return values, ""
+    unit = re.sub(r"^[-+\d._]+([eE][-+]?\d+)?\s*", "", values[0])
+    if all(value.endswith(unit) for value in values):
+        with contextlib.suppress(ValueError):
+            return [float(value.removesuffix(unit)) for value in values], unit
+    with contextlib.suppress(ValueError):
+        one, *parsed = map(units.parse, [f"1 {unit}", *values])
+        if all(each.kind == one.kind for each in parsed) and not unit.lower().startswith("db"):
+            return [float(each.value / one.value) for each in parsed], unit
+    return None
+
+
+def _unit(key: str, summary: dict[str, Any]) -> str:
     name = key.rpartition(".")[2]
-    if isinstance(values[0], str):
-        return ""
     if name in ("capacity", "initial", "reserve", "leak", "gain", "cost", "discounted_reward"):
         return f" ({summary['energy_unit']})"
     return {"period": " (slots)", "range": " (m)", "spacing": " (m)"}.get(name, "")
 
 
-def _curve(axes: Any, rows: pd.DataFrame, along: str, values: list[Any], number: int) -> Any:
-    named = isinstance(values[0], str)
+def _curve(axes: Any, rows: pd.DataFrame, named: bool, number: int) -> Any:
     style = line_style(number)
-    rows = rows.assign(x=rows[along].map(values.index) if named else rows[along]).sort_values("x")
     if rows["exact"].notna().any():
         axes.plot(
             rows["x"],

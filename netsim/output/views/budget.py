@@ -57,15 +57,19 @@ def _trials(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -> 
     rows = []
     for title in ("next_worse", "answer", "closest"):
         if trial := group[title]:
-            risk = words.number(trial["p_empty"], 8)
-            if count := trial["replications"]:
-                risk = f"{words.number(trial['p_empty'], 3)} in {count:,} replications"
-            setting = _setting(group, trial, summary)
-            delivered = [words.percent(trial["delivery_ratio"])] if summary["delivery"] else []
-            rows.append([title.replace("_", " "), setting, risk, *delivered, trial["verdict"]])
-    delivered = ["delivered"] if summary["delivery"] else []
-    columns = ["", group["solve"], "p_empty", *delivered, "target"]
-    return Sheet(f"Group {name} ({group['method']})", columns, rows)
+            cells = {
+                "": title.replace("_", " "),
+                group["solve"]: _setting(group, trial, summary),
+                "p_empty": words.number(trial["p_empty"], 3 if trial["replications"] else 8),
+            }
+            if summary["delivery"]:
+                cells["data_yield"] = words.number(trial["data_yield"], 4)
+            if trial["replications"]:
+                cells["replications"] = words.number(trial["replications"])
+            rows.append(cells | {"target": trial["verdict"]})
+    return Sheet(
+        f"Group {name} ({group['method']})", list(rows[0]), [[*row.values()] for row in rows]
+    )
 
 
 def _facts(group: Mapping[str, Any], unit: str) -> Iterator[tuple[str, str]]:

@@ -19,6 +19,8 @@ def _cell(group: Mapping[str, Any], part: str, quantity: str) -> str:
     if group["precision"][part] == "approximate" and value is not None:
         text = f"about {words.number(value, 3)}"
     if bounds := group["bounds"][part].get(quantity):
+        if bounds[0] == bounds[1]:
+            return words.number(bounds[0], 8)
         between = f"between {words.number(bounds[0], 3)} and {words.number(bounds[1], 3)}"
         text = between if value is None else f"{text}, {between}"
     return text
@@ -59,4 +61,7 @@ def view(result: ExactResult) -> View:
     chance = {"exact": "", "approximate": "about ", "bounds": "at most "}[top.precision]
     who = f"Node {top.node} of {top.group!r}" if top.node else f"A node of {top.group!r}"
     answer = f"{who} runs empty within {length} with chance {chance}{words.number(top.worst)}"
+    if summary["skipped"] or summary["unsolved"]:
+        answer += ". Other nodes have no value here, and may be at higher risk: use `netsim run`."
+        return View(answer, length, sheets, "unsure")
     return View(answer + ", the highest risk here" * (len(risks) > 1) + ".", length, sheets)

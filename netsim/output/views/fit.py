@@ -5,7 +5,7 @@ from netsim.output.views.view import Sheet, View
 from netsim.results import FitResult
 
 _VERDICTS = {
-    "fits": ("Two states fit this log", "good"),
+    "fits": ("Two states fit this log's good and bad spells", "good"),
     "too short": ("The log is too short to judge the fit", "unsure"),
     "understates": ("Two states do not fit this log, and would understate the risk", "bad"),
     "overstates": (

@@ -29,7 +29,8 @@ def _chance(estimate: Mapping[str, Any]) -> str:
         return "no interval"
     if estimate["mean"] == 0:
         return f"the chance is below {words.percent(estimate['high'])}"
-    return f"95 % interval {words.percent(estimate['low'])} to {words.percent(estimate['high'])}"
+    low = estimate["low"] if estimate["low"] > 1e-5 * estimate["high"] else 0
+    return f"95 % interval {words.percent(low)} to {words.percent(estimate['high'])}"
 
 
 def view(result: RunResult) -> View:
@@ -53,7 +54,10 @@ def view(result: RunResult) -> View:
     if network := summary.get("network"):
         sheets += _network(network, columns)
         if (ratio := network["delivery_ratio"]["mean"]) is not None:
-            answer += f" {words.percent(ratio)} of the packets reached a sink."
+            answer += f" {words.percent(ratio)} of the packets reached a sink"
+            if (of_due := network["data_yield"]["mean"]) < ratio:
+                answer += f", or {words.percent(of_due)} with those that dead nodes never made"
+            answer += "."
     if "by_node" in result.tables and risk["mean"]:
         rows = [
             [
@@ -81,7 +85,7 @@ def view(result: RunResult) -> View:
 
 def _network(network: Mapping[str, Any], columns: list[str]) -> list[Sheet]:
     rows = _rows({name: e for name, e in network.items() if isinstance(e, dict) and "mean" in e})
-    rows[2:2] = [
+    rows[3:3] = [
         [f"latency_slots {p}", words.number(v), ""] for p, v in network["latency_slots"].items()
     ]
     sheets = [

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import pandas as pd
+
 from netsim.output import words
 from netsim.output.views.view import Sheet, View
-from netsim.results import SweepResult
+from netsim.results import EVERYONE, SweepResult
 
 MOST_ROWS = 60
 
@@ -20,6 +22,14 @@ def short_names(keys: Iterable[str]) -> dict[str, str]:
     return {key: key for key in parts}
 
 
+def without_repeats(table: pd.DataFrame) -> pd.DataFrame:
+    """Less the rows of the whole deployment that only repeat those of its one group."""
+    if table.empty or table["group"].nunique() != 2:
+        return table
+    repeated = table.duplicated(["point", "quantity"], keep=False)
+    return table[~(repeated & (table["group"] == EVERYONE))]
+
+
 def _value(row: Mapping[str, Any]) -> str:
     """No events at all are a bound, not a zero."""
     unseen = row["mean"] == 0 and row["high"]
@@ -30,7 +40,7 @@ def view(result: SweepResult) -> View:
     summary, number = result.summary, words.number
     quantity = summary["quantity"]
     names = short_names(summary["vary"])
-    rows = summary["rows"]
+    rows = [summary["rows"][at] for at in without_repeats(pd.DataFrame(summary["rows"])).index]
     has_exact = any(row["exact"] is not None for row in rows)
     lines = [
         [

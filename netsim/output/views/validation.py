@@ -45,6 +45,8 @@ def _answer(summary: Mapping[str, Any]) -> str:
     named = list(dict.fromkeys(named))
     listed = ", ".join(named[:3]) + (f" and {len(named) - 3} more" if len(named) > 3 else "")
     if summary["verdict"] == "disagree":
+        if any(c["verdict"] == "disagree" and c["p_value"] is None for c in checks):
+            return f"Disagree on {listed}."  # two exact values differ, so chance has no part
         return f"Disagree on {listed}. A right model fails like this in at most {rate} of seeds."
     if (needed := summary["replications_needed"]) is None:
         return f"Inconclusive: nothing disagrees, but {listed or 'the chain'} could not be tested."
