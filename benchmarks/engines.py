@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import netsim
 
 HERE = Path(__file__).parent
 NODES = 1000
+ROUNDS = 7
 
 
 def work(count: int, slots: int) -> dict[str, Any]:
@@ -34,17 +36,16 @@ def work(count: int, slots: int) -> dict[str, Any]:
 
 
 def peer(words: list[str], count: int, slots: int) -> tuple[float, float, float]:
-    """Node-slots a second, packets in 1,000 slots, and the final level: the best of three."""
-    runs = [process([*words, str(count), str(slots)])[2].split() for _ in range(3)]
-    seconds, sent, level = min(tuple(map(float, run)) for run in runs)
+    """Node-slots a second, packets in 1,000 slots, and the final level."""
+    seconds, sent, level = map(float, process([*words, str(count), str(slots)])[2].split())
     return count * slots / seconds, 1000 * sent / slots, level
 
 
 def engine(name: str, workers: int, count: int, slots: int) -> tuple[float, float, float]:
     """As `peer`, for the whole of `netsim.run`: loading, ledgers, tables and intervals included."""
-    run = partial(netsim.run, work(count, slots), engine=name, workers=workers)
-    nodes = run().nodes
-    rate = count * slots / best_time(run)
+    began = time.perf_counter()
+    nodes = netsim.run(work(count, slots), engine=name, workers=workers).nodes
+    rate = count * slots / (time.perf_counter() - began)
     return rate, 1000 * nodes.packets_sent.mean() / slots, nodes.final_level.mean()
 
 
@@ -65,22 +66,29 @@ def build_ns3(folder: Path) -> str | None:
     return None
 
 
-def main() -> None:
+def race() -> dict[str, tuple[float, float, float]]:
+    """The best round of each. They take turns, so that a busy spell of the machine slows all."""
+    script = [sys.executable, str(HERE / "peers/plain_simpy.py")]
+    vectorised = [sys.executable, str(HERE / "peers/vectorised.py")]
     with tempfile.TemporaryDirectory() as folder:
         ns3 = build_ns3(Path(folder))
-        rows = {"ns-3": peer([ns3], NODES, 10_000)} if ns3 else {}
-    rows |= {
-        "plain SimPy script": peer(
-            [sys.executable, str(HERE / "peers/plain_simpy.py")], NODES, 5000
-        ),
-        "NumPy script": peer([sys.executable, str(HERE / "peers/vectorised.py")], 10_000, 20_000),
-        "SimPy engine": engine("simpy", 1, NODES, 5000),
-        "compiled, one core": engine("compiled", 1, 10_000, 100_000),
-        "compiled, two cores": engine("compiled", 2, 10_000, 100_000),
-    }
+        runners = {"ns-3": partial(peer, [ns3], NODES, 10_000)} if ns3 else {}
+        runners |= {
+            "plain SimPy script": partial(peer, script, NODES, 5000),
+            "NumPy script": partial(peer, vectorised, 10_000, 20_000),
+            "SimPy engine": partial(engine, "simpy", 1, NODES, 5000),
+            "compiled, one core": partial(engine, "compiled", 1, 10_000, 100_000),
+            "compiled, two cores": partial(engine, "compiled", 2, 10_000, 100_000),
+        }
+        rounds = [{name: run() for name, run in runners.items()} for _ in range(ROUNDS)]
+    return {name: max(each[name] for each in rounds) for name in runners}
+
+
+def main() -> None:
+    rows = race()
     print(f"{'':22}{'M node-slots/s':>15}{'x ns-3':>9}{'x script':>10}{'packets':>9}{'level':>7}")
     for name, (rate, packets, level) in rows.items():
-        over_ns3 = rate / rows["ns-3"][0] if ns3 else float("nan")
+        over_ns3 = rate / rows["ns-3"][0] if "ns-3" in rows else float("nan")
         over_script = rate / rows["plain SimPy script"][0]
         print(
             f"{name:22}{rate / 1e6:15.2f}{over_ns3:9.1f}{over_script:10.1f}"
