@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/netsim validate scenarios/paper-battery.toml --out results/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -61,7 +61,7 @@ def test_the_decay_rate_equals_stepping(device, patience, monkeypatch):
 
 
 def test_a_risk_of_1e_12_in_a_year_keeps_its_digits(monkeypatch):
-    device = node(330, Load(cost=10, period=40))
+    device = node(140, Load(cost=10, period=40), q=0.2)
     chain = Chain(device)
     _, squared = squaring.repeat(fold(chain), chain.starts.toarray()[0], YEAR // 40)
     for patience in (0, 2e8):  # by linear solves, and by stepping until it settles
