@@ -120,8 +120,11 @@ def _numbered_months(cells: Any) -> Any:
 
 
 def _days(year: Floats, month: Floats, day: Floats) -> Floats:
-    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
-    first, next_first = (m.astype("datetime64[D]").astype(float) for m in (months, months + 1))
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64)
+    first, next_first = (
+        count.astype("datetime64[M]").astype("datetime64[D]").astype(float)
+        for count in (months, months + 1)
+    )
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (first + day <= next_first)
     return np.where(valid, first + day - 1, np.nan)
 
