@@ -13,7 +13,7 @@ import tomli_w
 
 import netsim
 from netsim.output.plots.style import label
-from tests.support import plain
+from tests.support import ALWAYS_OFF, ALWAYS_ON, plain
 
 NAMES = ["<script>document.title='run'</script>", "=1+1", "[red]", "$x^$", "\x1b[31m"]
 
@@ -96,3 +96,10 @@ def test_the_page_in_a_browser(tmp_path):
     assert "drawn:true,true,true,true" in shown
     assert "<title>&lt;/title&gt;" in shown
     assert shown.count("<script") == 1
+
+
+# With no power, 5 units pay for failures in slots 0, 2, 4, 6 and 8: empty after 9 slots.
+@pytest.mark.parametrize(("tv", "last"), [(ALWAYS_OFF, 10), (ALWAYS_ON, 200)])
+def test_the_plot_of_levels_ends_soon_after_the_last_node_empties(tv, last):
+    figure = netsim.plot(netsim.run(plain(tv=tv), watch=["1"]))["levels"]
+    assert figure.axes[0].lines[0].get_xdata().max() == last

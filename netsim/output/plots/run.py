@@ -56,6 +56,12 @@ def _levels(summary: Mapping[str, Any], levels: pd.DataFrame) -> Plot:
     figure, (axes,) = panels(1)
     factor, time = clock(summary)
     scale, unit = energy_axis(summary, levels["level"].max())
+    caption = "The watched nodes. Lines coincide where nodes share one history."
+    charged = levels.loc[levels["level"] > 0, "slot"]
+    if len(charged) and charged.max() < levels["slot"].max() / 2:
+        all_empty = levels.loc[levels["slot"] > charged.max(), "slot"].min()
+        levels = levels[levels["slot"] <= 1.2 * all_empty]
+        caption += " All are empty at every later time that was recorded."
     for number, (names, node) in enumerate(
         list(levels.groupby(["group", "node"], sort=False))[:MOST_LINES]
     ):
@@ -64,9 +70,7 @@ def _levels(summary: Mapping[str, Any], levels: pd.DataFrame) -> Plot:
     axes.set(xlabel=time, ylabel=f"Battery level ({unit})", title="Battery levels in replication 0")
     axes.set_ylim(bottom=0)
     figure.legend(loc="outside right upper")
-    return Plot(
-        "levels", "The watched nodes. Lines coincide where nodes share one history.", figure
-    )
+    return Plot("levels", caption, figure)
 
 
 def energy(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
