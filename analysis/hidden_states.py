@@ -169,7 +169,7 @@ def _expect(
             forward[t, j] /= total
         product *= total if t and joined[t] else 1.0
         if product < 1e-200:
-            likelihood = likelihood + math.log(product)
+            likelihood += math.log(product)
             product = 1.0
     # Backwards, `backward[t % 2]` is the law of slot t's state given the whole sequence.
     for t in range(len(good) - 1, -1, -1):

@@ -34,9 +34,9 @@ class Node:
             if (self.env.now + 1) % PERIOD == 0:
                 self.queue = min(self.queue + 1, QUEUE)
             if self.queue and self.level - PACKET >= RESERVE:
-                self.level = self.level - PACKET
-                self.queue = self.queue - 1
-                self.sent = self.sent + 1
+                self.level -= PACKET
+                self.queue -= 1
+                self.sent += 1
             yield self.env.timeout(1)
 
 

@@ -65,7 +65,7 @@ class Emitter:
                     "spells() must go on yielding (good, slots), with a whole number of 1 or more."
                 )
             path.good = bool(good)
-            path.until = path.until + int(slots)
+            path.until += int(slots)
             path.power = self.sources.power[self.spec.first_state + path.good]
             yield self.env.timeout(int(slots))
 

@@ -97,7 +97,7 @@ class Splitter:
         for number, level in enumerate(levels):
             lowest, slots = self._sink(swarm, level, derive(key, number))
             sunk = np.flatnonzero(lowest <= level)
-            played = played + slots
+            played += slots
             if not len(sunk):
                 return 0.0, 0.0, played
             chance *= len(sunk) / copies

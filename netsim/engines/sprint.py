@@ -81,12 +81,12 @@ def sprint(
             if level <= slots * leak or after >= ceiling:
                 break
             level = min(after, capacity)
-            sleep = sleep - slots + awake
-            hits = hits + awake
+            sleep -= slots - awake
+            hits += awake
             slot += slots
             if slot < stop:
                 good = False
-                switch = switch + 1 + geometric(ahead[np.uint64(at)], bad_scale)
+                switch += 1 + geometric(ahead[np.uint64(at)], bad_scale)
                 at += 1
         if not good:
             slots = min(switch, stop) - slot
@@ -98,7 +98,7 @@ def sprint(
             slot += slots
             if slot < stop:
                 good = True
-                switch = switch + 1 + geometric(ahead[np.uint64(at)], good_scale)
+                switch += 1 + geometric(ahead[np.uint64(at)], good_scale)
                 at += 1
                 continue
         if slot > packet:

@@ -125,15 +125,15 @@ def _clock(
     forms = sorted((":" in cell, clocks.has_date(cell)) for cell in cells)
     if forms == [(False, True), (True, False)]:
         return moments  # a date, and a time of day
-    named = [j for j in numeric if re.fullmatch(_TIME, simplify(table.names[j]))]
+    titled = [j for j in table.columns if re.fullmatch(_TIME, simplify(table.names[j]))]
+    named = [j for j in numeric if j in titled]
     if len(found := moments or named) > 1:
         example = table.spell("time", table.names[found[0]])
         raise table.error(
             None,
             f"{[table.names[j] for j in found]} all look like times. Choose one, as in {example}.",
         )
-    unread = [j for j in table.columns if re.fullmatch(_TIME, simplify(table.names[j]))]
-    if not found and (unread := [j for j in unread if not sniffing.is_value(table.sample[0][j])]):
+    if not found and (unread := [j for j in titled if not sniffing.is_value(table.sample[0][j])]):
         raise table.error(
             None,
             f"{table.sample[0][unread[0]]!r:.60} in {table.names[unread[0]]!r} cannot be read as a "

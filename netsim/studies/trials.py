@@ -136,6 +136,6 @@ class SimulatedTrials:
 
 
 def _verdict(meets: bool, fails: bool) -> str:
-    if meets or fails:
-        return "meets" if meets else "fails"
-    return "undecided"
+    if meets:
+        return "meets"
+    return "fails" if fails else "undecided"
