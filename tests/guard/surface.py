@@ -1,0 +1,149 @@
+"""Describe what users rely on, as JSON: names, signatures, flags, keys, columns and numbers.
+
+It uses public names only, so it runs on any release. To record a new release, which gets a folder
+of its own, copy the last one's `scenarios` there and run `python -m tests.guard.surface FOLDER`.
+"""
+
+import dataclasses
+import hashlib
+import inspect
+import json
+import sys
+from pathlib import Path
+
+import pandas as pd
+import typer
+from typer.testing import CliRunner
+
+import analysis
+import netsim
+from netsim.cli import app
+
+
+def parameters(function):
+    return [
+        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
+        for each in inspect.signature(function).parameters.values()
+    ]
+
+
+def members(cls):
+    fields = (
+        [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    )
+    found = dict.fromkeys(fields)
+    for name in dir(cls):
+        if not name.startswith("_") and not hasattr(ValueError, name) and not hasattr(tuple, name):
+            member = getattr(cls, name)
+            found[name] = parameters(member) if inspect.isroutine(member) else None
+    return found
+
+
+def python():
+    """Each public name and member, with its parameters if it can be called."""
+    found = {}
+    for package in (netsim, analysis):
+        for name in package.__all__:
+            thing, path = getattr(package, name), f"{package.__name__}.{name}"
+            built = dataclasses.is_dataclass(thing) or hasattr(thing, "_fields")
+            found[path] = parameters(thing) if built or inspect.isfunction(thing) else None
+            if inspect.isclass(thing):
+                found |= {f"{path}.{key}": each for key, each in members(thing).items()}
+    return found
+
+
+def commands():
+    """Each command's arguments in order, and its flags with their defaults."""
+    found = {}
+    for name, command in typer.main.get_command(app).commands.items():
+        arguments = [p.name for p in command.params if p.param_type_name == "argument"]
+        flags = {
+            flag: {"required": p.required, "default": repr(p.default), "value": not p.is_flag}
+            for p in command.params
+            if p.param_type_name == "option"
+            for flag in (*p.opts, *p.secondary_opts)
+        }
+        found[name] = {"arguments": arguments, "flags": flags}
+    return found
+
+
+def scenario_keys():
+    schema = json.loads(CliRunner().invoke(app, ["schema"]).stdout)
+    tables = {"top": schema} | schema["$defs"]
+    return {
+        name: {key: each.get("default") for key, each in table.get("properties", {}).items()}
+        for name, table in tables.items()
+    }
+
+
+def key_paths(value, path=""):
+    if isinstance(value, dict):
+        return {path} | {p for key, each in value.items() for p in key_paths(each, f"{path}.{key}")}
+    if isinstance(value, list):
+        return {path} | {p for each in value for p in key_paths(each, f"{path}[]")}
+    return {path}
+
+
+def studies(folder):
+    """A small study of each kind, as a function that makes it."""
+    lone = netsim.load(
+        folder / "fixed-sleeps.toml",
+        {"nodes.always": None, "nodes.stops": None, "nodes.reserve": None, "run.slots": 100},
+    )
+    restarting = netsim.load(folder / "markov-and-schedule.toml", {"run.slots": 100})
+    replay = netsim.load(
+        folder / "logs.toml",
+        {f"nodes.{name}": None for name in ("dark", "avoid", "rectified")} | {"run.slots": 50},
+    )
+    return {
+        "run": lambda: netsim.run(folder / "learners.toml"),
+        "run of a network": lambda: netsim.run(folder / "link-budget.toml"),
+        "run to the first death": lambda: netsim.run(folder / "first-death.toml"),
+        "exact": lambda: netsim.exact(lone, by_initial=True),
+        "exact with restarts": lambda: netsim.exact(restarting, by_initial=False),
+        "validate": lambda: netsim.validate(lone),
+        "budget": lambda: netsim.budget(lone, 0.1, solve="capacity"),
+        "budget by simulation": lambda: netsim.budget(
+            netsim.load(folder / "hops.toml", {"run.slots": 200}), delivery=0.5, max_replications=40
+        ),
+        "sweep": lambda: netsim.sweep(lone, {"run.seed": [1, 2]}),
+        "fit": lambda: netsim.fit(
+            folder / "log.csv", "-15 dBm", states=2, scenario=replay, source="wrap", holdout=0.3
+        ),
+        "policy": lambda: netsim.policy(0.1, 0.2, 1, 1),
+    }
+
+
+def shape(result):
+    tables = {name: list(table.columns) for name, table in result.tables.items()}
+    return {"keys": sorted(key_paths(result.summary)), "tables": tables}
+
+
+def digests(nodes):
+    """One for each column, so that a new column changes none. Floats count to 12 digits."""
+
+    def text(value):
+        return "" if pd.isna(value) else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+    return {
+        name: hashlib.sha256("\n".join(map(text, column.tolist())).encode()).hexdigest()[:16]
+        for name, column in nodes.items()
+    }
+
+
+def record(folder):
+    scenarios = folder / "scenarios"
+    surface = {
+        "python": python(),
+        "commands": commands(),
+        "scenario": scenario_keys(),
+        "results": {name: shape(make()) for name, make in studies(scenarios).items()},
+    }
+    numbers = {p.stem: digests(netsim.run(p).nodes) for p in sorted(scenarios.glob("*.toml"))}
+    for name, content in (("surface", surface), ("digests", numbers)):
+        with (folder / f"{name}.json").open("x") as file:  # a record is never written again
+            file.write(json.dumps(content, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]))
