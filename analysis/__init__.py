@@ -7,24 +7,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from analysis.bayes_adaptive import solve_bayes_adaptive
-    from analysis.closed_form import closed_form_sleep, sleep_table
-    from analysis.device import Device, Load, TooLarge
-    from analysis.export import LabelledChain, labelled_chain
-    from analysis.outcomes import at_horizon, by_initial, eventually
-    from analysis.pomdp import SleepRule, long_run_sleep, optimal_sleep
-    from analysis.posterior import Posterior
-    from analysis.value_iteration import iterate_values
+    from analysis.chains.device import Device, Load, TooLarge
+    from analysis.chains.matrix import LabelledChain, labelled_chain
+    from analysis.policies.bayes_adaptive import solve_bayes_adaptive
+    from analysis.policies.closed_form import closed_form_sleep, sleep_table
+    from analysis.policies.pomdp import SleepRule, long_run_sleep, optimal_sleep
+    from analysis.policies.posterior import Posterior
+    from analysis.policies.value_iteration import iterate_values
+    from analysis.solvers.outcomes import at_horizon, by_initial, eventually
 
 _HOMES = {
-    "bayes_adaptive": ("solve_bayes_adaptive",),
-    "closed_form": ("closed_form_sleep", "sleep_table"),
-    "device": ("Device", "Load", "TooLarge"),
-    "export": ("LabelledChain", "labelled_chain"),
-    "outcomes": ("at_horizon", "by_initial", "eventually"),
-    "pomdp": ("SleepRule", "long_run_sleep", "optimal_sleep"),
-    "posterior": ("Posterior",),
-    "value_iteration": ("iterate_values",),
+    "policies.bayes_adaptive": ("solve_bayes_adaptive",),
+    "policies.closed_form": ("closed_form_sleep", "sleep_table"),
+    "chains.device": ("Device", "Load", "TooLarge"),
+    "chains.matrix": ("LabelledChain", "labelled_chain"),
+    "solvers.outcomes": ("at_horizon", "by_initial", "eventually"),
+    "policies.pomdp": ("SleepRule", "long_run_sleep", "optimal_sleep"),
+    "policies.posterior": ("Posterior",),
+    "policies.value_iteration": ("iterate_values",),
 }
 
 __all__ = [
@@ -51,7 +51,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that a light command does not pay for SciPy and Numba."""
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"analysis.{module}"), name)
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module 'analysis' has no attribute {name!r}")
 
 

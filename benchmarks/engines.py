@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from measure import best_time, process, run_apart
+from release import against_release
 
 import netsim
 
@@ -98,6 +99,10 @@ def main() -> None:
         "two cores over one: "
         f"{rows['compiled, two cores'][0] / rows['compiled, one core'][0]:.2f}\n"
     )
+
+    for name, scenario in (("compiled", work(10_000, 100_000)), ("simpy", work(NODES, 2000))):
+        now, then = against_release(scenario, name)
+        print(f"{name} over the first release: {then / now:.2f} x")
 
     for count, slots in ((1, 1), (10_000, 100_000), (10_000, 1_000_000), (1_000_000, 1000)):
         seconds, megabytes = run_apart(work(count, slots))

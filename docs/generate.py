@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from netsim.cli import app
-from netsim.scenario.schema import json_schema
+from netsim.scenario.schema.file import json_schema
 
 REFERENCE = Path(__file__).parent / "reference"
 MARK = "<!-- Below this line, docs/generate.py writes the page. -->\n"

@@ -3,63 +3,62 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from netsim import companion
+from netsim.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from netsim.errors import InputError
     from netsim.model.protocols import Observation, Policy, Source
     from netsim.output.folder import open_result, save
     from netsim.output.plots import plot
-    from netsim.output.reporting import report
-    from netsim.results import (
-        BudgetResult,
-        ExactResult,
-        FitResult,
-        PolicyResult,
-        Result,
-        RunResult,
-        SweepResult,
-        ValidationResult,
-    )
+    from netsim.output.report import report
+    from netsim.results.budget import BudgetResult
+    from netsim.results.exact import ExactResult
+    from netsim.results.fit import FitResult
+    from netsim.results.policy import PolicyResult
+    from netsim.results.result import Result
+    from netsim.results.run import RunResult
+    from netsim.results.sweep import SweepResult
+    from netsim.results.validation import ValidationResult
     from netsim.scenario.scenario import Scenario, load
-    from netsim.studies.budgeting import budget
-    from netsim.studies.exactness import exact
+    from netsim.studies.budget.study import budget
+    from netsim.studies.exact.export import export
+    from netsim.studies.exact.study import exact
     from netsim.studies.examples import init
-    from netsim.studies.exporting import export
-    from netsim.studies.fitting import fit
-    from netsim.studies.planning import policy
-    from netsim.studies.reproduction import reproduce
-    from netsim.studies.running import run
-    from netsim.studies.sweeping import sweep
-    from netsim.studies.validation import validate
+    from netsim.studies.fit.study import fit
+    from netsim.studies.policy.study import policy
+    from netsim.studies.reproduce.study import reproduce
+    from netsim.studies.run.study import run
+    from netsim.studies.sweep.study import sweep
+    from netsim.studies.validate.study import validate
 
-__version__ = "1.0.0"
+companion.secure()
 
 _HOMES = {
     "errors": ("InputError",),
     "model.protocols": ("Observation", "Policy", "Source"),
     "output.folder": ("save", "open_result"),
     "output.plots": ("plot",),
-    "output.reporting": ("report",),
-    "results": (
-        "Result",
-        "RunResult",
-        "ExactResult",
-        "ValidationResult",
-        "PolicyResult",
-        "BudgetResult",
-        "FitResult",
-        "SweepResult",
-    ),
+    "output.report": ("report",),
+    "results.result": ("Result",),
+    "results.run": ("RunResult",),
+    "results.exact": ("ExactResult",),
+    "results.validation": ("ValidationResult",),
+    "results.policy": ("PolicyResult",),
+    "results.budget": ("BudgetResult",),
+    "results.fit": ("FitResult",),
+    "results.sweep": ("SweepResult",),
     "scenario.scenario": ("Scenario", "load"),
-    "studies.budgeting": ("budget",),
-    "studies.exactness": ("exact",),
+    "studies.budget.study": ("budget",),
+    "studies.exact.study": ("exact",),
     "studies.examples": ("init",),
-    "studies.exporting": ("export",),
-    "studies.fitting": ("fit",),
-    "studies.planning": ("policy",),
-    "studies.reproduction": ("reproduce",),
-    "studies.running": ("run",),
-    "studies.sweeping": ("sweep",),
-    "studies.validation": ("validate",),
+    "studies.exact.export": ("export",),
+    "studies.fit.study": ("fit",),
+    "studies.policy.study": ("policy",),
+    "studies.reproduce.study": ("reproduce",),
+    "studies.run.study": ("run",),
+    "studies.sweep.study": ("sweep",),
+    "studies.validate.study": ("validate",),
 }
 
 __all__ = [

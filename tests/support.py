@@ -131,3 +131,12 @@ def scenarios(draw, groups=groups(), sources=sources()):  # noqa: B008
         "sources": {"a": draw(sources), "b": draw(sources)},
         "nodes": {f"g{n}": draw(groups) for n in range(draw(st.integers(1, 3)))},
     }
+
+
+BITS = [1, 1, 0, 0, 0, 1, 0, 1, 1, 1, 1, 0]
+
+
+def write_log(tmp_path, header, row, bits=BITS):
+    lines = [header] * bool(header) + [row(at, bit) for at, bit in enumerate(bits)]
+    (tmp_path / "log.txt").write_text("\n".join(lines) + "\n\n", "utf-8")
+    return tmp_path / "log.txt"

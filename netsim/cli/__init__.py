@@ -1,12 +1,15 @@
-"""The `netsim` command. Each command imports what it needs only when it runs."""
+"""The `netsim` command. Each command is thin, and imports what it needs only when it runs.
+
+Start at `command`, which wraps them all.
+"""
 
 import gc
 from typing import Annotated
 
 import typer
 
-from netsim import __version__
-from netsim.cli import design, measuring, paper, simulation
+from netsim.cli import design, measurements, paper, simulation
+from netsim.version import __version__
 
 app = typer.Typer(
     add_completion=False,
@@ -43,7 +46,7 @@ for _command in (
     design.budget,
     design.sweep,
     design.report,
-    measuring.fit,
+    measurements.fit,
     simulation.export,
     paper.policy,
     paper.reproduce,

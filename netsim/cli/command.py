@@ -16,7 +16,7 @@ from netsim.errors import InputError
 from netsim.output.words import printable
 
 if TYPE_CHECKING:
-    from netsim.results import Result
+    from netsim.results.result import Result
     from netsim.scenario.scenario import Scenario
 
 QUIET_SECONDS = 1.5  # a short job shows no progress
@@ -113,7 +113,7 @@ class Command:
             print("\r" + " " * 60 + "\r", end="", file=sys.stderr)
         self._shown = 0.0
 
-    def finish(self, result: "Result") -> None:
+    def finish(self, result: "Result[Any]") -> None:
         """Save the result if asked to, and print it."""
         from netsim.output import folder
 

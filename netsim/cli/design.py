@@ -49,8 +49,8 @@ def budget(
             progress=command.progress,
         )
         command.finish(result)
-    confirmations = [entry["confirmation"] or {} for entry in result.summary["groups"].values()]
-    raise Exit(int(any(each.get("verdict") == "disagree" for each in confirmations)))
+    confirmations = [entry["confirmation"] for entry in result.summary["groups"].values()]
+    raise Exit(int(any(each["verdict"] == "disagree" for each in confirmations if each)))
 
 
 def sweep(

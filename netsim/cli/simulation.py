@@ -143,6 +143,6 @@ def export(
 
 def schema() -> None:
     """Print the scenario format as a JSON Schema, for editors."""
-    from netsim.scenario.schema import json_schema
+    from netsim.scenario.schema.file import json_schema
 
     print(json.dumps(json_schema(), indent=1))

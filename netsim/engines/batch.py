@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import Ints
+from analysis.numerics.arrays import Ints
 from netsim.engines.plan import Plan
-from netsim.model.network import LATENCY_BINS
-from netsim.model.node import Node
+from netsim.model.network.traffic import LATENCY_BINS
+from netsim.model.node.state import Node
 from netsim.model.records import dtype_of
 
 STOP, DONE = range(2)  # a batch's `control`: set to stop it; its node-slots played so far

@@ -7,19 +7,19 @@ of the node's good and bad slots: the same share of each, and the same rate of s
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Bools, Floats, Ints
-from analysis.jit import kernel
-from netsim.model.harvester import FIXED_GAIN, offer
-from netsim.model.node import Node, Spec
+from analysis.numerics.arrays import Bools, Floats, Ints
+from analysis.numerics.jit import kernel
+from netsim.model.node.harvester import FIXED_GAIN, offer
+from netsim.model.node.spec import HarvesterSpec
+from netsim.model.node.state import Offer
 from netsim.model.randomness import generator
 from netsim.model.records import pack
 from netsim.model.sources import Source
-from netsim.scenario.groups import Group
+from netsim.scenario.resolve.groups import Group
 from netsim.scenario.scenario import Scenario
 
 MAX_PRODUCT = 64  # joint states that are enumerated; past that they are sampled
@@ -37,30 +37,30 @@ class Offers(NamedTuple):
 def offers(group: Group, sources: Sequence[Source], coupling: Floats, states: Ints) -> Offers:
     """`states[m, j]` is source j's state in joint state m."""
     spec, shape = group.spec, (len(coupling), len(states))
-    if spec.rectifier == FIXED_GAIN:
+    if spec.harvester.rectifier == FIXED_GAIN:
         good = np.broadcast_to(sources[0].good[states[:, 0]], shape)
-        return Offers(good, np.full(shape, spec.gain), good * spec.trickle)
+        return Offers(good, np.full(shape, spec.harvester.gain), good * spec.harvester.trickle)
     powers = np.column_stack([source.power[states[:, j]] for j, source in enumerate(sources)])
     found = Offers(np.zeros(shape, dtype=bool), *np.zeros((2, *shape), dtype=np.int64))
-    specs = pack(Spec, [replace(spec, last_point=len(group.curve))])
-    _fill(pack(Node, [Node()]), specs, group.curve, np.ascontiguousarray(coupling), powers, found)
+    specs = pack(HarvesterSpec, [spec.harvester])
+    _fill(pack(Offer, [Offer()]), specs, group.curve, np.ascontiguousarray(coupling), powers, found)
     return found
 
 
 @kernel
 def _fill(
-    nodes: Any, specs: Any, curve: Floats, coupling: Floats, powers: Floats, found: Offers
+    room: Any, specs: Any, curve: Floats, coupling: Floats, powers: Floats, found: Offers
 ) -> None:
-    node = nodes[0]
+    now = room[0]
     for i in range(len(coupling)):
         for m in range(len(powers)):
             power = 0.0
             for j in range(powers.shape[1]):
                 power += coupling[i, j] * powers[m, j]
-            offer(node, specs[0], curve, False, power)
-            found.good[i, m] = node.good
-            found.gain[i, m] = node.gain
-            found.trickle[i, m] = node.trickle
+            offer(now, specs[0], curve, False, power)
+            found.good[i, m] = now.good
+            found.gain[i, m] = now.gain
+            found.trickle[i, m] = now.trickle
 
 
 def joint_chain(sources: Sequence[Source]) -> tuple[Ints, Floats, Floats] | None:
@@ -104,13 +104,13 @@ def outlooks(scenario: Scenario, name: str) -> tuple[Floats, Ints]:
             plain = good[:, 0] != good[:, 1]
             p, q = np.where(plain, matrix[up, 1 - up], p), np.where(plain, matrix[1 - up, up], q)
             gain = np.where(plain, (good * gains).max(axis=1), gain)
-        if group.spec.rectifier == FIXED_GAIN:
-            gain = np.full(len(chunk), float(group.spec.gain))
-        parts.append(np.column_stack([gain, np.full(len(chunk), group.spec.cost), p, q]))
+        if group.spec.harvester.rectifier == FIXED_GAIN:
+            gain = np.full(len(chunk), float(group.spec.harvester.gain))
+        parts.append(np.column_stack([gain, np.full(len(chunk), group.spec.harvester.cost), p, q]))
     rows = np.concatenate(parts)
     if type(policy).learner:  # it is told no p or q, and each gain costs it a table
         rows[:, 2:] = 0
-        if group.spec.rectifier != FIXED_GAIN:
+        if group.spec.harvester.rectifier != FIXED_GAIN:
             rows[:, 0] = [float(f"{gain:.2g}") for gain in rows[:, 0]]
     distinct, again = distinct_rows(rows)
     return distinct, again[which]

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Floats, Ints
+from analysis.numerics.arrays import Floats, Ints
 from netsim.engines.outlook import outlooks
 from netsim.errors import InputError
 from netsim.model import protocols
-from netsim.model.network import Mesh, toll
-from netsim.model.node import FIXED_SLEEP, USER_POLICY, Spec
+from netsim.model.network.routes import first_routes
+from netsim.model.network.traffic import Mesh, toll
+from netsim.model.node.spec import FIXED_SLEEP, USER_POLICY, Spec
 from netsim.model.policies import LEARNERS
 from netsim.model.policies.base import Outlook
 from netsim.model.randomness import NEVER, named_key
 from netsim.model.records import dtype_of, pack
-from netsim.model.routing import first_routes
 from netsim.model.sources import flatten
 from netsim.model.world import Lessons, Member, World
-from netsim.scenario.messages import dotted
+from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
 
 MAX_SAMPLES = 2000  # of a watched level, so that memory does not grow with the run
@@ -77,8 +77,11 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = ()) -> Plan:
                 key=named_key(scenario.seed, "nodes", name),
                 first_node=first,
                 first_heard=len(heard),
-                first_point=len(curves),
-                last_point=len(curves) + len(group.curve),
+                harvester=replace(
+                    group.spec.harvester,
+                    first_point=len(curves),
+                    last_point=len(curves) + len(group.curve),
+                ),
                 learner=USER_POLICY if name in scenario.own_policies else learner,
             )
         )
@@ -146,12 +149,14 @@ def _mesh(scenario: Scenario, world: World) -> Mesh | None:
     if network is None or links is None:
         return None
     group = np.ascontiguousarray(world.members["group"])
-    tolls = np.array([toll(spec["initial"], spec["capacity"]) for spec in world.specs])[group]
+    tolls = np.array(
+        [toll(spec["store"]["initial"], spec["store"]["capacity"]) for spec in world.specs]
+    )[group]
     return Mesh(
         links=links,
         routes=first_routes(links, np.where(links.sink | (not scenario.reroute_slots), 1.0, tolls)),
         group=group,
-        queue=int(world.specs["queue"].max()),
+        queue=int(world.specs["load"]["queue"].max()),
         retries=network.retries,
         aloha=network.access.kind == "aloha",
         send_chance=float(getattr(network.access, "send_chance", 1.0)),

@@ -17,12 +17,13 @@ import simpy
 from netsim.engines.batch import Batch, blank_batch
 from netsim.engines.plan import Plan
 from netsim.errors import InputError
-from netsim.model.battery import harvest
-from netsim.model.coasting import coast
-from netsim.model.harvester import offer
-from netsim.model.load import serve
-from netsim.model.network import empty_traffic, exchange, report
-from netsim.model.node import NOT_YET, STOPPED, Node, Spec
+from netsim.model.network.traffic import empty_traffic, exchange, report
+from netsim.model.node.battery import harvest
+from netsim.model.node.harvester import offer
+from netsim.model.node.load import serve
+from netsim.model.node.spec import Spec
+from netsim.model.node.state import NOT_YET, STOPPED, Node
+from netsim.model.node.stretch import coast
 from netsim.model.protocols import Observation
 from netsim.model.randomness import NEVER, generator
 from netsim.model.records import pack, unpack
@@ -100,7 +101,7 @@ class Sensor:
             power += share * path.power
             if path.until < until:
                 until = path.until
-        offer(self.node, self.spec, self.world.curves, self.taps[0][0].good, power)
+        offer(self.node.offer, self.spec.harvester, self.world.curves, self.taps[0][0].good, power)
         return until
 
     def choose_sleep(self, slot: int) -> None:
@@ -108,21 +109,21 @@ class Sensor:
         if self.policy is None or self.rng is None:
             decide(node, self.spec, self.member, self.lessons, self.memory, slot)
             return
-        level = node.level * self.stage.plan.quantum
-        sleep = self.policy.sleep_slots(Observation(slot, bool(node.good), level, self.rng))
+        level = node.store.level * self.stage.plan.quantum
+        sleep = self.policy.sleep_slots(Observation(slot, bool(node.offer.good), level, self.rng))
         if sleep is not None and (not isinstance(sleep, Integral) or sleep < 0):
             raise InputError(
                 f"Your policy asked for {sleep!r} slots of sleep in slot {slot}. "
                 "sleep_slots() must return a whole number, 0 or more, or None."
             )
-        node.sleep = NEVER if sleep is None else min(int(sleep), NEVER)
+        node.sleeper.left = NEVER if sleep is None else min(int(sleep), NEVER)
 
     def note_level(self, slot: int) -> int:
         """Record a watched level if it is due. Returns the slot at which the next is due."""
         if self.levels is None:
             return NEVER
         stride = self.world.stride
-        self.levels[-(-slot // stride)] = self.node.level
+        self.levels[-(-slot // stride)] = self.node.store.level
         return slot - slot % stride + stride
 
     def live(self) -> Process:
@@ -130,19 +131,19 @@ class Sensor:
         node, spec, env, end = self.node, self.spec, self.stage.env, self.world.slots
         yield env.timeout(NODES_ACT)
         slot = 0
-        while slot < end and node.status != STOPPED:
+        while slot < end and node.store.status != STOPPED:
             woke = slot
             until = min(self.listen(), self.note_level(slot), end)
             slot = coast(node, spec, slot, until)
-            while slot < until and node.status != STOPPED:
+            while slot < until and node.store.status != STOPPED:
                 if harvest(node, spec, slot):
                     self.choose_sleep(slot)
                 serve(node, spec, slot)
                 slot = coast(node, spec, slot + 1, until)
-            if slot < end and node.status != STOPPED:
+            if slot < end and node.store.status != STOPPED:
                 yield env.timeout(slot - woke)
         if self.levels is not None:
-            self.levels[-(-slot // self.world.stride) :] = node.level
+            self.levels[-(-slot // self.world.stride) :] = node.store.level
         for emitter in self.emitters:
             emitter.listeners -= 1
 
@@ -152,7 +153,7 @@ class Sensor:
         yield stage.env.timeout(NODES_ACT)
         until = 0
         for slot in itertools.count():
-            if node.status != STOPPED:
+            if node.store.status != STOPPED:
                 if until <= slot:
                     until = self.listen()
                 if harvest(node, spec, slot):
@@ -193,7 +194,9 @@ class Stage:
         nodes = [sensor.node for sensor in self.sensors]
         watched = [sensor for sensor in self.sensors if sensor.levels is not None]
         for slot in itertools.count():
-            death = world.stop_at_first_death and any(n.slots_to_empty != NOT_YET for n in nodes)
+            death = world.stop_at_first_death and any(
+                n.store.slots_to_empty != NOT_YET for n in nodes
+            )
             for sensor in watched:
                 sensor.note_level(slot)
             if death or slot == world.slots:

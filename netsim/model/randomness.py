@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.jit import kernel, rule
+from analysis.numerics.jit import kernel, rule
 
 NEVER = 1 << 60  # a slot that no run reaches, and a sleep that never ends
 

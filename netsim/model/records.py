@@ -1,10 +1,10 @@
-"""Flat records: objects for the SimPy engine, rows of a structured array for the compiled one.
+"""Records: objects for the SimPy engine, rows of a structured array for the compiled one.
 
-A rule reads and writes `node.level` in the same way on either.
+A rule reads and writes `node.store.level` in the same way on either. A record within a record is
+stored in line, so that parts cost compiled code nothing.
 """
 
 import dataclasses
-import operator
 from collections.abc import Sequence
 from typing import Any, TypeVar, dataclass_transform
 
@@ -16,19 +16,36 @@ _TYPES = {int: np.int64, float: np.float64, bool: np.bool_}
 
 @dataclass_transform()
 def record(cls: type[T]) -> type[T]:
-    """Make a class of `int`, `float` and `bool` fields into a record."""
+    """Make a class of `int`, `float`, `bool` and `part` fields into a record."""
     return dataclasses.dataclass(slots=True)(cls)
 
 
+def part(cls: type[T]) -> T:
+    """The default of a field that is a record itself."""
+    return dataclasses.field(default_factory=cls)
+
+
 def dtype_of(cls: Any) -> np.dtype[Any]:
-    return np.dtype([(f.name, _TYPES[f.type]) for f in dataclasses.fields(cls)], align=True)  # type: ignore[index]
+    kinds: dict[str, Any] = cls.__annotations__
+    return np.dtype([(n, _TYPES.get(k) or dtype_of(k)) for n, k in kinds.items()], align=True)
 
 
 def pack(cls: type[T], records: Sequence[T]) -> Any:
     """The records as one structured array."""
-    fields = operator.attrgetter(*(dtype_of(cls).names or ()))
-    return np.array([fields(each) for each in records], dtype=dtype_of(cls))
+    return np.array([_row(each) for each in records], dtype=dtype_of(cls))
 
 
 def unpack(cls: type[T], array: Any) -> list[T]:
-    return [cls(*row) for row in array.tolist()]
+    return [_built(cls, row) for row in array.tolist()]
+
+
+def _row(each: Any) -> tuple[Any, ...]:
+    return tuple(
+        getattr(each, name) if kind in _TYPES else _row(getattr(each, name))
+        for name, kind in type(each).__annotations__.items()
+    )
+
+
+def _built(cls: Any, row: tuple[Any, ...]) -> Any:
+    kinds = cls.__annotations__.values()
+    return cls(*(v if k in _TYPES else _built(k, v) for k, v in zip(kinds, row, strict=True)))

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Bools, Floats, Ints
-from analysis.jit import rule
-from analysis.stationary import stationary
+from analysis.numerics.arrays import Bools, Floats, Ints
+from analysis.numerics.jit import rule
+from analysis.numerics.stationary import stationary
 from netsim.model.randomness import NEVER, uniform, wait, wait_scale
 from netsim.model.records import pack, record
 

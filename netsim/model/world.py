@@ -2,11 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from analysis.arrays import Floats, Ints
-from analysis.jit import rule
-from netsim.model.battery import check_ends
-from netsim.model.load import first_packet
-from netsim.model.node import NOT_YET, Node, Spec
+from analysis.numerics.arrays import Floats, Ints
+from analysis.numerics.jit import rule
+from netsim.model.node.battery import check_ends
+from netsim.model.node.load import first_packet
+from netsim.model.node.spec import Spec
+from netsim.model.node.state import NOT_YET, Node
 from netsim.model.policies import learn
 from netsim.model.randomness import NEVER, POLICY, STREAMS, derive
 from netsim.model.records import record
@@ -62,12 +63,15 @@ def path_key(source: SourceSpec, node: int, replication: int) -> int:
 @rule
 def begin(node: Node, spec: Spec, member: Member, key: int) -> None:
     """Set up a node, all of whose fields are 0, for slot 0."""
-    node.key, node.level, node.weight = key, spec.initial, 1.0
-    node.sleep = member.first_sleep
-    node.sleep_after_good, node.sleep_after_bad = member.sleep_after_good, member.sleep_after_bad
-    node.slots_to_empty = node.slots_to_full = node.slots_to_cut_off = NOT_YET
-    node.last_seen = -NEVER
-    node.next_packet = first_packet(node, spec)
+    node.key, node.store.level, node.reward.weight = key, spec.store.initial, 1.0
+    node.sleeper.left = member.first_sleep
+    node.sleeper.after_good, node.sleeper.after_bad = (
+        member.sleep_after_good,
+        member.sleep_after_bad,
+    )
+    node.store.slots_to_empty = node.store.slots_to_full = node.radio.slots_to_cut_off = NOT_YET
+    node.sleeper.last_seen = -NEVER
+    node.queue.next_packet = first_packet(node, spec)
     if not member.sink:
         check_ends(node, spec, 0)
 
@@ -84,13 +88,13 @@ def forget(member: Member, lessons: Any, memory: Floats) -> None:
 @rule
 def decide(node: Node, spec: Spec, member: Member, lessons: Any, memory: Floats, slot: int) -> None:
     """Choose the sleep of a node that has seen its source in `slot`."""
-    node.sleep = node.sleep_after_good if node.good else node.sleep_after_bad
+    node.sleeper.left = node.sleeper.after_good if node.offer.good else node.sleeper.after_bad
     # Numba drops this branch when `lessons` is None, and so compiles no learner.
     if lessons is not None:  # noqa: SIM102
         if spec.learner >= 0:
             at = 2 * member.table
             table = lessons.numbers[lessons.bounds[at] : lessons.bounds[at + 1]]
-            gap = 0 if node.last_seen == -NEVER else slot - node.last_seen
+            gap = 0 if node.sleeper.last_seen == -NEVER else slot - node.sleeper.last_seen
             key = derive(node.key, STREAMS * (slot + 1) + POLICY)
-            node.sleep = learn(spec.learner, memory, table, bool(node.good), gap, key)
-            node.last_seen = slot
+            node.sleeper.left = learn(spec.learner, memory, table, bool(node.offer.good), gap, key)
+            node.sleeper.last_seen = slot

@@ -1,1 +1,4 @@
-"""Results as folders, tables, plots and pages."""
+"""Results for people and for disks: folders, the terminal, plots and the report.
+
+Start at `folder` for files, and at `views` for words.
+"""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from scipy import sparse
 
-from analysis.export import LabelledChain
+from analysis.chains.matrix import LabelledChain
 from netsim.output import files, tabular
 
 

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from netsim.errors import InputError
 from netsim.output import files, folder
-from netsim.results import Result
+from netsim.results.result import Result
 
 MANIFEST, LOCK = "sweep.json", ".lock"
 
@@ -30,7 +30,7 @@ class Checkpoints:
         with files.whole_file(self._point(number)) as staging:
             staging.write_bytes(content)
 
-    def finish(self, result: Result, plots: str) -> None:
+    def finish(self, result: Result[Any], plots: str) -> None:
         """Add the tables and plots, the summary last. A finished folder is left as it is."""
         if not (self.path / "summary.json").exists():
             with files.staged(self.path, self.path) as staging:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,30 @@ import tomli_w
 
 from netsim.errors import InputError, suggest
 from netsim.output import files, tabular
-from netsim.results import FORMAT, Result, versions
+from netsim.results.budget import BudgetResult
+from netsim.results.exact import ExactResult
+from netsim.results.fit import FitResult
+from netsim.results.policy import PolicyResult
+from netsim.results.reproduction import ReproductionResult
+from netsim.results.result import FORMAT, Result, versions
+from netsim.results.run import RunResult
+from netsim.results.sweep import SweepResult
+from netsim.results.validation import ValidationResult
 from netsim.scenario.scenario import Scenario, load
 
+KINDS: dict[str, type[Result[Any]]] = {
+    cls.kind: cls
+    for cls in (
+        RunResult,
+        ExactResult,
+        ValidationResult,
+        PolicyResult,
+        ReproductionResult,
+        BudgetResult,
+        FitResult,
+        SweepResult,
+    )
+}
 PLOT_FORMATS = ("png", "svg", "pdf", "none")
 
 
@@ -24,7 +46,11 @@ def check_options(format: str, plots: str) -> None:
 
 
 def save(
-    result: Result, folder: str | os.PathLike[str], *, format: str = "parquet", plots: str = "png"
+    result: Result[Any],
+    folder: str | os.PathLike[str],
+    *,
+    format: str = "parquet",
+    plots: str = "png",
 ) -> Path:
     """Write a result to a new or empty folder, whole or not at all.
 
@@ -36,7 +62,7 @@ def save(
     return Path(folder)
 
 
-def write(result: Result, folder: Path, format: str, plots: str) -> None:
+def write(result: Result[Any], folder: Path, format: str, plots: str) -> None:
     index = {}
     for name, table in result.tables.items():
         file = f"{name}.{format if name == 'nodes' else 'csv'}"
@@ -48,10 +74,10 @@ def write(result: Result, folder: Path, format: str, plots: str) -> None:
         from netsim.output.plots import save_plots
 
         save_plots(result, folder, plots)
-    (folder / "summary.json").write_text(to_json(result.summary | {"tables": index}), "utf-8")
+    (folder / "summary.json").write_text(to_json({**result.summary, "tables": index}), "utf-8")
 
 
-def to_json(summary: dict[str, Any]) -> str:
+def to_json(summary: Mapping[str, object]) -> str:
     return json.dumps(summary, indent=1, allow_nan=False) + "\n"
 
 
@@ -83,7 +109,7 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
     (folder / "scenario.toml").write_text(scenario_text(scenario, data), "utf-8")
 
 
-def open_result(folder: str | os.PathLike[str]) -> Result:
+def open_result(folder: str | os.PathLike[str]) -> Result[Any]:
     """Read back what `save`, or a command's `--out`, has written."""
     folder = Path(folder)
     path = folder / "summary.json"
@@ -100,7 +126,7 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
                 f"{path}: its format is {summary['format']!r}, and this netsim reads {FORMAT}. "
                 "Upgrade netsim."
             )
-        kind = {cls.kind: cls for cls in Result.__subclasses__()}[summary["kind"]]
+        kind = KINDS[summary["kind"]]
         tables = {
             name: tabular.read_table(folder / Path(entry["file"]).name, entry["columns"])
             for name, entry in summary.pop("tables").items()

@@ -1,5 +1,7 @@
 """Print a result for people."""
 
+from typing import Any
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -7,12 +9,12 @@ from rich.text import Text
 
 from netsim.output.views import view_of
 from netsim.output.words import printable
-from netsim.results import Result
+from netsim.results.result import Result
 
 _STYLES = {"good": "bold green", "bad": "bold red", "unsure": "bold yellow", "plain": "bold"}
 
 
-def show(result: Result) -> None:
+def show(result: Result[Any]) -> None:
     """Everything goes in as `Text`, which Rich never reads as markup."""
     view = view_of(result)
     console = Console(highlight=False)

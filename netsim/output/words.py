@@ -2,8 +2,10 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from netsim.results.result import Head
 
 _TIMES = ((31_557_600, "years"), (86_400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
 
@@ -45,8 +47,7 @@ def percent(chance: Any) -> str:
     return f"{100 * chance:.{digits}g} %"
 
 
-def interval(estimate: Mapping[str, Any], digits: int = 5) -> str:
-    low, high = estimate["low"], estimate["high"]
+def between(low: float | None, high: float | None, digits: int = 5) -> str:
     return "-" if is_blank(low) else f"{number(low, digits)} to {number(high, digits)}"
 
 
@@ -54,7 +55,7 @@ def time_unit(seconds: float) -> tuple[float, str]:
     return next(((size, name) for size, name in _TIMES if seconds >= 2 * size), _TIMES[-1])
 
 
-def slots(count: float, summary: Mapping[str, Any]) -> str:
+def slots(count: float, summary: "Head") -> str:
     """A number of slots, with the time that it takes if the slot has a length."""
     text = f"{number(count, 4)} slot{'s' * (count != 1)}"
     if slot := summary.get("slot_seconds"):

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
+from netsim import limits
 from netsim.errors import InputError
-from netsim.scenario import changes, limits
-from netsim.scenario.messages import dotted
+from netsim.readers.messages import dotted
+from netsim.scenario import changes
 
 _END = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([^\W\d]*|%)\s*"
 _RANGE = re.compile(f"{_END}:{_END}(?::{_END})?")

@@ -1,1 +1,4 @@
-"""What users ask of the engines and of the mathematics."""
+"""The verbs. Each has a folder, and starts at the `study` in it.
+
+`measures` and `notes` hold what they share. Their summaries are typed in `netsim.results`.
+"""

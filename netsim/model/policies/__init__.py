@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from analysis.arrays import Floats
-from analysis.jit import kernel, rule
+from analysis.numerics.arrays import Floats
+from analysis.numerics.jit import kernel, rule
 from netsim.model.policies import (
     baselines,
     bayes,

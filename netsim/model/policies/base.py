@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Floats
+from analysis.numerics.arrays import Floats
 from netsim.model.settings import Settings
 
 Learner = Callable[[Floats, Floats, bool, int, int], int]

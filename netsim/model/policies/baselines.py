@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from analysis.arrays import Floats
-from analysis.jit import rule
+from analysis.numerics.arrays import Floats
+from analysis.numerics.jit import rule
 from netsim.model.policies.base import Outlook, Program
 from netsim.model.policies.sampling import Learning, Prior, sleep_for
 from netsim.model.randomness import derive, uniform

@@ -13,9 +13,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from analysis import pomdp
-from analysis.arrays import Floats
-from analysis.jit import rule
+from analysis.numerics.arrays import Floats
+from analysis.numerics.jit import rule
+from analysis.policies import pomdp
 from netsim.model.policies.base import Outlook, Program
 from netsim.model.policies.sampling import Learning, Prior
 from netsim.model.settings import WHOLE, Chance

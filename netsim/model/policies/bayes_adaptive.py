@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from analysis.arrays import Floats
-from analysis.bayes_adaptive import MAX_HORIZON, solve_bayes_adaptive
-from analysis.jit import rule
+from analysis.numerics.arrays import Floats
+from analysis.numerics.jit import rule
+from analysis.policies.bayes_adaptive import MAX_HORIZON, solve_bayes_adaptive
 from netsim.model.policies.base import Outlook, PolicySettings, Program
 from netsim.model.policies.sampling import Prior
 from netsim.model.randomness import NEVER

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from analysis import pomdp
-from analysis.closed_form import closed_form_sleep
-from analysis.value_iteration import iterate_values
+from analysis.policies import pomdp
+from analysis.policies.closed_form import closed_form_sleep
+from analysis.policies.value_iteration import iterate_values
 from netsim.model.policies.base import Outlook, PolicySettings, Program
 from netsim.model.settings import Discount
 

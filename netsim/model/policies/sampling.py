@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from analysis.arrays import Floats
-from analysis.closed_form import best_sleep_within
-from analysis.jit import rule
+from analysis.numerics.arrays import Floats
+from analysis.numerics.jit import rule
+from analysis.policies.closed_form import best_sleep_within
 from netsim.model.policies.base import Outlook, PolicySettings
 from netsim.model.settings import WHOLE, Discount
 

@@ -5,12 +5,13 @@ import importlib
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from netsim.output.plots.style import STYLE, Plot
-from netsim.results import Result
+from netsim.results.result import Result
 
 
 @contextlib.contextmanager
@@ -21,17 +22,17 @@ def styled() -> Iterator[None]:
         yield
 
 
-def plots_of(result: Result) -> list[Plot]:
+def plots_of(result: Result[Any]) -> list[Plot]:
     with styled():
         return list(importlib.import_module(f"{__name__}.{result.kind}").plots(result))
 
 
-def plot(result: Result) -> dict[str, Figure]:
+def plot(result: Result[Any]) -> dict[str, Figure]:
     """A result's plots, by name, as Matplotlib figures to adjust and save."""
     return {each.name: each.figure for each in plots_of(result)}
 
 
-def save_plots(result: Result, folder: Path, format: str) -> None:
+def save_plots(result: Result[Any], folder: Path, format: str) -> None:
     with styled():
         for name, figure in plot(result).items():
             figure.savefig(folder / f"{name}.{format}")

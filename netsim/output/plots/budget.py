@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.output.plots.style import COLOURS, Plot, energy_axis, label, panels
-from netsim.results import BudgetResult
+from netsim.results.budget import BudgetResult, BudgetSummary
 
 MOST_PANELS = 6
 _MEASURES = {
@@ -23,20 +23,23 @@ _MEASURES = {
 def plots(result: BudgetResult) -> Iterator[Plot]:
     summary = result.summary
     groups = list(result.trials.groupby("group", sort=False))
-    aims = [aim for aim in _MEASURES if summary[aim]]
+    targets = {"risk": summary["risk"], "delivery": summary["delivery"]}
+    aims = {aim: target for aim, target in targets.items() if target}
     wanted = [(name, rows, aim) for name, rows in groups for aim in aims][:MOST_PANELS]
     figure, axes = panels(len(wanted), size=(4.8, 3.8))
     for panel, (name, rows, aim) in zip(axes, wanted, strict=True):
-        _draw(panel, summary, str(name), rows.dropna(subset="p_empty"), aim)
+        _draw(panel, summary, str(name), rows.dropna(subset="p_empty"), aim, aims[aim])
     yield Plot("budget", "Each point is a value that was tried. Bars are 95 % intervals.", figure)
 
 
-def _draw(axes: Any, summary: dict[str, Any], name: str, rows: pd.DataFrame, aim: str) -> None:
+def _draw(
+    axes: Any, summary: BudgetSummary, name: str, rows: pd.DataFrame, aim: str, target: float
+) -> None:
     group, (mean, low, high, measure) = summary["groups"][name], _MEASURES[aim]
     units = {"period": (1.0, "slots"), "rate": (1.0, "packets a slot")}
     scale, unit = units.get(group["solve"]) or energy_axis(summary, rows["value"].max())
     if aim == "risk" and group["method"] == "exact" and rows[mean].any():
-        rows = rows[rows[mean] > min(summary["risk"] * 1e-6, rows[mean].max() / 2)]
+        rows = rows[rows[mean] > min(target * 1e-6, rows[mean].max() / 2)]
         axes.set_yscale("log")
     x = rows["value"] * scale
     if group["method"] == "exact":
@@ -44,13 +47,13 @@ def _draw(axes: Any, summary: dict[str, Any], name: str, rows: pd.DataFrame, aim
     else:
         bars = [(rows[mean] - rows[low]).abs(), (rows[high] - rows[mean]).abs()]
         axes.errorbar(x, rows[mean], bars, fmt="o-", ms=4, color=COLOURS[0], label="simulated")
-    axes.axhline(summary[aim], color="black", linestyle=":", label="target")
+    axes.axhline(target, color="black", linestyle=":", label="target")
     if group["value"] is not None:
         axes.axvline(group["value"] * scale, color=COLOURS[2], label="answer")
-    if limit := (group["mean_energy"] or {}).get("limit"):
+    if group["mean_energy"] and (limit := group["mean_energy"]["limit"]):
         axes.axvline(limit, color=COLOURS[1], linestyle="--", label="mean-energy limit")
-    if (check := group["confirmation"]) and check["mean"]:
-        bars = [[check["mean"] - check["low"]], [check["high"] - check["mean"]]]
+    if (check := group["confirmation"]) and check["mean"] and group["value"] is not None:
+        bars = [[abs((end or 0) - check["mean"])] for end in (check["low"], check["high"])]
         axes.errorbar(
             group["value"] * scale,
             check["mean"],

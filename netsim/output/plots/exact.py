@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from netsim.output.plots.run import survival
 from netsim.output.plots.style import Plot
-from netsim.results import ExactResult
+from netsim.results.exact import ExactResult
 
 
 def plots(result: ExactResult) -> Iterator[Plot]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.output.plots.style import COLOURS, Plot, label, panels
-from netsim.results import FitResult
+from netsim.results.fit import FitResult
 
 
 def plots(result: FitResult) -> Iterator[Plot]:

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netsim.output.plots.style import COLOURS, Plot, label
+from netsim.results.run import RunSummary
 
 MOST_LABELS = 130
 
 
-def risk_map(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
+def risk_map(summary: RunSummary, nodes: pd.DataFrame) -> Plot:
     span = np.ptp(nodes[["x", "y"]].dropna().to_numpy(), axis=0).max() or 1.0
     scale, unit = (1e-3, "km") if span > 5000 else (1.0, "m")
     nodes = nodes.assign(x=nodes["x"] * scale, y=nodes["y"] * scale)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from netsim.output.plots.style import COLOURS, Plot, panels
-from netsim.results import ReproductionResult
+from netsim.results.reproduction import ReproductionResult
 
 _ENDLESS = {"harvest until the first failure": "#000000", "never harvest": "#9a9a9a"}
 _OUTSIDE = "White is outside the paper's assumption 1 - p > q."

@@ -1,14 +1,14 @@
 """The plots of a simulation."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from netsim.output.plots.places import risk_map
 from netsim.output.plots.style import COLOURS, Plot, clock, energy_axis, label, line_style, panels
-from netsim.results import RunResult
+from netsim.results.result import Head
+from netsim.results.run import RunResult
 
 MOST_LINES = 12
 _USES = {
@@ -30,7 +30,7 @@ def plots(result: RunResult) -> Iterator[Plot]:
     yield energy(result.summary, result.nodes)
 
 
-def survival(summary: Mapping[str, Any], distribution: pd.DataFrame, origin: str) -> Plot:
+def survival(summary: Head, distribution: pd.DataFrame, origin: str) -> Plot:
     figure, (alive, full) = panels(2)
     factor, time = clock(summary)
     curves = list(
@@ -52,7 +52,7 @@ def survival(summary: Mapping[str, Any], distribution: pd.DataFrame, origin: str
     )
 
 
-def _levels(summary: Mapping[str, Any], levels: pd.DataFrame) -> Plot:
+def _levels(summary: Head, levels: pd.DataFrame) -> Plot:
     figure, (axes,) = panels(1)
     factor, time = clock(summary)
     scale, unit = energy_axis(summary, levels["level"].max())
@@ -73,7 +73,7 @@ def _levels(summary: Mapping[str, Any], levels: pd.DataFrame) -> Plot:
     return Plot("levels", caption, figure)
 
 
-def energy(summary: Mapping[str, Any], nodes: pd.DataFrame) -> Plot:
+def energy(summary: Head, nodes: pd.DataFrame) -> Plot:
     nodes = nodes.loc[~nodes["sink"], ["group", *_USES]] if "sink" in nodes else nodes
     means = nodes.groupby("group", observed=True)[list(_USES)].mean().head(MOST_LINES)
     figure, (axes,) = panels(1, size=(7.2, 1.6 + 0.4 * len(means)))

@@ -1,6 +1,5 @@
 """The look of every plot, and the guard on users' text in it."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -8,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from netsim.output import words
+from netsim.results.result import Head
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
@@ -63,7 +63,7 @@ def panels(
     return figure, axes[:count]
 
 
-def clock(summary: Mapping[str, Any], slots: float | None = None) -> tuple[float, str]:
+def clock(summary: Head, slots: float | None = None) -> tuple[float, str]:
     """The factor from slots to the time axis, and its label."""
     if slot := summary.get("slot_seconds"):
         size, name = words.time_unit(slot * (slots or summary["slots"]))
@@ -71,7 +71,7 @@ def clock(summary: Mapping[str, Any], slots: float | None = None) -> tuple[float
     return 1.0, "Time (slots)"
 
 
-def energy_axis(summary: Mapping[str, Any], largest: float) -> tuple[float, str]:
+def energy_axis(summary: Head, largest: float) -> tuple[float, str]:
     """The factor from a table's energies to a handy unit, and that unit."""
     if summary["energy_unit"] != "J":
         return 1.0, "units"

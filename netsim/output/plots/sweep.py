@@ -9,8 +9,9 @@ import pandas as pd
 
 from netsim.output.plots.style import Plot, label, line_style, panels
 from netsim.output.views.sweep import short_names, without_repeats
-from netsim.results import SweepResult
-from netsim.scenario import units
+from netsim.readers import units
+from netsim.results.result import Head
+from netsim.results.sweep import SweepResult
 
 MOST_LINES = 16
 _ALSO = (
@@ -94,7 +95,7 @@ def _amounts(values: list[Any]) -> tuple[list[float], str] | None:
     return None
 
 
-def _unit(key: str, summary: dict[str, Any]) -> str:
+def _unit(key: str, summary: Head) -> str:
     name = key.rpartition(".")[2]
     if name in ("capacity", "initial", "reserve", "leak", "gain", "cost", "discounted_reward"):
         return f" ({summary['energy_unit']})"

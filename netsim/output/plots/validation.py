@@ -7,7 +7,7 @@ from scipy import stats
 
 from netsim.output.plots.run import energy
 from netsim.output.plots.style import COLOURS, Plot, clock, label, panels
-from netsim.results import ValidationResult
+from netsim.results.validation import ValidationResult
 
 MOST_PANELS = 6
 

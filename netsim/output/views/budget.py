@@ -1,17 +1,16 @@
 """A budget, in words."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from netsim.output import words
 from netsim.output.views.view import Sheet, View
-from netsim.results import BudgetResult
+from netsim.results.budget import BudgetResult, BudgetSummary, Finding, TrialRow
 
 _BEST = {"period": "shortest", "rate": "highest"}
 _BEYOND = {"period": "shorter", "rate": "higher"}
 
 
-def _setting(group: Mapping[str, Any], trial: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
+def _setting(group: Finding, trial: TrialRow, summary: BudgetSummary) -> str:
     return (
         words.slots(trial["value"], summary)
         if group["solve"] == "period"
@@ -19,7 +18,7 @@ def _setting(group: Mapping[str, Any], trial: Mapping[str, Any], summary: Mappin
     )
 
 
-def _sentence(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
+def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
     solve = group["solve"].replace("initial", "initial charge")
     answer = group["answer"]
     aims = [f"the risk at or under {words.percent(summary['risk'])}"] if summary["risk"] else []
@@ -31,6 +30,7 @@ def _sentence(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -
     limited = f" Node {who['node']} of {who['group']!r} limits it." if who["node"] else ""
     if answer is None:
         closest = group["closest"]
+        assert closest is not None
         tried = " that was tried" * bool(group["untried"])
         verb = "is shown to keep" if closest["verdict"] == "undecided" else "keeps"
         return (
@@ -53,7 +53,7 @@ def _sentence(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -
     )
 
 
-def _trials(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -> Sheet:
+def _trials(name: str, group: Finding, summary: BudgetSummary) -> Sheet:
     rows = []
     for title in ("next_worse", "answer", "closest"):
         if trial := group[title]:
@@ -72,7 +72,7 @@ def _trials(name: str, group: Mapping[str, Any], summary: Mapping[str, Any]) -> 
     )
 
 
-def _facts(group: Mapping[str, Any], unit: str) -> Iterator[tuple[str, str]]:
+def _facts(group: Finding, unit: str) -> Iterator[tuple[str, str]]:
     solve = group["solve"]
     if mean := group["mean_energy"]:
         income, spending, limit = (
@@ -83,7 +83,10 @@ def _facts(group: Mapping[str, Any], unit: str) -> Iterator[tuple[str, str]]:
             yield "mean-energy limit", f"{solve} {limit}, which takes no account of risk"
     if check := group["confirmation"]:
         runs = f"{check['replications']:,} runs"
-        yield "simulated", f"{words.interval(check)} in {runs}: {check['verdict']}"
+        yield (
+            "simulated",
+            f"{words.between(check['low'], check['high'])} in {runs}: {check['verdict']}",
+        )
     beyond = f"{_BEYOND.get(solve, 'smaller')} values"
     if group["monotone_because"]:
         yield beyond, "cannot meet it: the risk is provably monotone here"

@@ -1,16 +1,13 @@
 """The exact answers, in words."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from netsim.output import words
 from netsim.output.views.view import Sheet, View
-from netsim.results import ExactResult
+from netsim.results.exact import ExactGroup, ExactResult, Part
 
 MOST_NODES = 30
 
 
-def _cell(group: Mapping[str, Any], part: str, quantity: str) -> str:
+def _cell(group: ExactGroup, part: Part, quantity: str) -> str:
     values = group[part]
     value, power = values.get(quantity), values.get(f"log10_{quantity}")
     text = words.from_log10(power) if not value and power is not None else words.number(value, 8)
@@ -49,7 +46,7 @@ def view(result: ExactResult) -> View:
                 r.node or "all",
                 r.precision,
                 words.number(r.value),
-                words.interval(r._asdict()),
+                words.between(r.low, r.high),
             ]
             for r in risks.head(MOST_NODES).itertuples()
         ]

@@ -1,8 +1,10 @@
 """A fit, in words."""
 
+from typing import Final
+
 from netsim.output import words
 from netsim.output.views.view import Sheet, View
-from netsim.results import FitResult
+from netsim.results.fit import FitResult
 
 _VERDICTS = {
     "fits": ("Two states fit this log's good and bad spells", "good"),
@@ -13,7 +15,7 @@ _VERDICTS = {
         "unsure",
     ),
 }
-_FIGURES = (
+_FIGURES: Final = (
     "good_fraction",
     "mean_good_slots",
     "mean_bad_slots",
@@ -25,7 +27,8 @@ _FIGURES = (
 def view(result: FitResult) -> View:
     summary, tables, number = result.summary, result.tables, words.number
     rows = [
-        [name, number(e["mean"]), words.interval(e)] for name, e in summary["intervals"].items()
+        [name, number(e["mean"]), words.between(e["low"], e["high"])]
+        for name, e in summary["intervals"].items()
     ]
     rows += [[name, number(summary[name]), ""] for name in _FIGURES]
     sheets = [Sheet("Two states", ["quantity", "value", "95 % interval"], rows)]
@@ -60,7 +63,13 @@ def view(result: FitResult) -> View:
     answer = f"{finding}: p = {number(summary['p'], 4)} and q = {number(summary['q'], 4)}."
     if risks := summary.get("risks"):
         rows = [
-            [r["group"], r["model"], r["method"], number(r["p_empty"], 4), words.interval(r)]
+            [
+                r["group"],
+                r["model"],
+                r["method"],
+                number(r["p_empty"], 4),
+                words.between(r["low"], r["high"]),
+            ]
             for r in risks
         ]
         title = f"Depletion within {words.slots(summary['slots'], summary)}"

@@ -2,7 +2,7 @@
 
 from netsim.output import words
 from netsim.output.views.view import Sheet, View
-from netsim.results import PolicyResult
+from netsim.results.policy import PolicyResult
 
 
 def _then(sleep: int | None) -> str:

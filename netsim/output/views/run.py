@@ -1,14 +1,15 @@
 """A simulation, in words."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 from netsim.output import words
 from netsim.output.views.view import Sheet, View
-from netsim.results import RunResult
+from netsim.results.result import Interval
+from netsim.results.run import Network, RunResult, Simulated, Traffic
 
 
-def about(summary: Mapping[str, Any]) -> str:
+def about(summary: Simulated) -> str:
     count = summary["replications"]
     return (
         f"{words.slots(summary['slots'], summary)}, {count:,} replication{'s' * (count > 1)}, "
@@ -16,16 +17,20 @@ def about(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _rows(estimates: Mapping[str, Any], energy_unit: str = "") -> list[list[str]]:
+def _rows(estimates: Mapping[str, Interval], energy_unit: str = "") -> list[list[str]]:
     names = {"discounted_reward": f"discounted_reward ({energy_unit})"}
     return [
-        [names.get(name, name), words.number(estimate["mean"]), words.interval(estimate)]
+        [
+            names.get(name, name),
+            words.number(estimate["mean"]),
+            words.between(estimate["low"], estimate["high"]),
+        ]
         for name, estimate in estimates.items()
     ]
 
 
-def _chance(estimate: Mapping[str, Any]) -> str:
-    if estimate["low"] is None:
+def _chance(estimate: Interval) -> str:
+    if estimate["low"] is None or estimate["high"] is None:
         return "no interval"
     if estimate["mean"] == 0:
         return f"the chance is below {words.percent(estimate['high'])}"
@@ -36,10 +41,10 @@ def _chance(estimate: Mapping[str, Any]) -> str:
 def view(result: RunResult) -> View:
     summary = result.summary
     groups = summary["groups"]
-    worst = max(groups, key=lambda name: groups[name]["p_empty"]["mean"])
+    worst = max(groups, key=lambda name: groups[name]["p_empty"]["mean"] or 0)
     risk = groups[worst]["p_empty"]
     share = f"{words.percent(risk['mean'])} of the nodes" if risk["mean"] else "None of the nodes"
-    which = ", the group most at risk," * (len(groups) > 1 and risk["mean"] > 0)
+    which = ", the group most at risk," * (len(groups) > 1 and bool(risk["mean"]))
     answer = (
         f"{share} in {worst!r}{which} "
         f"ran empty within {words.slots(summary['slots'], summary)}: {_chance(risk)}."
@@ -55,7 +60,7 @@ def view(result: RunResult) -> View:
         sheets += _network(network, columns)
         if (ratio := network["delivery_ratio"]["mean"]) is not None:
             answer += f" {words.percent(ratio)} of the packets reached a sink"
-            if (of_due := network["data_yield"]["mean"]) < ratio:
+            if (of_due := network["data_yield"]["mean"] or 0) < ratio:
                 answer += f", or {words.percent(of_due)} with those that dead nodes never made"
             answer += "."
     if "by_node" in result.tables and risk["mean"]:
@@ -83,8 +88,10 @@ def view(result: RunResult) -> View:
     return View(answer, about(summary), sheets)
 
 
-def _network(network: Mapping[str, Any], columns: list[str]) -> list[Sheet]:
-    rows = _rows({name: e for name, e in network.items() if isinstance(e, dict) and "mean" in e})
+def _network(network: Network, columns: list[str]) -> list[Sheet]:
+    rows = _rows(
+        {name: cast(Interval, e) for name, e in network.items() if name in Traffic.__annotations__}
+    )
     rows[3:3] = [
         [f"latency_slots {p}", words.number(v), ""] for p, v in network["latency_slots"].items()
     ]

@@ -1,13 +1,12 @@
 """A sweep, in words."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import pandas as pd
 
 from netsim.output import words
 from netsim.output.views.view import Sheet, View
-from netsim.results import EVERYONE, SweepResult
+from netsim.results.sweep import EVERYONE, SweepResult, SweepRow
 
 MOST_ROWS = 60
 
@@ -30,7 +29,7 @@ def without_repeats(table: pd.DataFrame) -> pd.DataFrame:
     return table[~(repeated & (table["group"] == EVERYONE))]
 
 
-def _value(row: Mapping[str, Any]) -> str:
+def _value(row: SweepRow) -> str:
     """No events at all are a bound, not a zero."""
     unseen = row["mean"] == 0 and row["high"]
     return f"under {words.number(row['high'], 2)}" if unseen else words.number(row["mean"], 3)
@@ -47,10 +46,10 @@ def view(result: SweepResult) -> View:
             *(number(row[key], 8) for key in names),
             row["group"],
             number(row["mean"], 4),
-            words.interval(row, 3),
+            words.between(row["low"], row["high"], 3),
         ]
         + [number(row["exact"], 4)] * has_exact
-        + [words.interval({"low": row["difference_low"], "high": row["difference_high"]}, 3)]
+        + [words.between(row["difference_low"], row["difference_high"], 3)]
         for row in rows[:MOST_ROWS]
     ]
     columns = [

@@ -1,36 +1,37 @@
 """A validation, in words."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from netsim.output import words
 from netsim.output.views.run import about
 from netsim.output.views.view import Sheet, View
-from netsim.results import ValidationResult
+from netsim.results.validation import CheckRow, ValidationResult, ValidationSummary
 
 MOST_ROWS = 24
 _ORDER = ("disagree", "agree", "inconclusive")
 
 
-def _name(check: Mapping[str, Any]) -> str:
+def _name(check: CheckRow) -> str:
     node = f"{check['node']}: " if check["node"] else ""
     return f"{node}{check['quantity']}" + " (by splitting)" * (check["against"] == "splitting")
 
 
-def _exact(check: Mapping[str, Any]) -> str:
-    bounds = {"low": check["exact_low"], "high": check["exact_high"]}
-    return words.interval(bounds) if check["exact"] is None else words.number(check["exact"])
+def _exact(check: CheckRow) -> str:
+    bounds = words.between(check["exact_low"], check["exact_high"])
+    return bounds if check["exact"] is None else words.number(check["exact"])
 
 
-def _row(check: Mapping[str, Any]) -> list[str]:
+def _row(check: CheckRow) -> list[str]:
     if check["quantity"].startswith("distribution"):
         values = ["-", "-" if check["simulated"] is None else f"gap {check['simulated']:.2g}", "-"]
     else:
-        values = [_exact(check), words.number(check["simulated"]), words.interval(check)]
+        values = [
+            _exact(check),
+            words.number(check["simulated"]),
+            words.between(check["low"], check["high"]),
+        ]
     return [_name(check), *values, check["verdict"]]
 
 
-def _answer(summary: Mapping[str, Any]) -> str:
+def _answer(summary: ValidationSummary) -> str:
     checks = summary["checks"]
     rate = words.percent(summary["false_alarm"])
     if summary["verdict"] == "agree":
@@ -75,7 +76,7 @@ def view(result: ValidationResult) -> View:
                 check["group"],
                 check["quantity"],
                 words.number(check["expected"]),
-                f"simulated {words.interval(check)}"
+                f"simulated {words.between(check['low'], check['high'])}"
                 if check["samples"]
                 else f"exact {_exact(check)}",
                 check["verdict"],

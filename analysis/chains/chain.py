@@ -1,0 +1,238 @@
+"""The Markov chain of one node, from this package's own statement of the rules of a slot."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from analysis.chains.device import Device, TooLarge
+from analysis.numerics.arrays import Floats, Ints
+from analysis.numerics.jit import kernel, rule
+
+EMPTY, FULL, SENT, UP = range(4)  # what a slot can count
+MAX_GRID = 80_000_000
+MAX_MOVES = 40_000_000
+
+_EMPTIED, _FILLED = -1, -2  # the absorbing ends, in place of a next state
+
+
+@dataclass(frozen=True)
+class Step:
+    """One kind of slot: `moves` (n, n), the mean `counts` (n, 4), and the chance of an end."""
+
+    moves: Any
+    counts: Floats
+    exits: Floats
+
+    @cached_property
+    def arrivals(self) -> tuple[Any, Any, Any, int, int]:
+        """CSR rows that give the next distribution and then the counts; and the band's reach."""
+        both = sparse.vstack([self.moves.T, sparse.csr_array(self.counts.T)], format="csr")
+        entries = self.moves.tocoo()
+        jumps = entries.col.astype(np.int64) - entries.row
+        down = -int(jumps.min(initial=0))
+        up = int(jumps.max(initial=0))
+        return both.indptr.astype(np.uint32), both.indices.astype(np.uint32), both.data, down, up
+
+
+class _Rules(NamedTuple):
+    sources: int
+    timers: int  # timer values: 0 awake, 1.. slots left asleep, then `forever`, then `dead`
+    queues: int
+    forever: int
+    dead: int
+    after_good: int
+    after_bad: int
+    cost: int
+    leak: int
+    capacity: int
+    stop_when_full: bool
+    packet: int
+    reserve: int  # -1: none
+    restart: int  # 0: none
+
+
+def grid_size(device: Device) -> int:
+    """An upper bound on the number of states."""
+    rules = _rules_of(device)
+    return (device.capacity + 1) * rules.queues * rules.timers * rules.sources
+
+
+class Chain:
+    """The states that a device can reach, sorted by level so that the matrices are banded.
+
+    A period of the load is `period - 1` slots of `quiet`, then one of `busy`. `starts` has a row
+    for each of `levels`: the law of the state before slot 0, or zeros if that level has already
+    ended the node.
+    """
+
+    def __init__(self, device: Device, every_level: bool = False) -> None:
+        self.device, self.period = device, device.period
+        rules = self._rules = _rules_of(device)
+        grid, k = grid_size(device), rules.sources
+        if grid > MAX_GRID:
+            raise TooLarge(f"it has up to {grid:,} states, and the limit is {MAX_GRID:,}")
+        self.levels = np.arange(device.capacity + 1) if every_level else np.array([device.initial])
+        row, code, chance = self._first_states()
+        matrix = device.matrix()
+        source = (
+            matrix,
+            np.array(device.good),
+            np.array(device.gains, dtype=np.int64),
+            np.array(device.trickle or (0,) * k, dtype=np.int64),
+        )
+        index = np.zeros(grid, dtype=np.int32)
+        _explore(rules, source, code, bool(device.load), index, np.empty(grid, dtype=np.int32))
+        self._codes = np.flatnonzero(index)
+        n = self.size = len(self._codes)
+        if n * k > MAX_MOVES:
+            raise TooLarge(f"it has {n * k:,} transitions, and the limit is {MAX_MOVES:,}")
+        index[self._codes] = np.arange(n)
+        pointers = np.searchsorted(row, np.arange(len(self.levels) + 1)).astype(np.int32)
+        self.starts = sparse.csr_array((chance, index[code], pointers), (len(self.levels), n))
+
+        def step(rate: float) -> Step:
+            room = n * k * (2 if 0 < rate < 1 else 1)
+            rows = (np.empty(room), np.empty(room, dtype=np.int32), np.zeros(n + 1, dtype=np.int32))
+            counts = np.zeros((4, n)).T
+            used = _fill(rules, source, self._codes, index, rate, rows, counts)
+            moves = sparse.csr_array((rows[0][:used], rows[1][:used], rows[2]), shape=(n, n))
+            exits = np.zeros(n) if rules.restart else counts[:, EMPTY] + counts[:, FULL]
+            return Step(moves, counts, exits)
+
+        self.busy = step(float(device.load.rate) if device.load else 0.0)
+        self.quiet = step(0.0) if self.period > 1 else self.busy
+
+    def _first_states(self) -> tuple[Ints, Ints, Floats]:
+        device, rules, levels = self.device, self._rules, self.levels
+        ended = (levels == 0) & (rules.restart == 0)
+        ended |= (levels == device.capacity) & device.stop_when_full
+        first = rules.forever if device.first_sleep is None else device.first_sleep
+        rows = np.flatnonzero(~ended)
+        timers = np.where(levels[rows] == 0, rules.dead, first)
+        sources = np.flatnonzero(device.start)
+        codes = _encode(rules, levels[rows, None], 0, timers[:, None], sources)
+        chances = np.tile(np.array(device.start, dtype=float)[sources], len(rows))
+        return np.repeat(rows, len(sources)), codes.ravel(), chances
+
+    def labels(self) -> dict[str, Any]:
+        """Each state's level, queue, sleep left (-1: for ever), source state, and whether dead."""
+        level, queue, timer, source = _decode(self._rules, self._codes)
+        dead = timer == self._rules.dead
+        sleep = np.where(dead, 0, np.where(timer == self._rules.forever, -1, timer))
+        return {"level": level, "queue": queue, "sleep": sleep, "source": source, "dead": dead}
+
+
+def _rules_of(device: Device) -> _Rules:
+    sleeps = (device.first_sleep, device.sleep_after_good, device.sleep_after_bad)
+    forever = max(sleep or 0 for sleep in sleeps) + 1
+    load = device.load
+    return _Rules(
+        sources=len(device.start),
+        timers=forever + (2 if device.restart_level else int(None in sleeps)),
+        queues=load.queue + 1 if load and load.reserve is not None else 1,
+        forever=forever,
+        dead=forever + 1,
+        after_good=forever if device.sleep_after_good is None else device.sleep_after_good,
+        after_bad=forever if device.sleep_after_bad is None else device.sleep_after_bad,
+        cost=device.cost,
+        leak=device.leak,
+        capacity=device.capacity,
+        stop_when_full=device.stop_when_full,
+        packet=load.cost if load else 0,
+        reserve=load.reserve if load and load.reserve is not None else -1,
+        restart=device.restart_level or 0,
+    )
+
+
+@rule
+def _encode(rules: _Rules, level: Any, queue: Any, timer: Any, source: Any) -> Any:
+    return ((level * rules.queues + queue) * rules.timers + timer) * rules.sources + source
+
+
+@rule
+def _decode(rules: _Rules, code: Any) -> tuple[Any, Any, Any, Any]:
+    code, source = divmod(code, rules.sources)
+    code, timer = divmod(code, rules.timers)
+    level, queue = divmod(code, rules.queues)
+    return level, queue, timer, source
+
+
+@rule
+def _next(
+    rules: _Rules, source: Any, level: int, queue: int, timer: int, now: int, packet: bool
+) -> tuple[int, bool, bool]:
+    """One slot in source state `now`: the next state, whether it sent, whether it emptied."""
+    _, good, gains, trickle = source
+    if timer == rules.dead:
+        level = min(max(level + trickle[now] - rules.leak, 0), rules.capacity)
+        return _encode(rules, level, 0, 0 if level >= rules.restart else timer, now), False, False
+    if timer == 0:
+        level += gains[now] if good[now] else -rules.cost
+        timer = rules.after_good if good[now] else rules.after_bad
+    elif timer != rules.forever:
+        timer -= 1
+    level = min(level - rules.leak, rules.capacity)
+    if level == rules.capacity and rules.stop_when_full:
+        return _FILLED, False, False
+    sent = False
+    if level > 0 and rules.reserve < 0:
+        if packet:
+            sent = level >= rules.packet
+            level -= rules.packet
+    elif level > 0:
+        queue = min(queue + packet, rules.queues - 1)
+        if queue > 0 and level - rules.packet >= rules.reserve:
+            sent, level, queue = True, level - rules.packet, queue - 1
+    if level > 0:
+        return _encode(rules, level, queue, timer, now), sent, False
+    return (_encode(rules, 0, 0, rules.dead, now) if rules.restart else _EMPTIED), sent, True
+
+
+@kernel
+def _explore(rules: _Rules, source: Any, starts: Ints, loaded: bool, seen: Any, stack: Any) -> None:
+    top = 0
+    for code in starts:
+        seen[code], stack[top] = 1, code
+        top += 1
+    while top:
+        top -= 1
+        level, queue, timer, before = _decode(rules, np.int64(stack[top]))
+        for now in range(rules.sources):
+            if source[0][before, now] > 0:
+                for packet in range(1 + loaded):
+                    code = _next(rules, source, level, queue, timer, now, packet == 1)[0]
+                    if code >= 0 and not seen[code]:
+                        seen[code], stack[top] = 1, code
+                        top += 1
+
+
+@kernel
+def _fill(
+    rules: _Rules, source: Any, codes: Ints, index: Any, rate: float, rows: Any, counts: Floats
+) -> int:
+    data, indices, indptr = rows
+    used = 0
+    for i in range(len(codes)):
+        level, queue, timer, before = _decode(rules, codes[i])
+        if rules.restart and timer != rules.dead:
+            counts[i, UP] = 1.0
+        for now in range(rules.sources):
+            for packet in range(2):
+                chance = source[0][before, now] * (rate if packet else 1 - rate)
+                if chance == 0:
+                    continue
+                code, sent, emptied = _next(rules, source, level, queue, timer, now, packet == 1)
+                if sent:
+                    counts[i, SENT] += chance
+                if emptied:
+                    counts[i, EMPTY] += chance
+                if code == _FILLED:
+                    counts[i, FULL] += chance
+                elif code >= 0:
+                    data[used], indices[used] = chance, index[code]
+                    used += 1
+        indptr[i + 1] = used
+    return used

@@ -1,0 +1,139 @@
+"""Long runs by the decay rate of the surviving nodes.
+
+Once the survivors' distribution has settled into its final shape, every period takes the same
+share of them, and the rest of the run is a geometric sum. That share is measured as a flow into
+the absorbing states, never as 1 minus an eigenvalue, so a risk of 1e-12 keeps its digits.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.chains.chain import EMPTY, FULL, Chain
+from analysis.numerics.arrays import Floats
+from analysis.solvers.elimination import Elimination
+from analysis.solvers.span import Span
+from analysis.solvers.walk import Walk, later
+
+STAGES = 200
+_STAGES_IN_RUN = 256
+
+
+class Tail:
+    """The future of a distribution of settled `shape`, from the boundary of a period."""
+
+    def __init__(self, chain: Chain, shape: Floats) -> None:
+        self.chain, self.shape = chain, shape / shape.sum()
+        self.each = Walk(chain, self.shape, 0).to(chain.period).totals
+        ending = self.each[0, EMPTY] + self.each[0, FULL]
+        self.hazard = 0.0 if chain.device.restart_level else min(float(ending), 1 - 1e-16)
+
+    def survival(self, periods: float) -> float:
+        return math.exp(periods * math.log1p(-self.hazard))
+
+    def totals(self, slots: int) -> Floats:
+        """The totals of the next `slots` slots, by doubling."""
+        period = self.chain.period
+        periods, rest = divmod(slots, period)
+        totals = Walk(self.chain, self.shape, 0).to(rest).totals
+        block, size = self.each, 1
+        while periods:
+            if periods & 1:
+                totals = block + self.survival(size) * later(totals, size * period)
+            block = block + self.survival(size) * later(block, size * period)
+            periods, size = periods >> 1, 2 * size
+        return totals
+
+    def counts(self, slots: np.ndarray) -> Floats:
+        """The counts (len(slots), 4) up to each of `slots`."""
+        periods, rest = np.divmod(slots, self.chain.period)
+        marks = np.unique(rest[rest > 0])
+        walk = Walk(self.chain, self.shape, 0, marks).to(int(rest.max(initial=0)))
+        within = np.vstack([np.zeros(4), walk.curve])[np.searchsorted(marks, rest, side="right")]
+        log_left = periods * math.log1p(-self.hazard)
+        whole = -np.expm1(log_left) / self.hazard if self.hazard else periods
+        return np.asarray(whole[:, None] * self.each[0] + np.exp(log_left)[:, None] * within)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Totals of `transient + weight * tail`, which hold for runs of at least `after` slots."""
+
+    transient: Floats
+    weight: float
+    tail: Tail | None
+    after: int
+    left: float  # the chance still undecided when the forecast was made
+
+    def totals(self, slots: int) -> Floats:
+        return self.transient + (self.weight * self.tail.totals(slots) if self.tail else 0.0)
+
+    def counts(self, slots: np.ndarray) -> Floats:
+        tail = self.weight * self.tail.counts(slots) if self.tail else np.zeros((len(slots), 4))
+        return np.asarray(self.transient[0] + tail)
+
+
+class Leaps:
+    """Reach the settled shape of a slowly mixing chain in a few linear solves.
+
+    One solve runs the chain for a geometric number of periods, which damps every transient
+    at the price of blurring time. The blur is the same for the settled part, whose law is
+    known, so it can be taken out again.
+    """
+
+    def __init__(self, chain: Chain, span: Span, slots: int) -> None:
+        self.chain, self.span = chain, span
+        self.stop = 1 / (1 + slots / span.slots / _STAGES_IN_RUN)
+        go = 1 - self.stop
+        self._factors = Elimination(span.moves * go, self.stop + go * span.exits)
+        self.work = 3 * self._factors.entries + 2 * span.moves.nnz  # of one leap
+
+    def forecasts(self, x: Floats) -> Iterator[Forecast]:
+        """Ever better forecasts from distribution `x`, at the boundary of a period."""
+        span = self.span
+        stages = self._stages(x, span.totals, self._factors.visits, lambda v: v @ span.moves)
+        for stage, (shape, gathered) in zip(range(1, STAGES + 1), stages, strict=False):
+            after = math.ceil(stage * (1 / self.stop - 1)) * span.slots
+            left = float(shape.sum())
+            if left < 1e-280:
+                yield Forecast(gathered, 0.0, None, after, 0.0)
+                return
+            tail = Tail(self.chain, shape)
+            settled, blurred = self._settled_part(tail, stage)
+            weight = left / settled if settled > 1e-280 else 0.0
+            if 0 < weight < 1e4:
+                yield Forecast(gathered - weight * blurred, weight, tail, after, left)
+            else:  # the subtraction would cancel; such a chain empties soon, and needs no tail
+                yield Forecast(gathered, 0.0, None, after, left)
+
+    def _settled_part(self, tail: Tail, stage: int) -> tuple[float, Floats]:
+        leave = self.stop + (1 - self.stop) * tail.hazard
+        stages = self._stages(
+            np.ones(1), tail.each[None], lambda v: v / leave, lambda v: v * (1 - tail.hazard)
+        )
+        for _ in range(stage):
+            left, gathered = next(stages)
+        return float(left[0]), gathered
+
+    def _stages(
+        self,
+        x: Floats,
+        each: Floats,
+        visits: Callable[[Floats], Floats],
+        move: Callable[[Floats], Floats],
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """After each leap: the distribution, and the totals gathered so far."""
+        go, period = 1 - self.stop, self.span.slots
+        flat = each.reshape(len(x), 12)
+        x1, x2 = np.zeros_like(x), np.zeros_like(x)  # E[t; state] and E[t**2; state]
+        gathered = np.zeros((3, 4))
+        while True:
+            y = visits(x)
+            y1 = visits(x1 + go * move(period * y))
+            y2 = visits(x2 + go * move(period * (2 * y1 + period * y)))
+            a, b, c = (np.stack([y, y1, y2]) @ flat).reshape(3, 3, 4)
+            gathered = gathered + go * np.stack([a[0], a[1] + b[0], a[2] + 2 * b[1] + c[0]])
+            x, x1, x2 = self.stop * y, self.stop * y1, self.stop * y2
+            yield x, gathered

@@ -1,0 +1,33 @@
+"""Long runs of small chains, by repeated squaring of one period."""
+
+import numpy as np
+
+from analysis.numerics.arrays import Floats
+from analysis.solvers.span import Span
+from analysis.solvers.walk import later
+
+MAX_STATES = 3000
+
+
+def repeat(span: Span, x: Floats, times: int) -> tuple[Floats, Floats]:
+    """The distribution and the totals after `span` has been applied to `x`, `times` times."""
+    n = len(x)
+    moves = span.moves.toarray()
+    totals = np.array(span.totals)
+    exits = span.exits
+    gathered, done, size = np.zeros((3, 4)), 0, 1
+    while size <= times:
+        if times & size:
+            gathered += later((x @ totals.reshape(n, 12)).reshape(3, 4), done * span.slots)
+            x, done = x @ moves, done + size
+        if 2 * size <= times:
+            totals += (moves @ later(totals, size * span.slots).reshape(n, 12)).reshape(n, 3, 4)
+            exits = exits + moves @ exits
+            moves = moves @ moves
+            # A row's rounding error would double with each squaring; its exits are accurate.
+            mostly_alive = exits < 0.5
+            sums = moves.sum(axis=1)
+            moves[mostly_alive] *= ((1 - exits[mostly_alive]) / sums[mostly_alive])[:, None]
+            moves[moves < 1e-305] = 0.0
+        size *= 2
+    return x, gathered

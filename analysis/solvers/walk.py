@@ -1,0 +1,103 @@
+"""Step a chain's state distribution forward, slot by slot.
+
+Throughout the package, *totals* are an array (..., 3, 4): for each thing that a slot can count,
+the mean of the sum of t**0, t**1 and t**2 over the times t at which it is counted.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from analysis.chains.chain import Chain
+from analysis.numerics import effort
+from analysis.numerics.arrays import Floats, Ints
+from analysis.numerics.jit import kernel
+
+TINY = 1e-305  # smaller chances are dropped, since subnormal arithmetic is slow
+_CHUNK_WORK = 5e7  # Ctrl-C is heard between chunks
+
+
+def later(totals: Floats, delay: float) -> Floats:
+    """The totals of the same events, each `delay` slots later."""
+    zeroth, first, second = totals[..., 0, :], totals[..., 1, :], totals[..., 2, :]
+    moved = first + delay * zeroth
+    return np.stack([zeroth, moved, second + delay * (first + moved)], axis=-2)
+
+
+def slot_work(chain: Chain) -> int:
+    """The multiplications in one step of the whole chain."""
+    return int(chain.busy.moves.nnz) + chain.size + 20
+
+
+class Walk:
+    """The distribution `x` after `slot` slots, with the totals so far.
+
+    `curve[i]` holds the counts up to slot `marks[i]`, for the marks that have been passed.
+    """
+
+    def __init__(self, chain: Chain, x: Floats, offset: int, marks: Ints | None = None) -> None:
+        self.chain = chain
+        self.x = np.array(x, dtype=float)
+        self.offset = offset
+        self.marks = np.zeros(0, dtype=np.int64) if marks is None else marks
+        self.curve = np.full((len(self.marks), 4), np.nan)
+        self.totals = np.zeros((3, 4))
+        self.slot, self.work = 0, 0.0
+
+    def to(self, end: int) -> "Walk":
+        chain = self.chain
+        chunk = max(16, int(_CHUNK_WORK / slot_work(chain)))
+        while self.slot < end:
+            stop = min(end, self.slot + chunk)
+            mark = int(np.searchsorted(self.marks, self.slot, side="right"))
+            touched = _walk(
+                (chain.quiet.arrivals, chain.busy.arrivals),
+                (self.x, np.zeros_like(self.x)),
+                (self.slot, stop, chain.period, self.offset),
+                self.totals,
+                self.marks[mark:],
+                self.curve[mark:],
+            )
+            self.work += touched * slot_work(chain) / max(chain.size, 1)
+            self.slot = stop
+            effort.tick()
+        return self
+
+
+@kernel
+def _walk(steps: Any, vectors: Any, clock: Any, totals: Floats, marks: Ints, curve: Floats) -> int:
+    x, y = vectors
+    begin, end, period, offset = clock
+    n, mark, touched = len(x), 0, 0
+    low, high = 0, n  # x is zero outside [low, high), and y is zero throughout
+    for slot in range(begin + 1, end + 1):
+        while low < high and x[low] == 0.0:
+            low += 1
+        while low < high and x[high - 1] == 0.0:
+            high -= 1
+        indptr, indices, data, down, up = steps[1] if (slot - offset) % period == 0 else steps[0]
+        for column in range(4):
+            count = 0.0
+            for at in range(indptr[n + column], indptr[n + column + 1]):
+                count += data[at] * x[indices[at]]
+            totals[0, column] += count
+            totals[1, column] += count * slot
+            totals[2, column] += count * slot * slot
+        new_low = max(low - down, 0)
+        new_high = min(high + up, n)
+        for i in range(np.uint64(new_low), np.uint64(new_high)):
+            arriving = 0.0
+            for at in range(indptr[i], indptr[i + np.uint64(1)]):
+                arriving += data[at] * x[indices[at]]
+            y[i] = arriving if arriving > TINY else 0.0
+        x[low:high] = 0.0
+        x, y, low, high = y, x, new_low, new_high
+        touched += high - low + 1
+        if mark < len(marks) and marks[mark] == slot:
+            for column in range(4):
+                curve[mark, column] = totals[0, column]
+            mark += 1
+    if (end - begin) % 2:
+        for i in range(n):
+            y[i] = x[i]
+    return touched

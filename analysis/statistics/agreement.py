@@ -1,0 +1,90 @@
+"""Tests of simulated samples against exact values. Each returns a p-value.
+
+The tests of chances and times from independent samples are exact or conservative at any sample
+size, so a family of them keeps its false-alarm rate under Bonferroni's rule.
+"""
+
+import math
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from analysis.numerics.arrays import Floats, Ints
+from analysis.statistics import estimators
+
+
+def chance_test(events: int, trials: int, low: float, high: float | None = None) -> float:
+    """The exact binomial test that the chance is `low`, or lies between `low` and `high`."""
+    too_few = stats.binom.cdf(events, trials, low)
+    too_many = stats.binom.sf(events - 1, trials, low if high is None else high)
+    return min(1.0, 2 * float(min(too_few, too_many)))
+
+
+def share_test(events: Floats, trials: Floats, low: float, high: float) -> float:
+    """The test that a chance lies between `low` and `high`, from units of dependent trials.
+
+    The p-value is the level at which the interval of `estimators.share` just misses them. Unlike
+    the others, this test is approximate.
+    """
+    least, most = -30.0, 0.0  # the logarithm of that level lies between these
+    for _ in range(30):
+        middle = (least + most) / 2
+        found = estimators.share(events, trials, -math.expm1(middle))
+        least, most = (least, middle) if found.high < low or found.low > high else (middle, most)
+    return math.exp(most)
+
+
+def _binned(times: Ints, slots: Ints, cumulative: Floats) -> tuple[Floats, Floats]:
+    """The observed and exact shares of the events in each bin (slots[i - 1], slots[i]]."""
+    observed = np.bincount(np.searchsorted(slots, times), minlength=len(slots)) / len(times)
+    return observed, np.maximum(np.diff(cumulative, prepend=0.0), 0.0) / cumulative[-1]
+
+
+def mean_time_test(times: Ints, slots: Ints, cumulative: Floats) -> float:
+    """Test the mean of event `times` against the law with chance `cumulative` by each of `slots`.
+
+    Chernoff's bound, exp(-n sup_s [s m - log E exp(s T)]) on each side. A normal approximation
+    would cry wolf on the few, skewed times of a rare event.
+    """
+    observed, exact = _binned(times, slots, cumulative)
+    held = exact > 0
+    centred = slots[held] - float(observed @ slots)
+    scale = math.sqrt(float(exact[held] @ centred**2))
+    if scale < 1e-9:
+        return 1.0
+    best = optimize.minimize_scalar(
+        lambda tilt: special.logsumexp(tilt * centred / scale, b=exact[held]), bounds=(-40, 40)
+    )
+    return min(1.0, 2 * math.exp(len(times) * min(float(best.fun), 0.0)))
+
+
+def distribution_test(times: Ints, slots: Ints, cumulative: Floats) -> tuple[float, float]:
+    """Kolmogorov's distance between the times and their exact law, and its p-value.
+
+    The p-value is the Dvoretzky-Kiefer-Wolfowitz bound, which holds for discrete laws too.
+    """
+    observed, exact = _binned(times, slots, cumulative)
+    distance = float(np.abs(np.cumsum(observed - exact)).max())
+    return distance, min(1.0, 2 * math.exp(-2 * len(times) * distance**2))
+
+
+def mean_test(values: Floats, expected: float) -> float:
+    """Test the mean of non-negative counts whose exact spread is not known.
+
+    Student's test, with room for exceptions too rare to have been sampled: the p-value is the a
+    at which the gap equals t(a) se + span log(2 / a) / n.
+    """
+    n = len(values)
+    gap = abs(float(values.mean()) - expected)
+    if n < 2 or gap <= 1e-9 * expected:
+        return 1.0
+    error = float(values.std(ddof=1)) / math.sqrt(n)
+    span = max(float(values.max()), expected, 1.0)
+
+    def slack(log_a: float) -> float:
+        quantile = -float(special.stdtrit(n - 1, math.exp(log_a) / 2))
+        return quantile * error + span * (math.log(2) - log_a) / n - gap
+
+    if slack(0.0) >= 0:
+        return 1.0
+    return 0.0 if slack(-100.0) < 0 else math.exp(optimize.brentq(slack, -100.0, 0.0))

@@ -1,0 +1,150 @@
+"""Gather batches into the per-node table."""
+
+import functools
+import operator
+import threading
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.engines.batch import Batch
+from netsim.engines.plan import Plan
+from netsim.model.network.routes import count_hops
+from netsim.model.network.traffic import LATENCY_BINS
+from netsim.scenario.scenario import Scenario
+
+TIMES = ("slots_to_empty", "slots_to_full")
+ENERGIES = (
+    "energy_harvested",
+    "energy_failed",
+    "energy_leaked",
+    "energy_sent",
+    "energy_received",
+    "energy_spilled",
+)
+PACKETS = (
+    "packets_created",
+    "packets_sent",
+    "packets_delivered",
+    "packets_queued",
+    "dropped_queue",
+    "dropped_energy",
+    "dropped_dead",
+)
+
+IN_NETWORKS = (
+    "dropped_no_route",
+    "dropped_link",
+    "dropped_collision",
+    "packets_missed",
+    "latency_slots",
+    "packets_received",
+    "packets_relayed",
+    "packets_lost_here",
+    "slots_to_cut_off",
+    "disturbed",
+)
+
+
+_FIELDS = {
+    "discounted_reward": ("reward", "total"),
+    "latency_slots": ("packets", "latency_slots"),
+    "slots_run": ("slots_run",),
+    **{f"packets_{name}": ("radio", name) for name in ("sent", "received", "relayed", "lost_here")},
+    **{name: ("radio", name) for name in ("slots_to_cut_off", "disturbed")},
+    **{name: ("store", name) for name in ("level", *TIMES, "outages", "slots_down")},
+}
+
+
+def _field(column: str) -> tuple[str, ...]:
+    """Where a `Node` holds a column: by default, `energy_sent` is `energy.sent`."""
+    return _FIELDS.get(column) or tuple(column.split("_", 1))
+
+
+def node_labels(scenario: Scenario) -> pd.DataFrame:
+    """The `group` and `node` of each of the scenario's nodes."""
+    groups = scenario.groups
+    numbers = np.repeat(np.arange(len(groups)), [group.count for group in groups.values()])
+    codes, ids = pd.factorize(pd.Index([i for g in groups.values() for i in g.ids]))
+    return pd.DataFrame(
+        {
+            "group": pd.Categorical.from_codes(numbers, list(groups)),
+            "node": pd.Categorical.from_codes(codes, ids),
+        }
+    )
+
+
+class Collector:
+    """Columns that batches are copied into as they finish."""
+
+    def __init__(self, scenario: Scenario, plan: Plan, rows: range) -> None:
+        self.scenario, self.plan, self.rows = scenario, plan, rows
+        specs, self._energy = plan.world.specs, scenario.scale.energy
+        self.energies = ["level", *ENERGIES]
+        counts = [*TIMES, *PACKETS]
+        if specs["reward"]["slots"].any():
+            self.energies.append("discounted_reward")
+        if specs["store"]["restart_level"].any():
+            counts += ["outages", "slots_down"]
+        counts += IN_NETWORKS if plan.mesh else ()
+        counts += ["slots_run"] if plan.world.stop_at_first_death else ()
+        self.latency = np.zeros(LATENCY_BINS if plan.mesh else 0, dtype=np.int64)
+        self.columns: dict[str, Any] = {name: np.zeros(len(rows)) for name in self.energies}
+        self.columns |= {name: np.zeros(len(rows), dtype=np.int64) for name in counts}
+        self.watched = np.full((plan.watched, plan.samples), -1)
+        self.lock = threading.Lock()
+
+    def collect(self, batch: Batch) -> None:
+        at = batch.first - self.rows.start
+        for name, column in self.columns.items():
+            values = functools.reduce(operator.getitem, _field(name), batch.nodes)
+            if values.any():  # pages of zeros that are never written take no memory
+                column[at : at + len(values)] = (
+                    self._energy(values) if name in self.energies else values
+                )
+        with self.lock:
+            self.latency += batch.latency
+            if len(batch.levels):
+                np.maximum(self.watched, batch.levels, out=self.watched)
+
+    def nodes(self, labels: pd.DataFrame) -> pd.DataFrame:
+        n, world, columns = self.plan.nodes, self.plan.world, self.columns
+        replications = np.arange(self.rows.start // n, self.rows.stop // n)
+        table: dict[str, Any] = {"replication": np.repeat(replications, n)}
+        for name, label in labels.items():
+            codes = np.tile(label.cat.codes, len(replications))
+            table[name] = pd.Categorical.from_codes(codes, dtype=label.dtype)
+        specs = world.specs
+        group = world.members["group"]
+        table["initial_level"] = np.tile(
+            self._energy(specs["store"]["initial"][group]), len(replications)
+        )
+        table["final_level"] = columns.pop("level")
+        if mesh := self.plan.mesh:
+            table["sink"] = np.tile(mesh.links.sink, len(replications))
+            columns["hops"] = np.tile(count_hops(mesh.links, mesh.routes), len(replications))
+            columns["disturbed"] = columns["disturbed"] > 0
+        for name in ("hops", *TIMES, "slots_to_cut_off"):
+            if (values := columns.pop(name, None)) is not None:
+                table[name] = pd.arrays.IntegerArray(values, values < 0)
+        if "discounted_reward" in columns:
+            columns["discounted_reward"].reshape(-1, n)[:, specs["reward"]["slots"][group] == 0] = (
+                np.nan
+            )
+        return pd.DataFrame(table | columns, copy=False)
+
+    def levels(self, labels: pd.DataFrame) -> pd.DataFrame:
+        world, samples = self.plan.world, self.plan.samples
+        slots = np.minimum(np.arange(samples) * world.stride, world.slots)
+        if world.stop_at_first_death:
+            slots = np.minimum(slots, self.columns["slots_run"][0])
+        table = pd.DataFrame(
+            {
+                "group": np.repeat(labels["group"].to_numpy(dtype=object), samples),
+                "node": np.repeat(labels["node"].to_numpy(dtype=object), samples),
+                "slot": np.tile(slots, len(labels)),
+                "level": self._energy(self.watched.ravel()),
+            }
+        )
+        return table[table["level"] >= 0].reset_index(drop=True)

@@ -1,0 +1,108 @@
+"""Run a scenario's replications on either engine, into tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.numerics.arrays import Ints
+from netsim import limits
+from netsim.engines.collector import Collector, node_labels
+from netsim.engines.plan import make_plan
+from netsim.engines.spread.cluster import Cluster
+from netsim.engines.spread.workers import Progress, play_all
+from netsim.errors import InputError, suggest
+from netsim.scenario.scenario import Scenario
+
+ENGINES = ("auto", "simpy", "compiled")
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where and how a simulation runs. None of it changes a result."""
+
+    engine: str = "auto"
+    workers: int | None = None
+    progress: Progress | None = None
+    cluster: Cluster | None = None
+
+    def engine_for(self, scenario: Scenario) -> str:
+        own = bool(scenario.own_policies or scenario.own_sources)
+        if self.engine not in ENGINES:
+            raise InputError(
+                f"engine: {self.engine!r} is not known. {suggest(self.engine, ENGINES)}"
+            )
+        if self.workers is not None and not 1 <= self.workers <= limits.WORKERS:
+            raise InputError(f"workers: is {self.workers}. Give 1 to {limits.WORKERS}.")
+        if own and self.engine == "compiled":
+            raise InputError(
+                "The compiled engine cannot run your Python objects. Use engine='auto'."
+            )
+        return "simpy" if own or self.engine == "simpy" else "compiled"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The raw outcome. `nodes` is ordered by replication, and then as the scenario's nodes are."""
+
+    scenario: Scenario
+    engine: str
+    nodes: pd.DataFrame
+    levels: pd.DataFrame
+    latency: Ints  # the packets in each of `latency_bin`'s bins
+    parents: Ints | None  # the routes at the start
+
+    @property
+    def replications(self) -> int:
+        return len(self.nodes) // self.scenario.node_count
+
+    @property
+    def slots_run(self) -> Ints:
+        """The length of each replication."""
+        cut = "slots_run" in self.nodes
+        return self.grid("slots_run", 0) if cut else np.full(self.replications, self.scenario.slots)
+
+    def grid(self, column: str, members: Any = slice(None)) -> Any:
+        """A column as (replications, members). Times that are blank are -1."""
+        series = self.nodes[column]
+        blanks = isinstance(series.dtype, pd.Int64Dtype)
+        values = series.to_numpy(dtype=np.int64, na_value=-1) if blanks else series.to_numpy()
+        return values.reshape(self.replications, -1)[:, members]
+
+
+def check_size(scenario: Scenario, engine: str, replications: int) -> None:
+    rows = scenario.node_count * replications
+    size = f"{scenario.origin}: run: {scenario.node_count:,} nodes x {replications:,} replications"
+    if rows > limits.ROWS:
+        raise InputError(f"{size} is over the limit of {limits.ROWS:,} rows. Use fewer of either.")
+    if rows * scenario.slots > limits.NODE_SLOTS[engine]:
+        raise InputError(
+            f"{size} x {scenario.slots:,} slots is over the {engine} engine's limit of "
+            f"{limits.NODE_SLOTS[engine]:.0e} node-slots. Shorten the run, or use `netsim exact`."
+        )
+
+
+def simulate(
+    scenario: Scenario,
+    how: Execution,
+    replications: range | None = None,
+    watch: Sequence[int] = (),
+) -> Sample:
+    replications = replications or range(scenario.replications)
+    engine = how.engine_for(scenario)
+    check_size(scenario, engine, len(replications))
+    plan = make_plan(scenario, watch)
+    rows = range(replications.start * plan.nodes, replications.stop * plan.nodes)
+    tables = Collector(scenario, plan, rows)
+    progress = how.progress or (lambda done: None)
+    if how.cluster:
+        how.cluster.play_all(plan, engine, rows, tables.collect, progress)
+    else:
+        play_all(plan, engine, rows, how.workers, tables.collect, progress)
+    labels = node_labels(scenario)
+    nodes = tables.nodes(labels)
+    levels = tables.levels(labels.iloc[list(watch)])
+    parents = plan.mesh.routes.parent if plan.mesh else None
+    return Sample(scenario, engine, nodes, levels, tables.latency, parents)

@@ -1,0 +1,1 @@
+"""How batches are spread over threads, processes and Dask. Start at `workers`."""

@@ -1,0 +1,1 @@
+"""What passes between nodes: radios, routes and packets. Start at `traffic`."""

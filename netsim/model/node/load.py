@@ -1,0 +1,75 @@
+"""Packets: steps 4 and 5 of a slot."""
+
+from analysis.numerics.jit import rule
+from netsim.model.node.battery import spend
+from netsim.model.node.spec import BERNOULLI, NO_RESERVE, PERIODIC, RANDOM_OFFSET, Spec
+from netsim.model.node.state import RUNNING, Node
+from netsim.model.randomness import LOAD, NEVER, STREAMS, uniform, wait
+
+
+@rule
+def first_packet(node: Node, spec: Spec) -> int:
+    if spec.load.kind == PERIODIC:
+        if spec.load.offset == RANDOM_OFFSET:
+            return int(uniform(node.key, LOAD) * spec.load.period)
+        return (spec.load.offset + spec.load.period - 1) % spec.load.period
+    return next_packet(node, spec, 0) if spec.load.kind == BERNOULLI else NEVER
+
+
+@rule
+def next_packet(node: Node, spec: Spec, slot: int) -> int:
+    """The slot of the next Bernoulli packet, `slot` at the earliest."""
+    return slot + wait(node.key, STREAMS * slot + LOAD, spec.load.rate_scale)
+
+
+@rule
+def create(node: Node, spec: Spec, slot: int) -> bool:
+    """True if the node makes a packet now, and has room for it. The clock runs while it is dead."""
+    if slot != node.queue.next_packet:
+        return False
+    periodic = spec.load.kind == PERIODIC
+    node.queue.next_packet = (
+        slot + spec.load.period if periodic else next_packet(node, spec, slot + 1)
+    )
+    if node.store.status != RUNNING:
+        node.packets.missed += 1
+        return False
+    node.packets.created += 1
+    if node.queue.length == spec.load.queue:
+        node.dropped.queue += 1
+        return False
+    node.packets.queued += 1
+    return True
+
+
+@rule
+def may_send(node: Node, spec: Spec, cost: int) -> bool:
+    return spec.load.reserve == NO_RESERVE or node.store.level - cost >= spec.load.reserve
+
+
+@rule
+def transmit(node: Node, spec: Spec, cost: int, slot: int) -> bool:
+    """Try to send. True if the packet was paid for in full."""
+    taken = spend(node, spec, cost, slot)
+    node.energy.sent += taken
+    node.radio.sent += taken == cost
+    return taken == cost
+
+
+@rule
+def serve(node: Node, spec: Spec, slot: int) -> None:
+    """Steps 4 to 6 outside a network, where every packet sent is delivered."""
+    if create(node, spec, slot):
+        node.queue.length += 1
+    if node.queue.length == 0:
+        return
+    if node.store.status == RUNNING and may_send(node, spec, spec.radio.send_cost):
+        node.queue.length -= 1
+        if transmit(node, spec, spec.radio.send_cost, slot):
+            node.packets.delivered += 1
+        else:
+            node.dropped.energy += 1
+    if node.store.level == 0:
+        node.dropped.dead += node.queue.length
+        node.queue.length = 0
+    node.packets.queued = node.queue.length

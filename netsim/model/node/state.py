@@ -1,0 +1,109 @@
+"""What one node remembers in one replication, by part. Energies are whole quanta."""
+
+from netsim.model.randomness import NEVER
+from netsim.model.records import part, record
+
+RUNNING, DEAD, STOPPED = range(3)  # a dead node may restart; a stopped one does nothing more
+NOT_YET = -1
+
+
+@record
+class Store:
+    status: int = RUNNING
+    level: int = 0
+    slots_to_empty: int = NOT_YET
+    slots_to_full: int = NOT_YET
+    outages: int = 0
+    slots_down: int = 0
+
+
+@record
+class Offer:
+    """What the sources offer now."""
+
+    good: bool = False
+    gain: int = 0
+    trickle: int = 0
+
+
+@record
+class Sleeper:
+    left: int = 0  # slots until the next harvest
+    after_good: int = 0
+    after_bad: int = 0
+    last_seen: int = -NEVER
+
+
+@record
+class Queue:
+    length: int = 0
+    next_packet: int = NEVER
+    head: int = 0  # in a network: of the ring of waiting packets
+    tries: int = 0  # failed so far, for the packet at the head
+    resume: int = 0  # the slot at which a back-off ends
+
+
+@record
+class EnergyLedger:
+    harvested: int = 0
+    failed: int = 0
+    leaked: int = 0
+    sent: int = 0
+    received: int = 0
+    spilled: int = 0
+
+
+@record
+class PacketLedger:
+    """The packets that this node created, wherever they are."""
+
+    created: int = 0
+    delivered: int = 0
+    queued: int = 0
+    missed: int = 0  # due while it was down, and so never created; complete in a network
+    latency_slots: int = 0  # summed over those delivered
+
+
+@record
+class Drops:
+    """Its own packets that were lost, by cause."""
+
+    queue: int = 0
+    energy: int = 0
+    dead: int = 0
+    no_route: int = 0
+    link: int = 0
+    collision: int = 0
+
+
+@record
+class Radio:
+    """Its work on anyone's packets."""
+
+    sent: int = 0
+    received: int = 0
+    relayed: int = 0
+    lost_here: int = 0
+    slots_to_cut_off: int = NOT_YET
+    disturbed: bool = False  # others have changed what it spent
+
+
+@record
+class Reward:
+    weight: float = 1.0
+    total: float = 0.0
+
+
+@record
+class Node:
+    key: int = 0
+    store: Store = part(Store)
+    offer: Offer = part(Offer)
+    sleeper: Sleeper = part(Sleeper)
+    queue: Queue = part(Queue)
+    energy: EnergyLedger = part(EnergyLedger)
+    packets: PacketLedger = part(PacketLedger)
+    radio: Radio = part(Radio)
+    dropped: Drops = part(Drops)
+    reward: Reward = part(Reward)
+    slots_run: int = 0

@@ -1,0 +1,122 @@
+"""Read a rectifier's measured efficiency by input power."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from analysis.numerics.arrays import Floats
+from netsim.readers import units
+from netsim.readers.tables.form import Column, TableFormat
+from netsim.readers.tables.table import Table, simplify
+from netsim.readers.units import Frequency, si
+
+NEAR_ENOUGH = 0.01  # of the carrier, for a measured curve to stand in for it
+
+
+class CurveFile(TableFormat):
+    file: str
+    """The table, relative to the scenario."""
+    frequency: Frequency | None = None
+    """Which of the table's frequencies to use. By default, that of the node's sources."""
+    input: Column | None = None
+    """The column of input powers."""
+    input_unit: str | None = None
+    """Their unit, such as "dBm", if the header has none."""
+    efficiency: Column | None = None
+    """The column of efficiencies."""
+    efficiency_unit: Literal["percent", "fraction"] | None = None
+    """Their unit, if neither the header nor the values tell."""
+
+
+def read_curve(table: Table, settings: CurveFile, frequencies: set[float]) -> Floats:
+    """Rising input powers in watts, and then their efficiencies."""
+    power = table.find(
+        r"(level|input|in|pin|p_in|rf)(_.*)?|(.*_)?dbm|power(_[uµμm]?w)?", "input", settings.input
+    )
+    share = table.find(r"(.*_)?(efficiency|eff|eta|pce)(_.*)?", "efficiency", settings.efficiency)
+    if not table.has_header and len(table.columns) == 2 and power is None and share is None:
+        power, share = table.columns
+    if power is None or share is None:
+        raise table.error(
+            None,
+            f"no columns of input power and efficiency among {table.names}. "
+            'Set input = "..." and efficiency = "...".',
+        )
+    band = table.find(r"(freq|frequency|f)(_.*)?", "frequency")
+    wanted = [j for j in (power, share, band) if j is not None]
+    lines, columns = table.read(dict.fromkeys(wanted, table.numbers))
+    levels, shares, *bands = (table.require(columns[j], lines, j) for j in wanted)
+    unit = settings.input_unit or units.in_header(table.names[power])
+    try:
+        watts = units.to_watts(levels, unit or "")
+    except ValueError:
+        raise table.error(
+            None,
+            f'the unit of {table.names[power]!r} is not clear. Set input_unit = "dBm" or "mW".',
+        ) from None
+    shares = shares / _whole(table, share, shares, settings)
+    if len(bad := np.flatnonzero((shares > 1) | (shares < 0) | (watts <= 0))):
+        fault = (
+            "gives more power out than in" if shares[bad[0]] > 1 else "has a power below 0, or none"
+        )
+        raise table.error(lines[bad[0]], f"this row {fault}. Mend it, or check the units.")
+    rows = (
+        _band_rows(table, band, bands[0], settings, frequencies)
+        if band is not None
+        else np.arange(len(lines))
+    )
+    rows = rows[np.argsort(watts[rows], kind="stable")]
+    if len(twice := np.flatnonzero(np.diff(watts[rows]) == 0)):
+        first, second = lines[rows[twice[0] : twice[0] + 2]]
+        raise table.error(
+            second, f"line {first} has this input power too. Keep one curve in the table."
+        )
+    return np.concatenate([watts[rows], shares[rows]])
+
+
+def _whole(table: Table, column: int, shares: Floats, settings: CurveFile) -> float:
+    """The number that stands for an efficiency of 1."""
+    if settings.efficiency_unit:
+        return 100.0 if settings.efficiency_unit == "percent" else 1.0
+    if re.search("%|percent|pct", simplify(table.names[column])) or shares.max() > 5:
+        return 100.0
+    if shares.max() > 1:
+        raise table.error(
+            None,
+            f"an efficiency of {shares.max():g} is a low percentage, or more power out than in. "
+            'Set efficiency_unit = "percent", or mend the table.',
+        )
+    return 1.0
+
+
+def _band_rows(
+    table: Table, column: int, values: Floats, settings: CurveFile, frequencies: set[float]
+) -> np.ndarray:
+    known = np.unique(values)
+    wanted = {si(settings.frequency)} if settings.frequency else frequencies
+    if len(known) == 1 and not wanted:
+        return np.arange(len(values))
+    unit = (units.in_header(table.names[column]) or "").lower()
+    hertz = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}.get(unit)
+    if hertz is None:
+        raise table.error(
+            None,
+            f"the unit of {table.names[column]!r} is not clear. Name the column frequency_mhz.",
+        )
+    carrier = next(iter(wanted), 0.0)
+    nearest = known[np.abs(known * hertz - carrier).argmin()]
+    name = f"{nearest * hertz / 1e6:g} MHz"
+    if len(wanted) != 1 or abs(nearest * hertz - carrier) > NEAR_ENOUGH * carrier:
+        listed = ", ".join(f"{value * hertz / 1e6:g}" for value in known[:20])
+        asked = " and ".join(f"{each / 1e6:g} MHz" for each in sorted(wanted)) or "not given"
+        raise table.error(
+            None,
+            f"it has curves for {listed} MHz, and the carrier is {asked}. "
+            f'Choose one, as in frequency = "{name}".',
+        )
+    if not np.isclose(nearest * hertz, carrier, rtol=1e-9):
+        table.notes.append(
+            f"{table.path} has no curve for {carrier / 1e6:g} MHz, so that for {name} is used."
+        )
+    return np.flatnonzero(values == nearest)

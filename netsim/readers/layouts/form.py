@@ -1,0 +1,26 @@
+"""The settings that settle what a file of positions leaves in doubt."""
+
+from typing import Literal
+
+from netsim.readers.tables.form import Column, TableFormat
+
+
+class PositionFile(TableFormat):
+    """A table, or a GraphML file, of node positions. Columns are found by name if not given."""
+
+    file: str
+    """The file, relative to the scenario."""
+    id: Column | None = None
+    """The column of ids: its name, or its number from 1."""
+    x: Column | None = None
+    """The column of x."""
+    y: Column | None = None
+    """The column of y."""
+    z: Column | None = None
+    """The column of heights."""
+    lat: Column | None = None
+    """The column of latitudes."""
+    lon: Column | None = None
+    """The column of longitudes."""
+    unit: Literal["m", "km", "cm", "mm", "ft"] | None = None
+    """The unit of x, y and z. By default the header's, or metres."""

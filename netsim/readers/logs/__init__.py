@@ -1,0 +1,1 @@
+"""A table, to a series of powers in time. Start at `log`."""

@@ -1,0 +1,147 @@
+"""A log's time column: numbers, clock times or dates; and where it jumps."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from analysis.numerics.arrays import Bools, Floats, Ints
+from netsim.readers.tables import sniffer
+from netsim.readers.tables.table import Table
+
+DAY = 86_400.0
+_DATE = r"(?P<a>\d{1,4})[-/.](?P<b>\d{1,2})[-/.](?P<c>\d{1,4})"
+_CLOCK = (
+    r"(?P<h>\d{1,3}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? ?(?P<half>[AaPp][Mm])? ?"
+    r"(?:Z|UTC|(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?"
+)
+
+
+def has_date(cell: str) -> bool:
+    return bool(re.fullmatch(rf"{_DATE}([ T]+{_CLOCK})?", sniffer.without_month_name(cell)))
+
+
+def is_moment(cell: str) -> bool:
+    return has_date(cell) or bool(re.fullmatch(_CLOCK, cell))
+
+
+class Moments:
+    """A converter from dates and clock times to seconds.
+
+    Where the day may come before or after the month, it gives a column for each reading.
+    """
+
+    def __init__(self, table: Table, example: str) -> None:
+        self.table, self.dated = table, has_date(example)
+        self.named = sniffer.without_month_name(example) != example
+        self.two_ways = self.dated and not self.named and not re.match(r"\d{4}", example)
+        self.first: int | None = None  # the first moment, in nanoseconds
+
+    def __call__(self, cells: Any, lines: Ints) -> Floats:
+        if self.named:
+            cells = _numbered_months(cells)
+        if self.dated and not self.two_ways:
+            for zone in (None, "UTC"):
+                try:
+                    stamps = pc.cast(pc.cast(cells, pa.timestamp("ns", zone)), pa.int64())
+                except pa.ArrowInvalid:
+                    continue
+                return self._since_first(np.asarray(stamps))
+        parts = pc.extract_regex(cells, rf"^(?:{_DATE})?[ T]*(?:{_CLOCK})?$")
+        self._refuse(np.asarray(parts.is_null()) | np.asarray(pc.equal(cells, "")), cells, lines)
+
+        def part(name: str) -> Floats:
+            text = pc.replace_substring(pc.replace_substring(parts.field(name), ",", "."), "+", "")
+            return np.asarray(pc.cast(pc.if_else(pc.equal(text, ""), "0", text), pa.float64()))
+
+        half = pc.utf8_lower(parts.field("half"))
+        hours = np.where(
+            pc.equal(half, ""), part("h"), part("h") % 12 + 12 * np.asarray(pc.equal(half, "pm"))
+        )
+        zone_minutes = 60 * part("zh") + np.copysign(part("zm"), part("zh"))
+        clock = 3600 * hours + 60 * (part("m") - zone_minutes) + part("s")
+        if not self.dated:
+            return np.asarray(clock)
+        a, b, c = part("a"), part("b"), part("c")
+        year = c + 2000 * (c < 100)
+        days = np.column_stack(
+            [_days(year, b, a), _days(year, a, b)] if self.two_ways else [_days(a, b, c)]
+        )
+        self._refuse(np.isnan(days).all(axis=1), cells, lines)
+        if self.two_ways:
+            return np.asarray(days * DAY + clock[:, None])
+        return self._since_first(
+            (days[:, 0] * DAY).astype(np.int64) * 10**9 + np.rint(clock * 1e9).astype(np.int64)
+        )
+
+    def _since_first(self, nanoseconds: Ints) -> Floats:
+        """Seconds since 1970 would leave a float too few digits for a fast log."""
+        if self.first is None and len(nanoseconds):
+            self.first = int(nanoseconds[0])
+        return np.asarray((nanoseconds - (self.first or 0)) / 1e9)
+
+    def _refuse(self, faulty: Bools, cells: Any, lines: Ints) -> None:
+        if faulty.any():
+            at = int(faulty.argmax())
+            raise self.table.error(
+                lines[at], f"{cells[at].as_py()!r:.60} is not a time. Mend or remove the row."
+            )
+
+    def settle(self, seconds: Floats, lines: Ints, date_order: str | None) -> Floats:
+        """One reading of the whole column."""
+        if not self.two_ways:
+            return seconds
+        valid = ~np.isnan(seconds).any(axis=0)
+        if date_order:
+            valid &= np.array([date_order == "day-month", date_order == "month-day"])
+        if not valid.any():
+            line = lines[np.isnan(seconds[:, int(date_order == "month-day")]).argmax()]
+            raise self.table.error(
+                line, "this date has its day and month the other way round. Mend it."
+            )
+        differing = np.flatnonzero(np.abs(np.diff(seconds[:, 0] - seconds[:, 1])) > 1)
+        if valid.all() and len(differing):
+            choice = self.table.spell("date_order", "day-month")
+            raise self.table.error(
+                lines[differing[0] + 1],
+                f"this date may have its day or its month first. Set {choice} or month-day.",
+            )
+        return np.ascontiguousarray(seconds[:, int(valid.argmax())])
+
+
+def _numbered_months(cells: Any) -> Any:
+    for pattern, order in sniffer.NAMED_DATES.items():
+        cells = pc.replace_substring_regex(cells, pattern, order)
+    for number, month in enumerate(sniffer.MONTHS, 1):
+        cells = pc.replace_substring_regex(cells, f"-(?i:{month})-", f"-{number:02d}-")
+    return cells
+
+
+def _days(year: Floats, month: Floats, day: Floats) -> Floats:
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64)
+    first, next_first = (
+        count.astype("datetime64[M]").astype("datetime64[D]").astype(float)
+        for count in (months, months + 1)
+    )
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (first + day <= next_first)
+    return np.where(valid, first + day - 1, np.nan)
+
+
+def past_midnight(seconds: Floats) -> Floats:
+    """Times of day, running on from one day to the next."""
+    return seconds + DAY * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
+
+
+def irregularities(steps: Floats) -> tuple[float, Bools]:
+    """The usual step between samples, and which steps are gaps or jumps of the clock."""
+    forward = steps[steps > 0]
+    if not len(forward):
+        return 0.0, np.zeros(len(steps), dtype=bool)
+    middle = float(np.median(forward[:: len(forward) // 1_000_000 + 1]))
+    # A clock that ticks more slowly than the samples come repeats itself, and is none the worse.
+    coarse = np.count_nonzero(steps == 0) > 0.05 * len(steps)
+    usual = float(forward.mean(where=forward <= 2.05 * middle))
+    odd = (steps > 1.5 * usual) | (steps < 0 if coarse else steps < 0.25 * usual)
+    return float(f"{steps.mean(where=~odd):.7g}"), odd

@@ -1,0 +1,46 @@
+"""The settings that settle what a log leaves in doubt."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from netsim.readers.tables.form import Column, TableFormat
+from netsim.readers.units import Frequency, Resistance, Threshold, Time
+
+
+def _two_ends(value: Any) -> Any:
+    """ "935 MHz:940 MHz", or "935:940 MHz", stands for a list of the two."""
+    if not isinstance(value, str):
+        return value
+    *ends, last = re.split(r"\s*(?::|\.\.| to |(?<=[\dz]) ?-)\s*", value)
+    unit = re.sub(r"^[\d.eE+\s]*", "", last)
+    return [*(end if end[-1:].isalpha() else f"{end} {unit}" for end in ends), last]
+
+
+_BAND = Annotated[list[Frequency], Field(min_length=2, max_length=2)]
+
+
+class LogFormat(TableFormat):
+    """How to read a log. Each key is needed only where the file leaves it in doubt."""
+
+    threshold: Threshold | None = None
+    """The least value of a good slot, for nodes with a fixed gain."""
+    column: Column | None = None
+    """The column of values: its name, or its number from 1."""
+    unit: str | None = None
+    """Their unit: dBm, dB, W with any prefix, or V. By default the header's, or the threshold's."""
+    load: Resistance | None = None
+    """What volts were measured across."""
+    time: Column | None = None
+    """The column of times, or "none"."""
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
+    """The unit of times that are numbers."""
+    interval: Time | None = None
+    """The time between samples."""
+    date_order: Literal["day-month", "month-day"] | None = None
+    """For dates such as 01/02/2024."""
+    band: (
+        Annotated[_BAND, BeforeValidator(_two_ends, json_schema_input_type=str | _BAND)] | None
+    ) = None
+    """The lowest and highest frequency to take from an rtl_power scan."""

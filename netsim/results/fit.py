@@ -1,0 +1,71 @@
+"""What `netsim fit` gives."""
+
+from typing import Any, NotRequired, TypedDict
+
+import pandas as pd
+
+from netsim.readers.logs.log import Faults
+from netsim.results.result import Head, Interval, Number, Result
+
+
+class Risk(TypedDict):
+    group: str
+    model: str
+    method: str
+    p_empty: float
+    low: Number
+    high: Number
+
+
+class TwoStates(Faults):
+    p: float
+    q: float
+    samples: int
+    intervals: dict[str, Interval]
+    good_fraction: float
+    mean_good_slots: float
+    mean_bad_slots: float
+    longest_good_slots: int
+    longest_bad_slots: int
+    transitions: dict[str, int]
+    threshold: float | str
+    unit: str | None
+    verdict: str
+
+
+class FitSummary(Head, TwoStates):
+    holdout: float
+    threshold_proposed: bool
+    sources: dict[str, dict[str, Any]]  # tables for a scenario
+    block: str
+    states: NotRequired[int]
+    risks: NotRequired[list[Risk]]
+
+
+class FitResult(Result[FitSummary]):
+    """A source fitted to a log."""
+
+    kind = "fit"
+
+    @property
+    def p(self) -> float:
+        return float(self.summary["p"])
+
+    @property
+    def q(self) -> float:
+        return float(self.summary["q"])
+
+    @property
+    def verdict(self) -> str:
+        """On two states: "fits", "understates" or "overstates" (the risk), or "too short"."""
+        return str(self.summary["verdict"])
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """The fit with the most states, as a table for a scenario's `sources`."""
+        return dict(list(self.summary["sources"].values())[-2])
+
+    @property
+    def risks(self) -> pd.DataFrame:
+        """`p_empty` under the replay and under each fit."""
+        return self._table("risks", "Give netsim.fit a scenario.")

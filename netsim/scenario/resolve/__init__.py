@@ -1,0 +1,1 @@
+"""From settings to numbers: sources, places, energies, power, links. Start at `stages`."""

@@ -1,0 +1,150 @@
+"""Put every node and transmitter on one map, in metres."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.numerics.arrays import Floats
+from netsim import limits
+from netsim.model.policies.threshold import Always
+from netsim.readers.layouts.form import PositionFile
+from netsim.readers.layouts.places import Places, read_places
+from netsim.readers.messages import dotted
+from netsim.readers.units import si
+from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.schema.nodes import Nodes
+from netsim.scenario.schema.places import Clustered, Grid, Line, Point, Uniform
+
+GATEWAYS = "sinks"  # the group of the sinks that have a position of their own
+_EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
+
+
+def locate(context: Context) -> tuple[dict[str, Nodes], dict[Key, Places]]:
+    """The groups, with one more for sinks that stand on their own, and everything's place."""
+    file = context.settings
+    nodes = dict(file.nodes)
+    located: dict[Key, Places] = {}
+    for name, each in nodes.items():
+        if found := _of_group(context, name, each):
+            located["nodes", name] = found
+    for name, source in file.sources.items():
+        if source.position:
+            located["sources", name] = _from_points(context, ("sources", name), [source.position])
+    if gateways := [
+        sink for sink in (file.network.sinks if file.network else ()) if not isinstance(sink, str)
+    ]:
+        if GATEWAYS in nodes:
+            raise context.error(
+                ("nodes", GATEWAYS), "this name is kept for network.sinks. Rename the group."
+            )
+        found = _from_points(context, ("network", "sinks"), [sink.position for sink in gateways])
+        located["nodes", GATEWAYS] = replace(found, ids=tuple(sink.id for sink in gateways))
+        # A sink never uses its harvester or battery, so any group's will do.
+        changes = {"count": len(gateways), "load": None, "policy": Always(kind="always")}
+        nodes[GATEWAYS] = next(iter(nodes.values())).model_copy(update=changes)
+    total = sum(each.count or len(located["nodes", name].points) for name, each in nodes.items())
+    if total > limits.NODES:
+        raise context.error(("nodes",), f"{total:,} nodes is over the limit of {limits.NODES:,}.")
+    return nodes, _on_one_map(context, located)
+
+
+def _from_points(context: Context, key: Key, points: Sequence[Point]) -> Places:
+    if len({point.lat is None for point in points}) > 1:
+        raise context.error(
+            key, "some places are x and y, and some latitude and longitude. Use one way."
+        )
+    rows = [
+        (p.lon, p.lat, si(p.z)) if p.x is None else (si(p.x), si(p.y or 0), si(p.z)) for p in points
+    ]
+    return Places(None, np.array(rows, dtype=float), geographic=points[0].lat is not None)
+
+
+def _of_group(context: Context, name: str, nodes: Nodes) -> Places | None:
+    key = ("nodes", name, "positions")
+    if isinstance(nodes.positions, PositionFile):
+        places = read_places(context.file((*key, "file"), nodes.positions.file), nodes.positions)
+        context.notes += places.notes
+        return places
+    if nodes.positions:
+        return _from_points(context, key, nodes.positions)
+    if nodes.layout and nodes.count:
+        flat = _lay_out(nodes.layout, nodes.count, context.layout_rng("layout", name))
+        origin = _from_points(context, key, [nodes.layout.origin]).points
+        return Places(None, origin + np.column_stack([flat, np.zeros(len(flat))]))
+    return None
+
+
+def _lay_out(
+    layout: Line | Grid | Uniform | Clustered, count: int, rng: np.random.Generator
+) -> Floats:
+    if isinstance(layout, Line | Grid):
+        columns = (
+            count if isinstance(layout, Line) else layout.columns or math.ceil(math.sqrt(count))
+        )
+        row, column = np.divmod(np.arange(count), columns)
+        return np.column_stack([column, row]) * si(layout.spacing)
+    size = np.array([si(layout.width), si(layout.height)])
+    if isinstance(layout, Uniform):
+        return rng.random((count, 2)) * size
+    centres = rng.random((layout.clusters, 2)) * size
+    spots = centres[np.arange(count) % layout.clusters] + rng.normal(
+        0, si(layout.spread), (count, 2)
+    )
+    return np.asarray(size - np.abs(spots % (2 * size) - size))  # the edges reflect
+
+
+def _on_one_map(context: Context, everything: Mapping[Key, Places]) -> dict[Key, Places]:
+    """Latitudes and longitudes become metres east, north and up of their centre.
+
+    That only turns the Earth, so every straight-line distance is true, at any scale.
+    """
+    frames = {
+        places.geographic: key
+        for key, places in everything.items()
+        if np.isfinite(places.points).any()
+    }
+    if len(frames) > 1:
+        raise context.error(
+            frames[False],
+            f"is in metres, but {dotted(frames[True])} is in latitude and longitude. "
+            "Use one way for all.",
+        )
+    if True not in frames:
+        return dict(everything)
+    solid = {key: _from_earths_centre(places.points) for key, places in everything.items()}
+    centre = np.nanmean(np.concatenate(list(solid.values())), axis=0)
+    longitude = math.atan2(centre[1], centre[0])
+    latitude = math.atan2(centre[2], (1 - _ECCENTRICITY_SQUARED) * math.hypot(*centre[:2]))
+    east = np.array([-math.sin(longitude), math.cos(longitude), 0])
+    up = np.array([east[1] * math.cos(latitude), -east[0] * math.cos(latitude), math.sin(latitude)])
+    axes = np.column_stack([east, np.cross(up, east), up])
+    ground = _from_earths_centre(np.degrees([[longitude, latitude, 0]]))
+    return {key: replace(everything[key], points=(solid[key] - ground) @ axes) for key in solid}
+
+
+def _from_earths_centre(points: Floats) -> Floats:
+    longitude = np.radians(points[:, 0])
+    latitude = np.radians(points[:, 1])
+    height = points[:, 2]
+    radius = _EQUATOR / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
+    ring = (radius + height) * np.cos(latitude)
+    polar = (radius * (1 - _ECCENTRICITY_SQUARED) + height) * np.sin(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), polar])
+
+
+def require(context: Context, name: str, places: Places | None, purpose: str) -> Floats:
+    """A group's points, every one of which `purpose` needs."""
+    if places is None:
+        raise context.error(
+            ("nodes", name), f"{purpose} needs its nodes' places. Add positions or a layout."
+        )
+    if len(lost := np.flatnonzero(np.isnan(places.points[:, 0]))):
+        named = ", ".join(repr((places.ids or ())[at]) for at in lost[:8])
+        raise context.error(
+            ("nodes", name, "positions"),
+            f"{purpose} needs every node's place, but {len(lost)} have none: {named}. Add them"
+            ', or use the file\'s own links with links = "file".',
+        )
+    return places.points

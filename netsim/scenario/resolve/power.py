@@ -1,0 +1,95 @@
+"""The RF power that reaches each node, and the rectifier that turns it into energy."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.numerics.arrays import Floats
+from netsim import limits
+from netsim.model.network.radio import path_gain
+from netsim.model.node.harvester import CONSTANT, FIXED_GAIN, LOGISTIC, MEASURED, rectify
+from netsim.model.node.spec import HarvesterSpec
+from netsim.readers.curves import read_curve
+from netsim.readers.layouts.places import Places
+from netsim.readers.tables.table import Table
+from netsim.readers.units import si
+from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.places import require
+from netsim.scenario.schema.nodes import Nodes
+from netsim.scenario.schema.propagation import FreeSpace, LogDistance
+from netsim.scenario.schema.rectifiers import Constant, Logistic, Measured
+
+
+class Reception(NamedTuple):
+    """`coupling[i, j]` is the share of source j's power at node i; `curve` is the rectifier's."""
+
+    coupling: Floats
+    rectifier: int
+    curve: Floats
+
+
+def resolve_reception(
+    context: Context, name: str, nodes: Nodes, places: Mapping[Key, Places]
+) -> Reception:
+    key = ("nodes", name)
+    count = len(places[key].points) if key in places else nodes.count or 0
+    if count * len(nodes.source) > limits.COUPLINGS:
+        raise context.error(key, f"nodes times sources is over the limit of {limits.COUPLINGS:,}.")
+    coupling = np.ones((count, len(nodes.source)))
+    if not (rectifier := nodes.harvest.rectifier):
+        return Reception(coupling, FIXED_GAIN, np.zeros(0))
+    carriers = {si(f) for each in nodes.source if (f := context.settings.sources[each].frequency)}
+    kind, curve = _rectifier(context, (*key, "harvest", "rectifier"), rectifier, carriers)
+    for j, source in enumerate(nodes.source):
+        coupling[:, j] = _coupling(context, name, nodes, source, places)
+    return Reception(coupling, kind, curve)
+
+
+def path_law(frequency: float | str, loss: FreeSpace | LogDistance) -> tuple[float, ...]:
+    """The arguments of `path_gain` after the distance."""
+    return si(frequency), *(
+        (loss.exponent, si(loss.reference)) if isinstance(loss, LogDistance) else ()
+    )
+
+
+def _coupling(
+    context: Context, name: str, nodes: Nodes, source: str, places: Mapping[Key, Places]
+) -> Floats:
+    settings = context.settings.sources[source]
+    antenna = 10 ** (si(nodes.harvest.antenna_gain) / 10)
+    if settings.frequency is None or settings.position is None:
+        return np.array(antenna)
+    points = require(context, name, places.get(("nodes", name)), f"hearing {source!r}")
+    distance = np.linalg.norm(points - places["sources", source].points, axis=1)
+    loss = settings.path_loss or FreeSpace(kind="free-space")
+    rng = context.layout_rng("shadowing", source, name)
+    shadows = rng.normal(0, si(loss.shadowing), len(points))
+    gain = path_gain(distance, *path_law(settings.frequency, loss)) * 10 ** (shadows / 10)
+    return np.asarray(np.minimum(gain * antenna, 1.0))
+
+
+def _rectifier(
+    context: Context, key: Key, settings: Constant | Logistic | Measured, frequencies: set[float]
+) -> tuple[int, Floats]:
+    """The kind of rectifier and its numbers. `frequencies` are those of the node's sources."""
+    if isinstance(settings, Constant):
+        return CONSTANT, np.array([settings.efficiency], dtype=float)
+    if isinstance(settings, Measured):
+        table = Table(context.file((*key, "file"), settings.file), settings)
+        curve = read_curve(table, settings, frequencies)
+        context.notes += table.notes
+        return MEASURED, curve
+    curve = np.array([si(settings.max_output), settings.steepness, si(settings.midpoint)])
+    # It can only exceed its input below its own maximum.
+    inputs = np.geomspace(1e-12, 1, 4000) * max(curve[0], 1e-30)
+    spec = HarvesterSpec(rectifier=LOGISTIC, sensitivity=si(settings.sensitivity))
+    efficiency = np.array([rectify(spec, curve, power) for power in inputs]) / inputs
+    if efficiency.max() > 1:
+        raise context.error(
+            key,
+            f"this curve gives more power out than in: {efficiency.max():.0%} at "
+            f"{inputs[efficiency.argmax()] * 1e3:.3g} mW. "
+            "Check max_output, steepness (1/W) and midpoint.",
+        )
+    return LOGISTIC, curve

@@ -1,0 +1,155 @@
+"""From a source's settings to its numbers."""
+
+import functools
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analysis.numerics.arrays import Floats
+from analysis.numerics.stationary import stationary
+from netsim import limits
+from netsim.model.randomness import NEVER
+from netsim.model.sources import Source
+from netsim.readers import text
+from netsim.readers.units import si
+from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.schema.sources import Markov, Schedule, Trace
+
+SAME_SLOT = 0.02  # a logger's clock is seldom exactly on its nominal rate
+
+
+def resolve_source(context: Context, name: str, slots: int) -> Source:
+    key, settings = ("sources", name), context.settings.sources[name]
+    if isinstance(settings, Trace):
+        return _trace(context, key, settings, slots)
+    if settings.slot and context.slot and abs(si(settings.slot) / context.slot - 1) > SAME_SLOT:
+        raise context.error(
+            (*key, "slot"),
+            f"its chances are for slots of {settings.slot}, but run.slot is "
+            f"{float(context.slot):g} s. Change run.slot, or fit the log again with --slot.",
+        )
+    if isinstance(settings, Markov):
+        rows = np.array(settings.transitions, dtype=float)
+        matrices, lengths = [rows / rows.sum(axis=1, keepdims=True)], [NEVER]
+        names, size = settings.names, len(rows)
+        good = np.array(settings.good or [False] * size)
+        power = np.array([si(each) for each in settings.power or settings.eirp or [0] * size])
+    else:
+        phases = settings.phases if isinstance(settings, Schedule) else [settings]
+        matrices = [
+            np.array([[1 - q, q], [p, 1 - p]], dtype=float)
+            for p, q in (each.chances for each in phases)
+        ]
+        lengths = [NEVER]
+        if isinstance(settings, Schedule):
+            lengths = [
+                context.slots((*key, "phases", n, "length"), p.length)
+                for n, p in enumerate(settings.phases)
+            ]
+        names, good = ["bad", "good"], np.array([False, True])
+        power = np.array([si(settings.bad_power or 0), si(settings.eirp or settings.power or 0)])
+    seen = settings.start != "stationary"
+    start = (
+        np.eye(len(good))[names.index(str(settings.start))] if seen else _steady(matrices, lengths)
+    )
+    if start is None:
+        raise context.error(
+            (*key, "start"),
+            "the source has states that never lead to each other, so no one stationary law. "
+            f'Set start = "{names[-1]}" or another state.',
+        )
+    return Source(
+        good=good,
+        power=power,
+        ends=np.cumsum(lengths),
+        transitions=np.array(matrices),
+        start=start,
+        seen=seen,
+        shared=settings.shared,
+    )
+
+
+def _steady(matrices: list[Floats], lengths: list[int]) -> Floats | None:
+    """The law at the end of a cycle, after many."""
+    if len(matrices) == 1:
+        return stationary(matrices[0])
+    return stationary(functools.reduce(np.matmul, map(np.linalg.matrix_power, matrices, lengths)))
+
+
+@functools.lru_cache(maxsize=4)
+def _slotted(path: Path, version: Any, settings_json: str, slot: float | None) -> tuple[Any, ...]:
+    """A sweep or a budget loads one log many times. `version` tells when the file has changed."""
+    from netsim.readers.logs.log import read_log
+
+    settings = Trace.model_validate_json(settings_json)
+    log = read_log(path, settings).part(*settings.part)
+    log = log.in_slots(slot) if slot else log
+    binary = (
+        not log.scale.unit
+        and log.values.min() >= 0
+        and log.values.max() <= 1
+        and log.threshold is None
+    )
+    threshold = 0.5 if binary else log.threshold
+    good = np.zeros(len(log.values), dtype=bool) if threshold is None else log.good(threshold)
+    power = (
+        np.maximum(log.scale.power(log.values), 0) if log.scale.in_watts else np.zeros(len(good))
+    )
+    notes = [*log.notes, *[f"{path}: the replay closes up its gaps."] * (not log.joined[1:].all())]
+    return good, power, threshold is not None, log.scale.in_watts, notes
+
+
+def _trace(context: Context, key: Key, settings: Trace, slots: int) -> Source:
+    path = context.file((*key, "file"), settings.file)
+    text.check_file(path, limits.TABLE_BYTES)
+    version = (path.stat().st_mtime_ns, path.stat().st_ctime_ns, path.stat().st_size)
+    slot = float(context.slot) if context.slot else None
+    good, power, switched, powered, notes = _slotted(
+        path, version, settings.model_dump_json(warnings=False), slot
+    )
+    context.notes += notes
+    length = len(good)
+    groups = context.settings.nodes.values()
+    rectified = {each.harvest.rectifier is not None for each in groups if key[1] in each.source}
+    for rectifier in rectified:
+        if rectifier and not powered:
+            raise context.error(
+                key,
+                "a rectifier hears it, but its watts are not known. "
+                'Set unit = "dBm", or a load for volts.',
+            )
+        if not rectifier and not switched:
+            raise context.error(
+                (*key, "threshold"),
+                "missing. A node with a fixed gain must know which slots are good.",
+            )
+    if True not in rectified:
+        power = np.zeros(length)  # so that a node wakes at switches only
+    offsets = range(length - (slots - 1) * (settings.at_end == "avoid"))
+    if (first := context.offset((*key, "offset"), settings.offset)) is not None:
+        offsets = offsets[first : first + 1]
+    if not offsets:
+        raise context.error(
+            key,
+            f"the log lasts {length:,} slots, too few for this offset and run. "
+            'Shorten them, or set at_end = "wrap".',
+        )
+    if settings.at_end == "wrap" and slots > length:
+        context.notes.append(
+            f"The run is {slots / length:.3g} times as long as {path}, "
+            "and meets no outage that is not in it."
+        )
+    firsts = np.flatnonzero(np.append(True, (good[1:] != good[:-1]) | (power[1:] != power[:-1])))
+    source = Source(
+        good=good[firsts],
+        power=power[firsts],
+        ends=np.append(firsts[1:], length),
+        offsets=offsets,
+        shared=settings.shared,
+    )
+    if settings.at_end == "dark":
+        good, power = np.append(source.good, False), np.append(source.power, 0.0)
+        return replace(source, good=good, power=power, ends=np.append(source.ends, length + slots))
+    return source

@@ -1,0 +1,74 @@
+"""Notes on settings that are legal, but may not do what they seem to."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from netsim.model.network.radio import PRESETS
+from netsim.model.node.harvester import rectify
+from netsim.model.sources import Source
+from netsim.readers.units import si
+from netsim.scenario.resolve.context import Context
+from netsim.scenario.resolve.energies import NOTED_ROUNDING, Scale
+from netsim.scenario.resolve.groups import Group
+
+
+def surprises(
+    context: Context, sources: Mapping[str, Source], groups: Mapping[str, Group], scale: Scale
+) -> Iterator[str]:
+    for name in context.settings.nodes:
+        group = groups[name]
+        yield from _of_battery(name, group)
+        yield from _of_radio(context, name, group)
+        yield from _of_harvest(context, name, group, sources, scale)
+
+
+def _of_battery(name: str, group: Group) -> Iterator[str]:
+    store = group.spec.store
+    if store.stop_when_full and store.initial == store.capacity:
+        yield f"The nodes of {name!r} start full and stop when full, so they do nothing."
+    if group.settings.battery.restart_level is not None and not store.restart_level:
+        yield f'The nodes of {name!r} do not restart, since when_empty is "stop".'
+
+
+def _of_radio(context: Context, name: str, group: Group) -> Iterator[str]:
+    radio, slot = group.settings.radio, context.slot
+    if radio and radio.preset and radio.packet_bytes and slot:
+        airtime = PRESETS[radio.preset].airtime(radio.packet_bytes)
+        if airtime > slot:
+            yield (
+                f"A packet of {name!r} is on the air for {1000 * float(airtime):.3g} ms, "
+                "but is sent within one slot. Lengthen run.slot."
+            )
+
+
+def _of_harvest(
+    context: Context, name: str, group: Group, sources: Mapping[str, Source], scale: Scale
+) -> Iterator[str]:
+    harvest, heard = group.settings.harvest, group.settings.source
+    if not harvest.rectifier:
+        if context.settings.sources[heard[0]].position or si(harvest.antenna_gain):
+            yield (
+                f"The nodes of {name!r} have a fixed gain, which no distance or antenna changes. "
+                "For that, give harvest a rectifier."
+            )
+    elif (lost := _rounding_loss(group, [sources[each] for each in heard])) > NOTED_ROUNDING:
+        yield (
+            f"Yields are rounded down to the quantum, {scale.written(1)}, which takes "
+            f"up to {lost:.0%} of a harvest in {name!r}. Set a finer run.quantum for less."
+        )
+
+
+def _rounding_loss(group: Group, sources: list[Source]) -> float:
+    """The largest share of a good slot's yield that is lost by rounding down to the quantum.
+
+    It looks at some of the nodes, with their strongest source at its usual power, and with all.
+    """
+    spec, curve, coupling = group.spec.harvester, group.curve, group.coupling
+    powers = [source.power for source in sources]
+    usual = np.array([np.median(each[each > 0]) if each.any() else 0.0 for each in powers])
+    heard = coupling[:: len(coupling) // 100 + 1] * usual
+    inputs = np.unique(np.append(heard.max(axis=1), heard.sum(axis=1)))
+    quanta = np.array([rectify(spec, curve, power) for power in inputs]) * spec.quanta_per_watt
+    quanta = quanta[quanta > spec.cost] * (1 + 1e-12)
+    return float((quanta % 1 / quanta).max(initial=0))

@@ -1,0 +1,166 @@
+"""From the network's settings to its links and sinks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from analysis.numerics.arrays import Bools, Floats, Ints
+from netsim import limits
+from netsim.errors import suggest
+from netsim.model.network import radio
+from netsim.model.network.routes import Links
+from netsim.readers.units import si
+from netsim.scenario.resolve import places
+from netsim.scenario.resolve.context import Context
+from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.power import path_law
+from netsim.scenario.schema.network import Budget, Network
+
+MOST_SHADOWING = 4.0  # standard deviations; it bounds how far a link can reach
+
+
+def resolve_links(context: Context, network: Network, groups: Mapping[str, Group]) -> Links:
+    sink = _sinks(context, network, groups)
+    if network.links.kind == "file":
+        pairs = _own_links(context, groups)
+        delivery = np.ones(len(pairs))
+    else:
+        points = np.concatenate(
+            [places.require(context, n, g.places, "the network") for n, g in groups.items()]
+        )
+        if isinstance(network.links, Budget):
+            pairs, delivery = _budgeted(context, network.links, points, groups)
+        else:  # a node exactly at the range is in it, whatever rounding makes of the distance
+            pairs = _within(context, points, si(network.range or 0) * (1 + 1e-12))
+            delivery = np.ones(len(pairs))
+    ends, others = np.concatenate([pairs, pairs[:, ::-1]]).T
+    order = np.lexsort((others, ends))
+    delivery = np.tile(delivery * (1 - network.loss), 2)[order]
+    starts = np.searchsorted(ends[order], np.arange(len(sink) + 1))
+    weight = np.ones(len(order)) if network.routing == "hops" else 1 / delivery
+    return Links(sink, starts, others[order], delivery, weight)
+
+
+def _sinks(context: Context, network: Network, groups: Mapping[str, Group]) -> Bools:
+    nodes = [(name, node) for name, group in groups.items() for node in group.ids]
+    wanted = [
+        each if isinstance(each, str) else f"{places.GATEWAYS}:{each.id}" for each in network.sinks
+    ]
+    matches: dict[str, list[int]] = {name: [] for name in wanted}
+    for number, (group, node) in enumerate(nodes):
+        for name in (node, f"{group}:{node}"):
+            if name in matches:
+                matches[name].append(number)
+    sink = np.zeros(len(nodes), dtype=bool)
+    for name, found in matches.items():
+        if not found:
+            hint = suggest(name, [node for _, node in nodes[:2000]])
+            raise context.error(("network", "sinks"), f"there is no node {name!r}. {hint}")
+        if len(found) > 1:
+            raise context.error(
+                ("network", "sinks"),
+                f'several nodes are called {name!r}. Write "{":".join(nodes[found[0]])}".',
+            )
+        sink[found[0]] = True
+    if sink.all():
+        raise context.error(("network", "sinks"), "every node is a sink. Leave one that harvests.")
+    return sink
+
+
+def _own_links(context: Context, groups: Mapping[str, Group]) -> Ints:
+    parts, first = [], 0
+    for name, group in groups.items():
+        if group.places is None or group.places.links is None:
+            raise context.error(
+                ("network", "links"),
+                f"group {name!r} has no links of its own. Give it a GraphML file.",
+            )
+        parts.append(group.places.links + first)
+        first += group.count
+    pairs = np.unique(np.sort(np.concatenate(parts), axis=1), axis=0)
+    return np.asarray(pairs[pairs[:, 0] != pairs[:, 1]])
+
+
+def _within(context: Context, points: Floats, distance: float) -> Ints:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points)
+    probes = points[:: max(1, len(points) // 500)]
+    about = (
+        (tree.query_ball_point(probes, distance, return_length=True).mean() - 1) * len(points) / 2
+    )
+    if about > limits.LINKS:
+        raise context.error(
+            ("network",),
+            f"about {about:,.0f} pairs of nodes lie within {distance:.4g} m, and the limit is "
+            f"{limits.LINKS:,}. Shorten the range, or check the unit of the positions.",
+        )
+    pairs = tree.query_pairs(distance, output_type="ndarray").astype(np.int64)
+    return np.asarray(pairs[np.lexsort(pairs.T)])
+
+
+def _budgeted(
+    context: Context, budget: Budget, points: Floats, groups: Mapping[str, Group]
+) -> tuple[Ints, Floats]:
+    """A try gets through if its level, which is normal in dB, is above the sensitivity."""
+    from scipy.special import ndtr, ndtri
+
+    radios = [group.settings.radio for group in groups.values()]
+    presets = {each.preset for each in radios if each and each.preset}
+
+    def dbm(name: str) -> float:
+        if given := getattr(budget, name):
+            return float(10 * np.log10(max(si(given), 1e-40)) + 30)
+        if len(presets) != 1:
+            raise context.error(
+                ("network", "links", name),
+                "missing. Give it, or give every group one radio preset.",
+            )
+        return float(getattr(radio.PRESETS[next(iter(presets))], name))
+
+    spare = dbm("power") - dbm("sensitivity")
+    fading = si(budget.fading)
+    shadowing = si(budget.path_loss.shadowing)
+    law = path_law(budget.frequency, budget.path_loss)
+    most_loss = spare + MOST_SHADOWING * shadowing - fading * ndtri(budget.min_delivery)
+    pairs = _within(
+        context, points, radio.reach(10 ** (-min(most_loss, 3000) / 10), *law) * (1 + 1e-9)
+    )
+    distance = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    shadows = (
+        context.layout_rng("links")
+        .standard_normal(len(pairs))
+        .clip(-MOST_SHADOWING, MOST_SHADOWING)
+    )
+    margin = spare + 10 * np.log10(radio.path_gain(distance, *law)) + shadowing * shadows
+    delivery = ndtr(margin / fading) if fading else (margin >= 0).astype(float)
+    return pairs[delivery >= budget.min_delivery], delivery[delivery >= budget.min_delivery]
+
+
+def as_graph(groups: Mapping[str, Group], links: Links | None) -> Any:
+    import networkx as nx
+
+    ids = [node for group in groups.values() for node in group.ids]
+    unique = len(set(ids)) == len(ids)
+    graph = nx.Graph()
+    for name, group in groups.items():
+        points = group.places.points.tolist() if group.places else [()] * group.count
+        for node, point in zip(group.ids, points, strict=True):
+            sink = links is not None and bool(links.sink[len(graph)])
+            place = dict(zip("xyz", point, strict=False))
+            graph.add_node(node if unique else f"{name}:{node}", group=name, sink=sink, **place)
+    if links is not None:
+        names = list(graph)
+        ends = np.repeat(np.arange(len(graph)), np.diff(links.starts))
+        edges = zip(ends.tolist(), links.neighbours.tolist(), links.delivery.tolist(), strict=True)
+        graph.add_edges_from((names[a], names[b], {"delivery": d}) for a, b, d in edges if a < b)
+    return graph
+
+
+def reroute_slots(context: Context) -> int:
+    """How often routes are reviewed; 0 where they only change with a death or a return."""
+    network = context.settings.network
+    if network is None or network.routing != "energy":
+        return 0
+    return context.slots(("network", "reroute_period"), network.reroute_period)

@@ -1,0 +1,43 @@
+"""The top of a scenario file."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, model_validator
+
+from netsim import limits
+from netsim.model.settings import BadKey, Settings
+from netsim.scenario.schema.network import Network
+from netsim.scenario.schema.nodes import Nodes
+from netsim.scenario.schema.run import Run
+from netsim.scenario.schema.sources import AnySource
+
+FORMAT = 1
+
+
+class ScenarioFile(Settings):
+    """A netsim scenario."""
+
+    format: int = FORMAT
+    """The version of this file format."""
+    name: str = ""
+    """A title for results."""
+    run: Run
+    sources: Annotated[dict[str, AnySource], Field(min_length=1, max_length=limits.SOURCES)]
+    nodes: Annotated[dict[str, Nodes], Field(min_length=1, max_length=limits.GROUPS)]
+    network: Network | None = None
+    sweep: dict[str, Any] | None = None
+    """For `netsim sweep`: keys, each with a list of values or a range such as "10:50:10"."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, table: Any) -> Any:
+        if isinstance(table, dict) and table.get("format", FORMAT) != FORMAT:
+            found = table["format"]
+            raise BadKey("format", f"is {found!r}; this netsim reads {FORMAT}. Upgrade netsim.")
+        return table
+
+
+def json_schema() -> dict[str, Any]:
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema"
+    } | ScenarioFile.model_json_schema()

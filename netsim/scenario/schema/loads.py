@@ -1,0 +1,34 @@
+"""The keys of a group's `load`."""
+
+from typing import Literal
+
+from netsim.model.settings import Chance, Settings
+from netsim.readers.units import Energy, Level, Slots
+from netsim.scenario.schema.radio import Queue
+
+
+class Load(Settings):
+    cost: Energy | None = None
+    """The energy to send one packet. By default the radio's."""
+    reserve: Level | None = None
+    """Send only if this much would be left."""
+    queue: Queue = 8
+    """The most packets that can wait."""
+
+
+class Periodic(Load):
+    """One packet in every period."""
+
+    kind: Literal["periodic"]
+    period: Slots
+    """Slots, or a time, from packet to packet."""
+    offset: int | str = 0
+    """Shifts the packets within the period: slots, a time, or "random" for each node."""
+
+
+class Bernoulli(Load):
+    """A packet by chance in each slot."""
+
+    kind: Literal["bernoulli"]
+    rate: Chance
+    """The chance of a packet in a slot."""

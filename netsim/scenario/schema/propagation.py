@@ -1,0 +1,32 @@
+"""The keys of a `path_loss`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from netsim.model.settings import Settings, by_kind
+from netsim.readers.units import Length, Spread
+
+
+class Shadowed(Settings):
+    shadowing: Spread = "0 dB"
+    """The standard deviation of a log-normal loss, drawn once for each path."""
+
+
+class FreeSpace(Shadowed):
+    """Friis's law."""
+
+    kind: Literal["free-space"]
+
+
+class LogDistance(Shadowed):
+    """Free space out to a reference distance, and a power law beyond it."""
+
+    kind: Literal["log-distance"]
+    exponent: Annotated[float, Field(ge=1, le=10)]
+    """2 in free space, and 3 to 4 indoors."""
+    reference: Length = "1 m"
+    """Where free space ends."""
+
+
+PathLoss = Annotated[FreeSpace | LogDistance, *by_kind(FreeSpace | LogDistance)]

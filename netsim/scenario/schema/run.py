@@ -1,0 +1,35 @@
+"""The keys of the `[run]` table."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from netsim import limits
+from netsim.model.settings import WHOLE, Discount, Settings
+from netsim.readers.units import Store, Time
+
+
+class Run(Settings):
+    slots: Annotated[int, Field(ge=1, le=limits.SLOTS), WHOLE] | None = None
+    """The length of the run, in slots."""
+    duration: Time | None = None
+    """The length of the run as a time, in place of `slots`."""
+    slot: Time | None = None
+    """The length of one slot."""
+    replications: Annotated[int, Field(ge=1), WHOLE] = 100
+    """Independent repeats of the run."""
+    seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] = 1
+    """Fixes every random draw."""
+    layout_seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] | None = None
+    """Fixes random layouts and shadowing, which all replications share. By default, `seed`."""
+    stop: Literal["end", "first-death"] = "end"
+    """When a replication ends."""
+    quantum: Store | None = None
+    """The unit that energies are counted in. By default the largest that divides them all."""
+    discount: Discount | None = None
+    """Report each node's discounted reward at this discount. By default, its policy's."""
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        self.one_of("slots", "duration")
+        return self

@@ -1,0 +1,211 @@
+"""The keys of a `[sources.NAME]` table."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from netsim import limits
+from netsim.errors import suggest
+from netsim.model.settings import BadKey, Chance, Settings
+from netsim.readers.logs.form import LogFormat
+from netsim.readers.units import Frequency, Power, Slots, Time
+from netsim.scenario.schema.places import Position
+from netsim.scenario.schema.propagation import PathLoss
+
+
+class Switching(Settings):
+    p: Chance | None = None
+    """The chance that a good slot is followed by a bad one."""
+    q: Chance | None = None
+    """The chance that a bad slot is followed by a good one."""
+    good_fraction: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The share of good slots, in place of `p`."""
+    mean_bad_slots: Annotated[float, Field(ge=1)] | None = None
+    """The mean length of a bad spell, in place of `q`."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        self.one_of("p", "good_fraction")
+        self.one_of("q", "mean_bad_slots")
+        if self.good_fraction is not None:
+            q = self.chances[1]
+            if q == 0:
+                raise BadKey("good_fraction", "does not fix p when q is 0. Give p.")
+            if self.good_fraction < q / (1 + q) - 1e-12:
+                raise BadKey(
+                    "good_fraction",
+                    f"{self.good_fraction} would need good spells shorter than one slot. "
+                    f"Raise it to {q / (1 + q):.4g}, or lengthen the bad spells.",
+                )
+        return self
+
+    @property
+    def chances(self) -> tuple[float, float]:
+        q = 1 / self.mean_bad_slots if self.mean_bad_slots else self.q or 0.0
+        share = self.good_fraction
+        return (min(q * (1 - share) / share, 1.0) if share else self.p or 0.0), q
+
+
+class Emitter(Settings):
+    shared: bool = True
+    """Whether all nodes see one path of the source, or each its own."""
+    position: Position | None = None
+    """Where the transmitter is."""
+    frequency: Frequency | None = None
+    """Its carrier."""
+    path_loss: PathLoss | None = None
+    """From its position to the nodes. By default, free space."""
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if self.position and not self.frequency:
+            raise BadKey("frequency", "missing. A source with a position needs it.")
+        if self.path_loss and not self.position:
+            raise BadKey("position", "missing. A source with a path loss needs it.")
+        if hasattr(self, "eirp") and self.position and not self.eirp:
+            raise BadKey("eirp", "missing. A source with a position needs it, in place of power.")
+        if getattr(self, "eirp", None):
+            self.one_of("eirp", "power")
+            self.one_of("position")
+        return self
+
+    def lacks(self, for_rectifier: bool) -> str | None:
+        """What keeps a node with a rectifier, or one with a fixed gain, from hearing it."""
+        if for_rectifier and not (getattr(self, "eirp", None) or getattr(self, "power", None)):
+            return (
+                "a rectifier hears it, but it has no power. "
+                "Give position, eirp and frequency, or power."
+            )
+        return None
+
+
+class Stepped(Emitter):
+    """A source that moves by chances for each slot."""
+
+    slot: Time | None = None
+    """The length of slot that its chances are for. A run with another is refused."""
+
+
+class Switched(Stepped):
+    """A source that is good or bad."""
+
+    eirp: Power | None = None
+    """What it radiates from its `position` when good."""
+    power: Power | None = None
+    """In place of a position: what every node receives when it is good."""
+    bad_power: Power | None = None
+    """With `power`: what every node receives when it is bad. By default nothing."""
+
+    @model_validator(mode="after")
+    def _both_powers(self) -> Self:
+        if self.bad_power and not self.power:
+            raise BadKey("power", "missing. A source with a bad_power needs it.")
+        return self
+
+
+class GilbertElliott(Switching, Switched):
+    """A two-state Markov chain."""
+
+    kind: Literal["gilbert-elliott"]
+    start: Literal["stationary", "good", "bad"] = "stationary"
+    """The state in the slot before slot 0. Nodes have seen "good" or "bad"."""
+
+
+class Phase(Switching):
+    """A stretch of time with its own p and q."""
+
+    length: Slots
+    """Slots, or a time."""
+
+
+class Schedule(Switched):
+    """A two-state source whose p and q change by a cycle, as by day and night."""
+
+    kind: Literal["schedule"]
+    phases: Annotated[list[Phase], Field(min_length=1, max_length=100_000)]
+    """They follow each other from slot 0, and then begin again."""
+    start: Literal["stationary", "good", "bad"] = "stationary"
+    """The state in the slot before slot 0. "stationary" is the law at the end of a cycle."""
+
+
+class Markov(Stepped):
+    """A Markov chain of any number of states."""
+
+    kind: Literal["markov"]
+    transitions: Annotated[list[list[Chance]], Field(min_length=1, max_length=limits.STATES)]
+    """Row i holds the chances of each state after state i."""
+    states: list[str] | None = None
+    """Their names. By default "1", "2", and so on."""
+    good: list[bool] | None = None
+    """Which states are good, for nodes with a fixed gain."""
+    power: list[Power] | None = None
+    """What every node receives in each state, for nodes with a rectifier."""
+    eirp: list[Power] | None = None
+    """In place of `power`: what it radiates from its `position` in each state."""
+    start: str | int = "stationary"
+    """The state in the slot before slot 0, which nodes have then seen; or "stationary"."""
+
+    @property
+    def names(self) -> list[str]:
+        return self.states or [str(number + 1) for number in range(len(self.transitions))]
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        size = len(self.transitions)
+        for key in ("states", "good", "power", "eirp"):
+            if (given := getattr(self, key)) is not None and len(given) != size:
+                raise BadKey(
+                    key, f"has {len(given)} entries. Give one for each of the {size} states."
+                )
+        if len({"stationary", *self.names}) <= size:
+            raise BadKey("states", 'a name is repeated, or is "stationary". Give each its own.')
+        for number, (name, row) in enumerate(zip(self.names, self.transitions, strict=True), 1):
+            where = f"row {number}" + f" (state {name!r})" * bool(self.states)
+            if len(row) != size:
+                raise BadKey("transitions", f"{where} has {len(row)} entries. Give {size}.")
+            if abs(math.fsum(row) - 1) > 1e-9:
+                raise BadKey(
+                    "transitions", f"{where} sums to {math.fsum(row):.12g}. Make it sum to 1."
+                )
+        if str(self.start) not in ("stationary", *self.names):
+            raise BadKey(
+                "start",
+                f"there is no state {self.start!r}. "
+                f"{suggest(str(self.start), ['stationary', *self.names])}",
+            )
+        return self
+
+    def lacks(self, for_rectifier: bool) -> str | None:
+        if not for_rectifier and self.good is None:
+            return (
+                "a node with a fixed gain hears it, but no state is marked. "
+                "Add good = [false, true, ...]."
+            )
+        return super().lacks(for_rectifier)
+
+
+class Trace(LogFormat, Emitter):
+    """A replay of a measured log, at one sample a slot unless `run.slot` is set."""
+
+    kind: Literal["trace"]
+    file: str
+    """The log, relative to the scenario."""
+    at_end: Literal["wrap", "dark", "avoid"]
+    """Begin again; give nothing more; or start early enough never to reach the end."""
+    offset: int | str = "random"
+    """Where in the log slot 0 is: slots, a time, or "random" for each path."""
+    part: Annotated[list[Chance], Field(min_length=2, max_length=2)] = [0, 1]  # noqa: RUF012
+    """The stretch of the log to use, as shares of its length."""
+
+    @model_validator(mode="after")
+    def _received(self) -> Self:
+        if self.position:
+            raise BadKey("position", "a log is of the power at the node. Remove the position.")
+        return self
+
+    def lacks(self, for_rectifier: bool) -> str | None:
+        return None  # that depends on the file, and is checked when it is read
+
+
+AnySource = Annotated[GilbertElliott | Markov | Schedule | Trace, Field(discriminator="kind")]

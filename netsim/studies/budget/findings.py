@@ -1,0 +1,122 @@
+"""What a finished search says: the answer, its neighbours, and two checks on it."""
+
+import math
+
+from analysis.chains.income import mean_income
+from analysis.statistics import agreement, estimators
+from netsim.engines.simulation import Execution, simulate
+from netsim.results.budget import Confirmation, Finding, MeanEnergy, TrialRow
+from netsim.results.result import interval
+from netsim.scenario.scenario import Scenario
+from netsim.studies.budget.search import Search
+from netsim.studies.budget.trials import ExactTrials
+from netsim.studies.exact.devices import Kin, find_chains
+
+CONFIRMING_WORK = 3e9  # node-slots
+
+
+def describe(search: Search, how: Execution, notes: list[str]) -> Finding:
+    """A group's entry in a budget's summary."""
+    knob, answer = search.knob, search.answer
+    exact = isinstance(search.attempt, ExactTrials)
+    nearest = _closest(search) if answer is None else answer
+    found = limiting = search.trials[nearest]
+    if not exact and search.just_below is not None:
+        limiting = search.trials[search.just_below]
+    scenario = knob.at(nearest)
+    kins = [] if scenario.links else find_chains(scenario)[0]
+    kin = next((kin for kin in kins if kin.node == found.node), None)
+    outcome = _outcome(search, notes)
+    confirmation = None
+    if exact and kin and answer is not None:
+        confirmation = _confirm(scenario, kin, found.p_empty, how, notes)
+    return Finding(
+        key=knob.key(knob.groups[0]),
+        solve=knob.name,
+        method="exact" if exact else "simulation",
+        outcome=outcome,
+        value=None if answer is None else knob.value(answer),
+        p_empty=None if answer is None else found.p_empty,
+        answer=_trial(search, answer),
+        next_worse=_trial(search, search.just_below),
+        closest=_trial(search, nearest) if answer is None else None,
+        limiting={"group": limiting.group, "node": limiting.node},
+        monotone_because=knob.grounds if exact else None,
+        untried=search.untried,
+        mean_energy=_mean_energy(scenario, kin, knob.name) if kin else None,
+        confirmation=confirmation,
+    )
+
+
+def _trial(search: Search, step: int | None) -> TrialRow | None:
+    if step is None:
+        return None
+    trial = search.trials[step]
+    return TrialRow(
+        value=search.knob.value(step),
+        written=search.knob.written(step),
+        verdict=trial.verdict,
+        p_empty=trial.p_empty,
+        low=trial.low,
+        high=trial.high,
+        data_yield=trial.data_yield,
+        data_yield_low=trial.data_yield_low,
+        data_yield_high=trial.data_yield_high,
+        group=trial.group,
+        node=trial.node,
+        replications=trial.replications,
+    )
+
+
+def _closest(search: Search) -> int:
+    """The step with the lowest known risk; of equals, the safest-looking."""
+    risks = {step: t.p_empty for step, t in search.trials.items() if not math.isnan(t.p_empty)}
+    return min(risks, key=lambda step: (risks[step], -step))
+
+
+def _outcome(search: Search, notes: list[str]) -> str:
+    knob, answer = search.knob, search.answer
+    if answer is None:
+        return "nothing meets"
+    relapses = sorted(s for s, t in search.trials.items() if s > answer and t.verdict == "fails")
+    if relapses:
+        shown = ", ".join(str(knob.written(step)) for step in relapses[:5])
+        notes.append(
+            "The risk is not monotone: "
+            f"{knob.name} {shown} fails, though it looks safer than the answer."
+        )
+    return "everything meets" if answer == knob.steps.start and not relapses else "found"
+
+
+def _mean_energy(scenario: Scenario, kin: Kin, solve: str) -> MeanEnergy | None:
+    """The income and spending in a slot, and the period or rate at which they would be equal."""
+    income = mean_income(kin.device)
+    load = kin.device.load
+    energy = scenario.scale.energy
+    if income is None:
+        return None
+    limit = None
+    if load and load.cost and income > 0:
+        limit = {"period": load.cost / income, "rate": min(income / load.cost, 1.0)}.get(solve)
+    spending = load.cost * load.rate / load.period if load else 0.0
+    return {"income": energy(income), "spending": energy(spending), "limit": limit}
+
+
+def _confirm(
+    scenario: Scenario, kin: Kin, risk: float, how: Execution, notes: list[str]
+) -> Confirmation | None:
+    """A simulation of the limiting node at the answer."""
+    wanted = min(max(400 / max(risk, 1e-9), 1000), 1e6 / scenario.node_count)
+    work = CONFIRMING_WORK / (1 if how.engine_for(scenario) == "compiled" else 300)
+    replications = int(min(wanted, work / scenario.slots / scenario.node_count))
+    if replications * risk < 1 and replications < 100:
+        notes.append("The run is too long for a confirming simulation to see a single depletion.")
+    if replications < 2:
+        return None
+    sample = simulate(scenario, how, range(replications))
+    events = int((sample.grid("slots_to_empty", kin.nodes[0]) >= 0).sum())
+    verdict = "agree" if replications * risk >= 5 or risk == 0 else "inconclusive"
+    if agreement.chance_test(events, replications, risk) <= 0.001:
+        verdict = "disagree"
+    estimate = estimators.binomial(events, replications)
+    return Confirmation(**interval(estimate), replications=replications, verdict=verdict)

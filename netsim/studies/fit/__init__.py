@@ -1,0 +1,1 @@
+"""`netsim fit`: from a measured log to a source. Start at `study`."""

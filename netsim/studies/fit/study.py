@@ -1,0 +1,117 @@
+"""From a measured log to a source."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from analysis.numerics import effort
+from analysis.statistics.hidden_states import MAX_STATES
+from netsim.engines.simulation import Execution
+from netsim.engines.spread.workers import Progress
+from netsim.errors import InputError
+from netsim.readers import messages, units
+from netsim.readers.logs.form import LogFormat
+from netsim.readers.logs.log import read_log
+from netsim.readers.tables.table import AS_FLAG
+from netsim.results.fit import FitResult, FitSummary, Risk
+from netsim.results.result import records
+from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.studies.fit import models, sources, thresholds
+
+STATE_CHOICES = (2, 3, 4, 5, 6, 8, 10, 12)
+
+
+def fit(
+    trace: str | os.PathLike[str],
+    threshold: float | str | None = None,
+    *,
+    states: int | str | None = None,
+    slot: str | None = None,
+    scenario: ScenarioLike | None = None,
+    source: str | None = None,
+    holdout: float = 0.0,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> FitResult:
+    """Fit two states to a log, say whether they fit, and with `states` (or "auto") fit more.
+
+    A sample at or above `threshold` is good. A slot is one sample, unless `slot` or the scenario
+    gives its length. With a `scenario`, its `source` is replaced by the replay and by each fit, and
+    the risks are compared. `holdout` is the share at the log's end that is replayed and not fitted.
+    `reading` takes the keys with which a trace source reads its file, such as `column` and `unit`.
+    """
+    form = _log_format(reading | {"threshold": threshold})
+    choices = _state_choices(states)
+    if not 0 <= holdout < 1:
+        raise InputError(f"holdout: is {holdout}. Give a share such as 0.5.")
+    loaded = None if scenario is None else load(scenario)
+    seconds = _slot_seconds(slot, loaded)
+    if loaded:
+        source = sources.choose_source(loaded, source)
+    whole = read_log(Path(trace), form, AS_FLAG)
+    log = whole.part(0, 1 - holdout)
+    held = whole.part(1 - holdout, 1) if holdout else None
+    if seconds:
+        log = log.in_slots(seconds, AS_FLAG)
+        held = held and held.in_slots(seconds, AS_FLAG)
+    notes = list(log.notes)
+    level = thresholds.choose(log, notes)
+    good = log.good(level)
+    plain, tables = models.two_states(log, good, level, notes)
+    tables["thresholds"] = thresholds.sensitivity(log, level)
+    blocks = {"two states": sources.two_states(plain["p"], plain["q"], log, good)}
+    if choices:
+        with effort.watched(lambda: progress and progress(0)):
+            model, tables["states"] = models.hidden_states(log, good, choices, held, level, notes)
+        blocks[f"{len(model.good)} states"] = sources.markov(model, log)
+        models.add_curves(model, tables["spells"], tables["autocorrelation"])
+    replay = sources.replay(log, form, level, holdout)
+    summary = FitSummary(
+        name=Path(trace).name,
+        holdout=holdout,
+        threshold_proposed=log.threshold is None,
+        **plain,
+        slot_seconds=log.interval,
+        sources=blocks | {"replay": replay},
+        block=sources.as_toml(list(blocks.values())[-1]),
+    )
+    if choices:
+        summary["states"] = len(model.good)
+    if loaded and source:
+        how = Execution("auto", workers, progress)
+        tables["risks"] = sources.compare(loaded, source, {"replay": replay} | blocks, how, notes)
+        summary |= {"risks": records(Risk, tables["risks"]), "slots": loaded.slots}
+    return FitResult.of(None, summary, tables, notes)
+
+
+def _log_format(reading: dict[str, Any]) -> LogFormat:
+    given = {key: value for key, value in reading.items() if value is not None}
+    try:
+        return LogFormat.model_validate(given)
+    except ValidationError as error:
+        raise InputError(messages.describe(error, given)) from None
+
+
+def _slot_seconds(slot: str | None, scenario: Scenario | None) -> float | None:
+    """The length to resample to; None keeps a slot for each sample."""
+    try:
+        seconds = units.si(units.checked(slot, ("time",), '"100 ms"', "> 0")) if slot else None
+    except ValueError as error:
+        raise InputError(f"slot: {error}.") from None
+    if scenario is None:
+        return seconds
+    own = float(scenario.slot_seconds) if scenario.slot_seconds else None
+    if slot and seconds != own:
+        raise InputError("slot: the scenario sets the slot. Leave --slot out, and set run.slot.")
+    return own
+
+
+def _state_choices(states: int | str | None) -> tuple[int, ...]:
+    if states is None or states == "auto":
+        return STATE_CHOICES if states else ()
+    if not str(states).isdecimal() or not 2 <= int(states) <= MAX_STATES:
+        raise InputError(f"states: is {states!r}. Give 2 to {MAX_STATES}, or auto.")
+    return (int(states),)

@@ -1,0 +1,1 @@
+"""The quantities that a simulation gives, for every verb. Start at `quantities`."""

@@ -1,0 +1,34 @@
+"""Caveats that several studies give."""
+
+from collections.abc import Sequence
+
+from netsim.engines.outlook import is_two_state
+from netsim.scenario.scenario import Scenario
+
+
+def name_nodes(ids: Sequence[str]) -> str:
+    more = f" and {len(ids) - 12:,} more" if len(ids) > 12 else ""
+    return f"node{'s' * (len(ids) > 1)} {', '.join(ids[:12])}{more}"
+
+
+def policy_notes(scenario: Scenario) -> list[str]:
+    notes = [
+        f"Group {name!r} followed a Python policy, not the file's."
+        for name in scenario.own_policies
+    ]
+    notes += [
+        f"Source {name!r} was switched by a Python object, not as the file says."
+        for name in scenario.own_sources
+    ]
+    for name, group in scenario.groups.items():
+        policy = group.settings.policy
+        sources = [scenario.sources[s] for s in group.settings.source]
+        plans = (
+            policy.uses_outlook and not type(policy).learner and name not in scenario.own_policies
+        )
+        if plans and not is_two_state(sources):
+            notes.append(
+                f"Policy {policy.kind!r} of {name!r} plans on a two-state summary of each node's "
+                "sources, so a better sleep may exist."
+            )
+    return notes

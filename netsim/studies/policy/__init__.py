@@ -1,0 +1,1 @@
+"""`netsim policy`: the best sleeps. Start at `study`."""

@@ -1,0 +1,1 @@
+"""`netsim reproduce`: the paper's figures. Start at `study`."""

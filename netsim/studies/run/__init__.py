@@ -1,0 +1,1 @@
+"""`netsim run`: simulate, and estimate. Start at `study`."""

@@ -1,0 +1,112 @@
+"""Simulate a scenario."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from netsim import limits
+from netsim.engines.simulation import Execution, Sample, simulate
+from netsim.engines.spread.cluster import connect
+from netsim.engines.spread.workers import Progress
+from netsim.errors import InputError
+from netsim.results.result import interval, intervals
+from netsim.results.run import RunResult, RunSummary
+from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.studies.measures import deployment
+from netsim.studies.measures.curves import CURVE_POINTS, share_by
+from netsim.studies.measures.nodes import find_nodes, members
+from netsim.studies.measures.quantities import EVENTS, group_estimates
+from netsim.studies.notes import name_nodes, policy_notes
+
+
+def run(
+    scenario: ScenarioLike,
+    *,
+    engine: str = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    watch: Sequence[str] | None = None,
+    progress: Progress | None = None,
+) -> RunResult:
+    """Simulate every replication, on the local cores or on the Dask `scheduler` at that address.
+
+    `watch` names the nodes whose battery level is recorded over time in replication 0, each as an
+    id or as "group:id". By default they are the placed nodes most at risk, or else the first few.
+    """
+    scenario = load(scenario)
+    watched = _watched(scenario, watch)
+    with connect(scheduler) as cluster:
+        how = Execution(engine, workers, progress, cluster)
+        sample = simulate(scenario, how, watch=watched)
+        if watch is None and (weakest := _weakest(sample)):
+            again = simulate(scenario, replace(how, progress=None), range(1), weakest)
+            sample = replace(sample, levels=again.levels)
+    groups, notes = group_estimates(sample)
+    summary = RunSummary(
+        engine=sample.engine,
+        replications=sample.replications,
+        groups={name: intervals(each) for name, each in groups.items()},
+    )
+    tables = {"nodes": sample.nodes, "levels": sample.levels, "distribution": _distribution(sample)}
+    if scenario.node_count > 1:
+        tables["replications"] = deployment.milestones(sample)
+        lifetime = deployment.lifetime_tallies(tables["replications"], scenario.slots)
+        summary["lifetime"] = {name: interval(tally.estimate()) for name, tally in lifetime.items()}
+    if any(group.places for group in scenario.groups.values()):
+        tables["by_node"] = deployment.by_node(sample)
+        summary["transmitters"] = {name: at.tolist() for name, at in scenario.transmitters.items()}
+        notes += _starved(tables["by_node"])
+    if scenario.links:
+        summary["network"] = deployment.network_summary(sample, tables["by_node"])
+        if alone := [each["node"] for each in summary["network"]["no_route"]]:
+            notes.append(f"No route to a sink from {name_nodes(alone)}: see dropped_no_route.")
+    if scenario.settings.run.stop != "end":
+        notes.append(
+            "Each replication ends at its first death, so every other figure is up to then."
+        )
+    return RunResult.of(scenario, summary, tables, notes + policy_notes(scenario))
+
+
+def _starved(places: pd.DataFrame) -> list[str]:
+    starved = places[(places["energy_harvested"] == 0) & ~places.get("sink", np.False_)]
+    if starved.empty:
+        return []
+    return [
+        f"Nothing was ever harvested by {name_nodes(starved['node'].tolist())}. "
+        "Is a source within reach?"
+    ]
+
+
+def _watched(scenario: Scenario, names: Sequence[str] | None) -> list[int]:
+    if names is None:
+        return [int(n) for nodes in list(members(scenario).values())[:4] for n in nodes[:3]]
+    names = [names] if isinstance(names, str) else [str(name) for name in names]
+    if len(names) > limits.WATCHED:
+        raise InputError(f"watch: {len(names):,} nodes is over the limit of {limits.WATCHED:,}.")
+    return find_nodes(scenario, names, "watch")
+
+
+def _weakest(sample: Sample) -> list[int]:
+    """The nodes most at risk, where nodes differ and one replication more costs little."""
+    scenario = sample.scenario
+    if sample.replications < 10 or not any(group.places for group in scenario.groups.values()):
+        return []
+    times = sample.grid("slots_to_empty")
+    lives = np.where(times < 0, scenario.slots + 1, times).mean(axis=0)
+    return [
+        int(node) for node in np.argsort(lives, kind="stable")[:4] if (times[:, node] >= 0).any()
+    ]
+
+
+def _distribution(sample: Sample) -> pd.DataFrame:
+    slots = np.unique(np.linspace(0, sample.scenario.slots, CURVE_POINTS + 1).astype(np.int64))
+    parts = [
+        pd.DataFrame(
+            {"group": name, "slot": slots}
+            | {f"p_{e}": share_by(sample.grid(f"slots_to_{e}", nodes), slots) for e in EVENTS}
+        )
+        for name, nodes in members(sample.scenario).items()
+    ]
+    return pd.concat(parts, ignore_index=True)

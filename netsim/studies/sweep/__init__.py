@@ -1,0 +1,1 @@
+"""`netsim sweep`: many variants on common random numbers. Start at `study`."""

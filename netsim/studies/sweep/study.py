@@ -1,0 +1,255 @@
+"""Run every variant of a scenario on common random numbers."""
+
+import contextlib
+import functools
+import hashlib
+import itertools
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netsim import limits
+from netsim.engines.plan import make_plan
+from netsim.engines.simulation import Execution, check_size
+from netsim.engines.spread import cluster
+from netsim.engines.spread.workers import Progress
+from netsim.errors import InputError
+from netsim.output import checkpoints
+from netsim.output.folder import check_options
+from netsim.readers import units
+from netsim.results.result import FORMAT
+from netsim.results.sweep import SweepResult, SweepSummary
+from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.scenario.variation import as_cell, read_variations
+from netsim.studies.sweep.points import Point, Precision, check_quantity, evaluate
+from netsim.version import __version__
+
+_DIFFERENCE = ("difference", "difference_low", "difference_high")
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    quantity: str = "p_empty",
+    precision: float | str | None = None,
+    max_replications: int | None = None,
+    plots: str = "png",
+    engine: str = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> SweepResult:
+    """Run each combination of the values in `vary` and in the scenario's `[sweep]` table.
+
+    With `out`, each point is saved as it finishes, and the same call goes on from there. With
+    `precision` (0.01, or "5 %" of the value), each point gets replications until the 95 % interval
+    of `quantity` is that narrow on either side.
+    """
+    base, how = load(scenario), Execution(engine, workers)
+    check_options("csv", plots)
+    grid = _Grid(base, vary or {})
+    goal = _precision(quantity, precision, max_replications)
+    if out is not None and (base.own_policies or base.own_sources):
+        raise InputError(
+            "A sweep with Python objects cannot be resumed safely. "
+            "Leave `out` out, and save the result."
+        )
+    grid.check(how, quantity)
+    manifest = {
+        "format": FORMAT,
+        "netsim_version": __version__,
+        "scenario": base.to_dict(),
+        "varied_values": list(grid.vary.items()),
+        "input_files": sorted(set(grid.digests.values())),
+        "points": grid.fingerprint.hexdigest(),
+        "precision": goal,
+    }
+    with contextlib.ExitStack() as stack:
+        store = (
+            stack.enter_context(checkpoints.claim(Path(out), manifest))
+            if out is not None
+            else _InMemory()
+        )
+        waiting = [
+            number for number in range(len(grid.points)) if not _is_whole(store.read(number))
+        ]
+        how = replace(
+            how, cluster=stack.enter_context(cluster.connect(scheduler if waiting else None))
+        )
+        for number, content in _evaluate_all(
+            grid, waiting, how, goal, progress or (lambda done: None)
+        ):
+            store.write(number, content)
+        result = _assemble(grid, store, quantity, how.engine_for(base))
+        store.finish(result, plots)
+    return result
+
+
+class _InMemory(dict[int, bytes]):
+    read, write = dict.get, dict.__setitem__
+
+    def finish(self, result: SweepResult, plots: str) -> None:
+        """There is no folder to write to."""
+
+
+class _Grid:
+    """The points, each as the number of its value along each key."""
+
+    def __init__(self, base: Scenario, vary: Mapping[str, Any]) -> None:
+        self.base = base
+        self.vary = read_variations(
+            base.settings.sweep or {}, f"{base.origin}: [sweep]"
+        ) | read_variations(vary, "--vary")
+        if not self.vary:
+            raise InputError("There is nothing to vary. Give --vary KEY=A,B,C, or a [sweep] table.")
+        if (count := math.prod(map(len, self.vary.values()))) > limits.POINTS:
+            raise InputError(
+                f"The sweep has {count:,} points, over the limit of {limits.POINTS:,}. Vary less."
+            )
+        self.points = list(
+            itertools.product(*(range(len(values)) for values in self.vary.values()))
+        )
+        self.digests: dict[Path, str] = {}
+        self.fingerprint = hashlib.sha256()
+
+    def changes(self, number: int) -> dict[str, Any]:
+        return {
+            key: values[at]
+            for (key, values), at in zip(self.vary.items(), self.points[number], strict=True)
+        }
+
+    def scenario(self, number: int) -> Scenario:
+        scenario = self.base.with_changes(self.changes(number))
+        for path in scenario.inputs.values():
+            digest = _digest(path, path.stat().st_mtime_ns, path.stat().st_ctime_ns)
+            if self.digests.setdefault(path, digest) != digest:
+                raise InputError(
+                    f"{path}: it changed during the sweep. Restore it, or choose a new folder."
+                )
+        return scenario
+
+    def check(self, how: Execution, quantity: str) -> None:
+        """Refuse a bad point before any has run."""
+        for number in range(len(self.points)):
+            try:
+                scenario = self.scenario(number)
+                check_size(scenario, how.engine_for(scenario), scenario.replications)
+                make_plan(scenario)
+            except InputError as error:
+                at = ", ".join(
+                    f"{key}={as_cell(value)}" for key, value in self.changes(number).items()
+                )
+                raise InputError(f"at {at}: {error}") from None
+            self.fingerprint.update(
+                repr([self.digests[p] for p in scenario.inputs.values()]).encode()
+            )
+        if quantity != "p_empty":
+            check_quantity(scenario, quantity)
+
+
+@functools.lru_cache(maxsize=256)
+def _digest(path: Path, *version: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _precision(quantity: str, precision: float | str | None, most: int | None) -> Precision | None:
+    if precision is None:
+        return None
+    try:
+        width, kind = units.parse(
+            units.checked(precision, ("number", "percent"), '0.01 or "5 %"', "> 0")
+        )
+    except ValueError as error:
+        raise InputError(f"precision: {error}.") from None
+    return Precision(quantity, float(width), kind == "percent", most or 1_000_000)
+
+
+def _is_whole(content: bytes | None) -> bool:
+    try:
+        return content is not None and bool(Point.from_bytes(content).rows)
+    except (ValueError, OSError, EOFError, KeyError, zipfile.BadZipFile, zlib.error):
+        return False  # damaged since it was written: it is run again
+
+
+def _evaluate(
+    number: int, scenario: Scenario, how: Execution, goal: Precision | None
+) -> tuple[int, bytes]:
+    return number, evaluate(scenario, how, goal).to_bytes()
+
+
+def _evaluate_all(
+    grid: _Grid, waiting: Sequence[int], how: Execution, goal: Precision | None, progress: Progress
+) -> Iterator[tuple[int, bytes]]:
+    """With points enough, a cluster's threads take one each; otherwise they share each point."""
+    done = 0
+
+    def report(part: float = 0.0) -> None:
+        progress((done + part * (goal is None)) / len(waiting))
+
+    if how.cluster and len(waiting) >= how.cluster.threads:
+        jobs = (
+            (number, grid.scenario(number), Execution(how.engine, 1), goal) for number in waiting
+        )
+        results = how.cluster.each(_evaluate, jobs, report)
+    else:
+        results = (
+            _evaluate(n, grid.scenario(n), replace(how, progress=report), goal) for n in waiting
+        )
+    for result in results:
+        yield result
+        done += 1
+        report()
+
+
+def _assemble(grid: _Grid, store: Any, quantity: str, engine: str) -> SweepResult:
+    point = functools.lru_cache(maxsize=len(grid.vary) + 2)(
+        lambda number: Point.from_bytes(store.read(number))
+    )
+    numbers = {indices: number for number, indices in enumerate(grid.points)}
+    cells = {key: [as_cell(value) for value in values] for key, values in grid.vary.items()}
+    cells = {
+        k: v if all(isinstance(c, int | float) for c in v) else list(map(str, v))
+        for k, v in cells.items()
+    }
+    rows, differences, notes = [], [], []
+    for indices, number in numbers.items():
+        where = {"point": number} | {
+            key: cells[key][at] for key, at in zip(cells, indices, strict=True)
+        }
+        from_first = point(number).minus(point(0)) if number else {}
+        for row in point(number).rows:
+            gap = from_first.get((row["group"], row["quantity"]), (math.nan,) * 3)
+            rows.append(where | row | dict(zip(_DIFFERENCE, gap, strict=True)))
+        for axis, key in enumerate(cells):
+            other = numbers[(*indices[:axis], 0, *indices[axis + 1 :])]
+            for (group, name), gap in (
+                point(number).minus(point(other)).items() if other != number else ()
+            ):
+                labels = {"key": key, "against_point": other, "group": group, "quantity": name}
+                differences.append(where | labels | dict(zip(_DIFFERENCE, gap, strict=True)))
+        notes += point(number).notes
+    table = pd.DataFrame(rows).drop(columns="chance")
+    columns = ["point", *cells, "key", "against_point", "group", "quantity", *_DIFFERENCE]
+    summary = SweepSummary(
+        engine=engine,
+        points=len(numbers),
+        vary=cells,
+        quantity=quantity,
+        rows=table[table["quantity"] == quantity].to_dict("records"),
+    )
+    return SweepResult.of(
+        grid.base,
+        summary,
+        {"sweep": table, "differences": pd.DataFrame(differences, columns=columns)},
+        notes,
+    )

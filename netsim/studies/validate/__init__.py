@@ -1,0 +1,1 @@
+"""`netsim validate`: hold a simulation against the chain. Start at `study`."""

@@ -1,0 +1,140 @@
+"""A user's own analytic values, checked against the exact chain and the simulation."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.statistics import agreement, estimators
+from netsim.engines.simulation import Sample
+from netsim.errors import suggest
+from netsim.readers.tables.table import Table, simplify
+from netsim.scenario.scenario import Scenario
+from netsim.studies.exact.solver import Answer
+from netsim.studies.measures.nodes import independent, members
+from netsim.studies.measures.quantities import EVENTS, tallies
+from netsim.studies.validate.checks import ENOUGH, Check, independent_values, need_enough
+
+_AT_THE_END = [f"{q}_{e}" for e in EVENTS for q in ("p", "mean_slots_to", "sd_slots_to")]
+_AT_THE_END += ["packets_sent", "availability"]
+QUANTITIES = _AT_THE_END + [f"eventual.{q}" for q in (*_AT_THE_END, "packets_per_slot")]
+
+
+class Expectation(NamedTuple):
+    """The user's `value`, which stands for anything within `tolerance`."""
+
+    group: str
+    quantity: str
+    value: float
+    tolerance: float
+
+
+def read_expectations(path: Path, scenario: Scenario, notes: list[str]) -> list[Expectation]:
+    table = Table(path)
+    found = [table.find(name, name) for name in ("group", "quantity", "value")]
+    columns = [j for j in found if j is not None] if table.has_header else table.columns
+    if len(columns) != 3:
+        raise table.error(None, f"its columns are {table.names}. Give group, quantity and value.")
+    lines, words = table.read(dict.fromkeys(columns, table.words))
+    values = table.require(
+        table.read({columns[2]: table.numbers})[1][columns[2]], lines, columns[2]
+    )
+    groups = {spelling: name for name in members(scenario) for spelling in (name.casefold(), name)}
+    known = {simplify(quantity): quantity for quantity in QUANTITIES}
+    expectations = []
+    for line, group, quantity, text, value in zip(lines, *words.values(), values, strict=True):
+        if (name := groups.get(group) or groups.get(group.casefold())) is None:
+            raise table.error(
+                line, f"there is no group {group!r}. {suggest(group, scenario.groups)}"
+            )
+        if (asked := known.get(simplify(quantity).removeprefix("horizon_"))) is None:
+            raise table.error(line, f"{quantity!r} is not known. {suggest(quantity, QUANTITIES)}")
+        if (
+            asked.endswith(("availability", "per_slot"))
+            and not scenario.groups[name].spec.store.restart_level
+        ):
+            raise table.error(line, f"{asked} is for nodes that restart. Remove the row.")
+        if value < 0 or (value > 1 and asked.removeprefix("eventual.").startswith(("p_", "avail"))):
+            raise table.error(line, f"{text} is no possible value of {asked}. Mend it.")
+        expectations.append(Expectation(name, asked, float(value), _tolerance(text, value)))
+    notes += table.notes
+    return expectations
+
+
+def _tolerance(text: str, value: float) -> float:
+    """Half of the last digit written. A lone digit counts as three: 0.5 is not 0.54."""
+    if value == 0:
+        return 1e-12
+    try:
+        _, digits, exponent = Decimal(text.replace(",", ".")).as_tuple()
+    except ArithmeticError:
+        return 1e-6 * value
+    return max(0.5 * 10.0 ** (int(exponent) - 2 * (len(digits) == 1)), 1e-6 * value)
+
+
+def check_expectation(sample: Sample, wanted: Expectation, answer: Answer | None) -> list[Check]:
+    """One check against the chain, where there is one, and one against the simulation."""
+    group, quantity, value, tolerance = wanted
+    name = quantity.removeprefix("eventual.")
+    checks = []
+    if answer and (answer.precision == "exact" or name in answer.bounds):
+        check = Check(group, "", quantity, "your value, exact", expected=value)
+        if answer.precision == "exact":
+            low = high = check.exact = answer.values[name]
+        else:
+            low, high = check.exact_low, check.exact_high = answer.bounds[name]
+        if not low - tolerance <= value <= high + tolerance:
+            check.verdict = "disagree"
+        elif high - low > 2 * tolerance:  # lying between loose bounds confirms nothing
+            check.verdict = "inconclusive"
+        checks.append(check)
+    nodes = members(sample.scenario)[group]
+    if quantity in tallies(sample, group, nodes):
+        checks.append(_against_simulation(sample, wanted, nodes))
+    return checks or [
+        Check(group, "", quantity, "your value", expected=value, verdict="inconclusive")
+    ]
+
+
+def _against_simulation(sample: Sample, wanted: Expectation, nodes: np.ndarray) -> Check:
+    check = Check(wanted.group, "", wanted.quantity, "your value, simulated", expected=wanted.value)
+    test = _test_chance if wanted.quantity.startswith("p_") else _test_mean
+    test(check, sample, wanted, nodes)
+    return check
+
+
+def _test_chance(check: Check, sample: Sample, wanted: Expectation, nodes: np.ndarray) -> None:
+    """On every node, so that the estimate is the one that `netsim run` gives."""
+    group, quantity, value, tolerance = wanted
+    low, high = max(value - tolerance, 0), min(value + tolerance, 1)
+    tally = tallies(sample, group, nodes)[quantity]
+    apart = independent(sample.scenario, group) or len(nodes) == 1
+    check.show(tally.estimate(apart))
+    if apart:
+        check.samples = tally.sums.size
+        check.p_value = agreement.chance_test(int(tally.sums.sum()), check.samples, low, high)
+    else:
+        check.samples, units = sample.replications, tally.by_replication()
+        check.p_value = agreement.share_test(units.sums, units.counts, low, high)
+    if value > 0:
+        need_enough(check, check.samples * value, sample.replications)
+
+
+def _test_mean(check: Check, sample: Sample, wanted: Expectation, nodes: np.ndarray) -> None:
+    group, quantity, value, tolerance = wanted
+    if quantity.startswith("mean_"):
+        times = independent_values(sample, group, nodes, quantity.removeprefix("mean_"))
+        values = times[times >= 0]
+    else:
+        each = tallies(sample, group, nodes)[quantity].sums
+        values = each.ravel() if independent(sample.scenario, group) else each.mean(axis=1)
+    check.samples = len(values)
+    if len(values) == 0:
+        check.verdict = "inconclusive"
+        return
+    check.show(estimators.average(values.astype(float)))
+    need_enough(check, len(values), sample.replications)
+    if len(values) >= ENOUGH:
+        nearest = min(max(check.simulated, value - tolerance), value + tolerance)
+        check.p_value = agreement.mean_test(values, nearest)

@@ -1,0 +1,113 @@
+"""Confirm a risk that is too small for plain simulation."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from analysis.numerics.arrays import Floats
+from analysis.statistics import estimators
+from analysis.statistics.estimators import Estimate
+from netsim.engines.compiled.swarm import Splitter
+from netsim.engines.plan import make_plan
+from netsim.engines.simulation import Execution
+from netsim.engines.spread.workers import cores
+from netsim.model.randomness import NEVER, derive, named_key
+from netsim.scenario.scenario import Scenario
+from netsim.studies.exact.devices import Kin
+from netsim.studies.exact.solver import Answer
+from netsim.studies.validate.checks import Check
+
+RUNS = 60  # independent estimates, whose spread gives the interval
+SPREAD = 0.2  # the relative spread of one estimate that a pilot aims for
+PILOT_RUNS, PILOT_COPIES, MOST_COPIES = 10, 500, 100_000
+MOST_SLOTS = 1.5e10  # played in all
+
+
+class Splits(NamedTuple):
+    """Independent estimates of a chance, and the mean time to empty in each."""
+
+    chances: Floats
+    times: Floats
+
+    def log_error(self) -> float:
+        scaled = self.chances / self.chances.mean()
+        return float(scaled.std(ddof=1)) / math.sqrt(len(scaled))
+
+    def chance(self) -> Estimate:
+        """The interval is symmetric in the logarithm, since the estimates lean to the right."""
+        mean = float(self.chances.mean())
+        factor = math.exp(special.stdtrit(len(self.chances) - 1, 0.975) * self.log_error())
+        return Estimate(mean, mean / factor, mean * factor)
+
+
+def split(
+    scenario: Scenario,
+    node: int,
+    end: int,
+    how: Execution,
+    spread: float = SPREAD,
+    runs: int = RUNS,
+) -> Splits | None:
+    """None if the event is out of reach. Pilots choose the levels and copies, and are discarded."""
+    splitter = Splitter(make_plan(scenario).world, node, end)
+    key = named_key(scenario.seed, "splitting")
+    if end < NEVER and end * PILOT_COPIES * runs > MOST_SLOTS:
+        return None
+    tries = (
+        splitter.find_levels(PILOT_COPIES * n, derive(key, n), MOST_SLOTS / 10) for n in (2, 32)
+    )
+    if (levels := next(filter(None, tries), None)) is None:
+        return None
+
+    def many(count: int, copies: int, first: int) -> Floats:
+        pool = ThreadPoolExecutor(how.workers or cores())
+        try:
+            rows = []
+            for row in pool.map(
+                lambda n: splitter.estimate(levels, copies, derive(~key, first + n)), range(count)
+            ):
+                rows.append(row)
+                if how.progress:
+                    how.progress((first + len(rows)) / (PILOT_RUNS + runs))
+            return np.array(rows).T
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    chances, _, slots = many(PILOT_RUNS, PILOT_COPIES, 0)
+    seen = (chances / chances.mean()).var(ddof=1) if chances.any() else math.inf
+    # Ten pilots can miss a heavy tail, so theory's figure for ideal levels is a floor.
+    needed = max(seen * PILOT_COPIES, 3 * len(levels)) / spread**2
+    affordable = MOST_SLOTS / runs / (slots.mean() / PILOT_COPIES + 1)
+    chances, times, _ = many(runs, int(max(min(needed, affordable, MOST_COPIES), 100)), PILOT_RUNS)
+    return Splits(chances, times) if chances.any() else None
+
+
+def rare_checks(
+    scenario: Scenario, kin: Kin, answer: Answer, endless: bool, how: Execution
+) -> list[Check]:
+    """The chance of empty and its mean time, by splitting, against the exact ones."""
+    prefix = "eventual." * endless
+    chance, time = (
+        Check(kin.group, kin.node, prefix + name, "splitting", exact=answer.values[name])
+        for name in ("p_empty", "mean_slots_to_empty")
+    )
+    found = split(scenario, int(kin.nodes[0]), NEVER if endless else scenario.slots, how)
+    # A few runs that outweigh the rest are the sign of a tail that was not sampled.
+    if found is None or found.log_error() * math.sqrt(RUNS) > 1:
+        chance.verdict = "inconclusive"
+        return [chance]
+    weights = found.chances / found.chances.mean()
+    chance.show(found.chance())
+    time.show(estimators.ratio(weights * found.times, weights))
+    half = special.stdtrit(RUNS - 1, 0.975)
+    gaps = (
+        (chance, math.log(chance.simulated / chance.exact), found.log_error()),
+        (time, time.simulated / time.exact - 1, (time.high / time.simulated - 1) / half),
+    )
+    for check, gap, error in gaps:
+        check.samples = RUNS
+        check.p_value = 2 * float(special.stdtr(RUNS - 1, -abs(gap) / max(error, 1e-9)))
+    return [chance, time]

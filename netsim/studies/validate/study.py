@@ -1,0 +1,196 @@
+"""Hold a simulation against the exact chain."""
+
+import dataclasses
+import math
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from analysis.numerics import effort
+from netsim.engines.simulation import Execution, Sample, simulate
+from netsim.engines.spread.workers import Progress
+from netsim.errors import InputError
+from netsim.results.exact import Skipped
+from netsim.results.result import records
+from netsim.results.validation import CheckRow, ValidationResult, ValidationSummary
+from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.studies.exact import solver
+from netsim.studies.exact.devices import Kin, find_chains, nothing_exact
+from netsim.studies.exact.solver import Answer
+from netsim.studies.exact.study import answer_notes, describe_skipped, for_group
+from netsim.studies.measures.curves import CURVE_POINTS, share_by
+from netsim.studies.measures.nodes import independent
+from netsim.studies.measures.quantities import EVENTS
+from netsim.studies.validate.checks import (
+    Check,
+    compare,
+    independent_values,
+    judge,
+    replications_needed,
+)
+from netsim.studies.validate.expectations import Expectation, check_expectation, read_expectations
+from netsim.studies.validate.rare_events import rare_checks
+
+
+def validate(
+    scenario: ScenarioLike,
+    *,
+    expect: str | os.PathLike[str] | None = None,
+    false_alarm: float = 0.01,
+    rare: bool = False,
+    engine: str = "auto",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> ValidationResult:
+    """Test the simulated chances, mean times and time distributions against the exact ones.
+
+    `false_alarm` is the most that a right model may be called wrong, over all the tests together.
+    `expect` is a file (group, quantity, value) of your own values, to check against both.
+    With `rare`, a risk too small to simulate plainly is estimated by multilevel splitting.
+    """
+    scenario = load(scenario)
+    if not 0 < false_alarm < 1:
+        raise InputError(f"false-alarm rate: is {false_alarm}. Give a chance such as 0.01.")
+    notes: list[str] = []
+    wanted = read_expectations(Path(expect), scenario, notes) if expect is not None else []
+    kins, skipped = find_chains(scenario)
+    if not kins and not wanted:
+        raise nothing_exact(scenario, skipped)
+    how = Execution(engine, workers, progress)
+    sample = simulate(scenario, how)
+    planned = len(kins)
+    kins = _undisturbed(sample, kins, skipped)
+    answers: list[Answer] = []
+    with effort.watched(lambda: progress and progress(len(answers) / len(kins))):
+        for kin in kins:
+            answers.append(solver.at_horizon(kin.device, scenario.slots, len(kins), "bounds"))
+    checks = [c for k, a in zip(kins, answers, strict=True) for c in compare(sample, k, a)]
+    if rare:
+        checks = _with_splitting(scenario, checks, kins, answers, how, notes)
+    checks += _users_checks(sample, wanted, kins, answers, notes)
+    # Which chains held depends on the run, so those that did not keep their share of the alarms.
+    verdict = judge(checks, false_alarm, untested=8 * (planned - len(kins)))
+    notes += describe_skipped(skipped) + answer_notes(kins, answers, "horizon")
+    notes += [
+        f"Nodes of {kin.group!r} may move together, so each test takes one from each replication."
+        for kin in kins
+        if len(kin.nodes) > 1 and not independent(scenario, kin.group)
+    ]
+    needed = replications_needed(checks)
+    table = pd.DataFrame(checks, columns=[field.name for field in dataclasses.fields(Check)])
+    summary = ValidationSummary(
+        verdict=verdict,
+        false_alarm=false_alarm,
+        engine=sample.engine,
+        replications=sample.replications,
+        replications_needed=int(needed) if math.isfinite(needed) else None,
+        checks=records(CheckRow, table),
+        skipped=skipped,
+    )
+    tables = {
+        "checks": table,
+        "distribution": _curves(sample, kins, answers),
+        "nodes": sample.nodes,
+    }
+    return ValidationResult.of(scenario, summary, tables, notes)
+
+
+def _undisturbed(sample: Sample, kins: Sequence[Kin], skipped: list[Skipped]) -> list[Kin]:
+    """The chains that held in every replication. The others are added to `skipped`."""
+    held = []
+    lost: dict[str, list[str]] = defaultdict(list)
+    for kin in kins:
+        if kin.conditional and sample.grid("disturbed", kin.nodes).any():
+            lost[kin.group] += sample.nodes["node"].iloc[kin.nodes].tolist()
+        else:
+            held.append(kin)
+    reason = "in some replications, a death elsewhere made them relay, retry or lose their route"
+    skipped += [Skipped(group=group, nodes=nodes, reason=reason) for group, nodes in lost.items()]
+    return held
+
+
+def _with_splitting(
+    scenario: Scenario,
+    checks: list[Check],
+    kins: Sequence[Kin],
+    answers: Sequence[Answer],
+    how: Execution,
+    notes: list[str],
+) -> list[Check]:
+    """Split for the node most at risk in each group, where depletions were too few to count."""
+    if scenario.links:
+        notes.append("Splitting is for nodes outside a network, so it was not used.")
+        return checks
+    riskiest = sorted(
+        (pair for pair in zip(kins, answers, strict=True) if pair[1].precision == "exact"),
+        key=lambda pair: pair[1].values["p_empty"],
+    )
+    for kin, answer in {kin.group: (kin, answer) for kin, answer in riskiest}.values():
+        plain = [c for c in checks if c.group == kin.group and c.quantity.endswith("empty")]
+        seen = any(c.verdict != "inconclusive" and c.exact > 0 for c in plain)
+        if not seen and answer.values["p_empty"] > 0:
+            found = rare_checks(scenario, kin, answer, False, how)
+            if found[0].verdict != "inconclusive":  # plain checks stay only if they may fail
+                checks = [c for c in checks if c not in plain or c.p_value < 0.01]
+            checks += found
+        if not seen and kin.device.stop_when_full:
+            endless = solver.eventually(kin.device)
+            if (
+                endless.precision == "exact"
+                and endless.values["p_endless"] == 0 < endless.values["p_empty"]
+            ):
+                checks += rare_checks(scenario, kin, endless, True, how)
+    if any(c.against == "splitting" and c.verdict == "inconclusive" for c in checks):
+        notes.append("Splitting could not reach the event often enough, within its limit of work.")
+    return checks
+
+
+def _users_checks(
+    sample: Sample,
+    wanted: Sequence[Expectation],
+    kins: Sequence[Kin],
+    answers: Sequence[Answer],
+    notes: list[str],
+) -> list[Check]:
+    checks = []
+    endless: list[Answer] = []
+    for each in wanted:
+        at_end = not each.quantity.startswith("eventual.")
+        if not at_end and not endless:
+            endless = [solver.eventually(kin.device, len(kins)) for kin in kins]
+        answer = for_group(sample.scenario, each.group, kins, answers if at_end else endless)
+        checks += check_expectation(sample, each, answer)
+    if any(check.verdict == "disagree" and "." not in check.quantity for check in checks):
+        notes.append(
+            f"Your values are taken at the end of the run ({sample.scenario.slots:,} slots). "
+            "For a value with no end, write the quantity as eventual.p_empty."
+        )
+    return checks
+
+
+def _curves(sample: Sample, kins: Sequence[Kin], answers: Sequence[Answer]) -> pd.DataFrame:
+    """The simulated and exact chances by each slot, at up to `CURVE_POINTS` slots."""
+    parts = []
+    for kin, answer in zip(kins, answers, strict=True):
+        if answer.precision != "exact" or answer.distribution is None:
+            continue
+        for event in EVENTS:
+            slots, exact = (answer.distribution[c].to_numpy() for c in ("slot", f"p_{event}"))
+            even = np.searchsorted(slots, np.linspace(0, slots[-1], CURVE_POINTS // 2))
+            steep = np.searchsorted(
+                np.maximum.accumulate(exact), np.linspace(0, exact[-1], CURVE_POINTS // 2)
+            )
+            kept = np.unique(np.concatenate([even, steep]).clip(max=len(slots) - 1))
+            times = independent_values(sample, kin.group, kin.nodes, f"slots_to_{event}")
+            labels = {"group": kin.group, "node": kin.node, "event": event, "samples": len(times)}
+            curves = {
+                "slot": slots[kept],
+                "simulated": share_by(times, slots[kept]),
+                "exact": exact[kept],
+            }
+            parts.append(pd.DataFrame(labels | curves))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["group", "node"])
