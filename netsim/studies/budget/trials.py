@@ -9,12 +9,12 @@ import numpy as np
 from analysis.solvers import outcomes
 from analysis.statistics import estimators
 from netsim.engines.collector import node_labels
-from netsim.engines.simulation import Execution, simulate
+from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.studies.budget.ladder import Knob
+from netsim.studies.budget.trials import packets_due
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.exact.solver import in_common_quanta
 from netsim.studies.measures.nodes import members
-from netsim.studies.measures.quantities import packets_due
 
 MOST_TRIALS = 24  # by simulation; they share the chance of a wrong call
 
@@ -141,3 +141,26 @@ def _verdict(meets: bool, fails: bool) -> str:
     if meets:
         return "meets"
     return "fails" if fails else "undecided"
+
+
+def packets_due(sample: Sample) -> Any:
+    """The packets that each node made, or would have made had it been up: (replications, nodes).
+
+    Outside a network a node that is down is not followed, so it gets its mean number.
+    """
+    created, scenario = sample.grid("packets_created"), sample.scenario
+    if scenario.links:
+        return created + sample.grid("packets_missed")
+    due = created.astype(float)
+    for name, nodes in members(scenario).items():
+        group = scenario.groups[name]
+        if group.spec.store.restart_level:
+            down = sample.grid("slots_down", nodes)
+        else:
+            stop = sample.grid("slots_to_empty", nodes)
+            if group.spec.store.stop_when_full:
+                stop = np.maximum(stop, sample.grid("slots_to_full", nodes))
+            down = np.where(stop >= 0, sample.slots_run[:, None] - stop, 0)
+        if load := group.settings.load:
+            due[:, nodes] += down * getattr(load, "rate", 1 / group.spec.load.period)
+    return due

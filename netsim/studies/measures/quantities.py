@@ -88,29 +88,6 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
     return found
 
 
-def packets_due(sample: Sample) -> Any:
-    """The packets that each node made, or would have made had it been up: (replications, nodes).
-
-    Outside a network a node that is down is not followed, so it gets its mean number.
-    """
-    created, scenario = sample.grid("packets_created"), sample.scenario
-    if scenario.links:
-        return created + sample.grid("packets_missed")
-    due = created.astype(float)
-    for name, nodes in members(scenario).items():
-        group = scenario.groups[name]
-        if group.spec.store.restart_level:
-            down = sample.grid("slots_down", nodes)
-        else:
-            stop = sample.grid("slots_to_empty", nodes)
-            if group.spec.store.stop_when_full:
-                stop = np.maximum(stop, sample.grid("slots_to_full", nodes))
-            down = np.where(stop >= 0, sample.slots_run[:, None] - stop, 0)
-        if load := group.settings.load:
-            due[:, nodes] += down * getattr(load, "rate", 1 / group.spec.load.period)
-    return due
-
-
 def group_estimates(sample: Sample) -> tuple[dict[str, dict[str, Estimate]], list[str]]:
     """Each group's estimates, and notes on those that have no interval."""
     scenario, groups, notes = sample.scenario, {}, []
