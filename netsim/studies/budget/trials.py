@@ -11,7 +11,6 @@ from analysis.statistics import estimators
 from netsim.engines.collector import node_labels
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.studies.budget.ladder import Knob
-from netsim.studies.budget.trials import packets_due
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.exact.solver import in_common_quanta
 from netsim.studies.measures.nodes import members
