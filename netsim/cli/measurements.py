@@ -13,7 +13,9 @@ Text = str | None
 
 
 def fit(
-    trace: Annotated[Path, Argument(help="A log of power, voltage or 0/1, or an rtl_power scan.")],
+    trace: Annotated[
+        list[Path], Argument(help="A log of power, voltage or 0/1, or a scan. Several are pooled.")
+    ],
     threshold: Annotated[Text, Option(help='The least good value, such as "-85 dBm".')] = None,
     states: Annotated[
         Text, Option(metavar="K|auto", help="Also fit this many hidden states.")
@@ -33,6 +35,21 @@ def fit(
     column: Annotated[
         Text, Option(help="The column of values: its name, or its number from 1.")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=VALUE", help="The series to take from a log of several. Repeatable."
+        ),
+    ] = None,
+    pool: Annotated[bool, Option("--pool", help="Fit all of a log's series together.")] = False,
+    series: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN|none", help="A column that tells series apart. Repeatable."),
+    ] = None,
+    hold: Annotated[
+        bool | None,
+        Option(help="Whether each value holds until the next row, as in a log of changes."),
+    ] = None,
     unit: Annotated[Text, Option(help="Their unit: dBm, dB, W, mW, uW, V or mV.")] = None,
     load: Annotated[
         Text, Option(help='What volts were measured across, such as "30 kohm".')
@@ -45,7 +62,7 @@ def fit(
     date_order: Annotated[
         Text, Option(metavar="day-month|month-day", help="Of dates like 01/02/24.")
     ] = None,
-    band: Annotated[Text, Option(help='Of an rtl_power scan, such as "935 MHz:940 MHz".')] = None,
+    band: Annotated[Text, Option(help='Of a scan, such as "935 MHz:940 MHz".')] = None,
     delimiter: Annotated[
         Text, Option(metavar=",|;|tab|space", help="What separates cells.")
     ] = None,
@@ -63,6 +80,8 @@ def fit(
     with Command(as_json, out, plots=plots) as command:
         if (changes or source) and not scenario:
             raise netsim.InputError("--set and --source are about a scenario. Add --scenario FILE.")
+        if plots not in ("png", "none") and out is None:
+            raise netsim.InputError("--plots is about the files in --out. Add --out FOLDER.")
         result = netsim.fit(
             trace,
             threshold,
@@ -74,6 +93,10 @@ def fit(
             workers=workers,
             progress=command.progress,
             column=column,
+            where=_conditions(where or []) or None,
+            pool=pool,
+            series=series or None,
+            hold=hold,
             unit=unit,
             load=load,
             time=time,
@@ -88,3 +111,16 @@ def fit(
             sheet=sheet,
         )
         command.finish(result)
+
+
+def _conditions(where: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for condition in where:
+        column, equals, value = (part.strip() for part in condition.partition("="))
+        if not (column and equals):
+            raise netsim.InputError(f"--where {condition!r}: write it as COLUMN=VALUE.")
+        if found.setdefault(column, value) != value:
+            raise netsim.InputError(
+                f"--where gives {column!r} two values. Give one, or use --pool."
+            )
+    return found

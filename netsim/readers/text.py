@@ -1,8 +1,12 @@
-"""Open a user's text file, whatever program saved it."""
+"""Open a user's text file, whatever program saved it, packed by gzip or not."""
 
 import codecs
+import functools
+import gzip
+import io
+import zlib
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO, cast
 
 from netsim.errors import InputError, suggest
 
@@ -29,14 +33,40 @@ def check_file(path: Path, max_bytes: int) -> None:
             raise InputError(f"{path}: this is a pipe or a device. Save the data to a file.")
         if (size := path.stat().st_size) > max_bytes:
             raise InputError(f"{path}: {size:,} bytes is over the limit of {max_bytes:,}.")
-        path.open("rb").close()
+        if _is_packed(path):
+            _check_packed(path.resolve(), max_bytes, (size, path.stat().st_ctime_ns))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
+def _is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+@functools.lru_cache(maxsize=16)
+def _check_packed(path: Path, max_bytes: int, version: object) -> None:
+    """Unpack it once, keeping nothing: the size that a gzip file states may be untrue."""
+    try:
+        with gzip.open(path) as file:
+            while file.read(1 << 20):
+                if file.tell() > max_bytes:
+                    raise InputError(
+                        f"{path}: unpacked, it is over the limit of {max_bytes:,} bytes."
+                    )
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(
+            f"{path}: this gzip file is damaged or cut short. Copy or pack it again."
+        ) from None
+
+
+def _open_bytes(path: Path) -> BinaryIO:
+    return cast(BinaryIO, gzip.open(path)) if _is_packed(path) else path.open("rb")
+
+
 def detect_encoding(path: Path) -> str:
     """By a byte-order mark, by UTF-16's zero bytes, as valid UTF-8, or else `LEGACY`."""
-    with path.open("rb") as file:
+    with _open_bytes(path) as file:
         head = file.read(4096)
         for mark, name in _MARKS:
             if head.startswith(mark):
@@ -59,7 +89,9 @@ def detect_encoding(path: Path) -> str:
 
 def open_text(path: Path, encoding: str) -> TextIO:
     """The file as text, with any kind of line end read as a newline."""
+    file = _open_bytes(path)
     try:
-        return path.open(encoding=encoding, errors="replace")
+        return io.TextIOWrapper(file, encoding=encoding, errors="replace")
     except LookupError:
+        file.close()
         raise InputError(f"{path}: unknown encoding {encoding!r}. Try 'cp1250'.") from None

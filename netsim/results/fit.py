@@ -4,7 +4,7 @@ from typing import Any, NotRequired, TypedDict
 
 import pandas as pd
 
-from netsim.readers.logs.log import Faults
+from netsim.readers.logs.faults import Faults
 from netsim.results.result import Head, Interval, Number, Result
 
 
@@ -38,6 +38,7 @@ class FitSummary(Head, TwoStates):
     threshold_proposed: bool
     sources: dict[str, dict[str, Any]]  # tables for a scenario
     block: str
+    series: NotRequired[int]  # how many were pooled
     states: NotRequired[int]
     risks: NotRequired[list[Risk]]
 
@@ -63,7 +64,8 @@ class FitResult(Result[FitSummary]):
     @property
     def source(self) -> dict[str, Any]:
         """The fit with the most states, as a table for a scenario's `sources`."""
-        return dict(list(self.summary["sources"].values())[-2])
+        fits = [block for name, block in self.summary["sources"].items() if name != "replay"]
+        return dict(fits[-1])
 
     @property
     def risks(self) -> pd.DataFrame:

@@ -85,9 +85,11 @@ def view(result: FitResult) -> View:
         answer += f" The risk of {worst!r} is {', '.join(each)}."
     held = f", the last {summary['holdout']:.0%} held out" * bool(summary["holdout"])
     slot = f" of {summary['slot_seconds']:g} s" if summary["slot_seconds"] else ""
+    pooled = f" in {summary['series']:,} series" if "series" in summary else ""
     return View(
         answer,
-        f"{summary['samples']:,} samples{slot}, good at {summary['threshold']} or more{held}",
+        f"{summary['samples']:,} samples{slot}{pooled}, "
+        f"good at {summary['threshold']} or more{held}",
         sheets,
         tone,
         summary["block"],

@@ -1,6 +1,7 @@
 """A log's time column: numbers, clock times or dates; and where it jumps."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from netsim.readers.tables.table import Table
 
 DAY = 86_400.0
 _DATE = r"(?P<a>\d{1,4})[-/.](?P<b>\d{1,2})[-/.](?P<c>\d{1,4})"
+COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)$"
 _CLOCK = (
     r"(?P<h>\d{1,3}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? ?(?P<half>[AaPp][Mm])? ?"
     r"(?:Z|UTC|(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?"
@@ -34,12 +36,15 @@ class Moments:
     """
 
     def __init__(self, table: Table, example: str) -> None:
-        self.table, self.dated = table, has_date(example)
+        self.compact = bool(re.fullmatch(COMPACT_DATE, example))
+        self.table, self.dated = table, self.compact or has_date(example)
         self.named = sniffer.without_month_name(example) != example
         self.two_ways = self.dated and not self.named and not re.match(r"\d{4}", example)
         self.first: int | None = None  # the first moment, in nanoseconds
 
     def __call__(self, cells: Any, lines: Ints) -> Floats:
+        if self.compact:
+            cells = pc.replace_substring_regex(cells, COMPACT_DATE, r"\1-\2-\3")
         if self.named:
             cells = _numbered_months(cells)
         if self.dated and not self.two_ways:
@@ -109,6 +114,38 @@ class Moments:
                 f"this date may have its day or its month first. Set {choice} or month-day.",
             )
         return np.ascontiguousarray(seconds[:, int(valid.argmax())])
+
+
+def check_date_order(table: Table, date_order: str | None, readers: Iterable[Moments]) -> None:
+    if date_order and not any(reader.two_ways for reader in readers):
+        table.refuse(["date_order"], "its clock has no dates like 01/02/2024")
+
+
+def packed_digits(name: str, cells: list[str]) -> int | None:
+    """4 for times of day written as HHMM and 6 for HHMMSS, by the column's name or its cells."""
+    if not all(re.fullmatch(r"\d{1,6}([.,]\d+)?", cell) for cell in cells):
+        return None
+    if named := re.search("hh_?mm(_?ss)?", name):
+        return 6 if named[1] else 4
+    if not all(map(str.isdecimal, cells)):
+        return None
+    numbers, longest = np.array(list(map(int, cells))), max(map(len, cells))
+    if longest < 3 or (numbers % 100 > 59).any() or (numbers // 100 % 100 > 59).any():
+        return None
+    return 4 if longest <= 4 and numbers.max() <= 2400 else 6 if numbers.max() <= 240000 else None
+
+
+def unpacked(table: Table, numbers: Floats, lines: Ints, digits: int) -> Floats:
+    """HHMM or HHMMSS, to seconds."""
+    hours, rest = np.divmod(numbers * 10 ** (6 - digits), 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    if (faulty := (hours < 0) | (hours > 24) | (minutes > 59) | (seconds >= 61)).any():
+        raise table.error(
+            lines[faulty.argmax()],
+            f"{numbers[faulty.argmax()]:g} is not a time as {'HHMMSS'[:digits]}. "
+            f"Mend it, or if the column counts time, set {table.spell('time_unit', 's')}.",
+        )
+    return np.asarray(3600 * hours + 60 * minutes + seconds)
 
 
 def _numbered_months(cells: Any) -> Any:

@@ -1,6 +1,7 @@
 """Find a log's values and its clock among a table's columns, never choosing in silence."""
 
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ import pyarrow.compute as pc
 
 from analysis.numerics.arrays import Floats, Ints
 from netsim.readers import units
-from netsim.readers.logs import clocks
+from netsim.readers.logs import clocks, instruments, scans, series
 from netsim.readers.logs.form import LogFormat
+from netsim.readers.logs.scale import unit_in_name
 from netsim.readers.tables import sniffer
 from netsim.readers.tables.table import Converter, Table, simplify
 
 _TIME = r"(.*_)?(time|timestamp|datetime|date|epoch|unixtime|elapsed)(_.*)?"
-_TIME += r"|(t|ts)(_.*)?|s|secs?|seconds|ms|msec|millis|milliseconds|us"
+_TIME += r"|hhmm(ss)?|(t|ts)(_.*)?|s|secs?|seconds|ms|msec|millis|milliseconds|us"
+_TIME_OF_DAY = r".*hh_?mm.*|(.*_)?(hours?|hr|minutes?|clock|utc|tod|zeit|uhrzeit|heure|hora)(_.*)?"
 _COUNTER = r"index|idx|n|no|i|id|row|sample(_?(no|nr|number|index|id))?|seq|slot|column_1|unnamed_0"
 
 
@@ -27,28 +30,96 @@ class Columns(NamedTuple):
     lines: Ints
     times: Floats | None = None
     tick: float | None = None
+    days_only: bool = False
+    series: list[Ints] | None = None  # the rows of each, if there are several
+
+    def each_series(self) -> Iterator["Columns"]:
+        if self.series is None:
+            yield self
+        for rows in self.series or ():
+            times = None if self.times is None else self.times[rows]
+            yield self._replace(values=self.values[rows], lines=self.lines[rows], times=times)
 
 
-def read_columns(table: Table, form: LogFormat) -> Columns:
-    if _is_scan(table):
-        return _scan(table, form)
+def read_columns(table: Table, form: LogFormat, pool: bool | None) -> Columns:
+    if scans.is_scan(table):
+        values, lines, times = scans.read_scan(table, form)
+        return Columns("the band", values, "dB", lines, times, 1.0)
     if form.band:
-        raise table.error(None, "a band is for rtl_power scans, and this is not one. Leave it out.")
+        raise table.error(None, "a band is for scans, and this is not one. Leave it out.")
+    export = instruments.describe(table, form)
+    picked = {table.find("", "where", name) or 0: str(v) for name, v in (form.where or {}).items()}
+    if picked:
+        table.narrow({j: sniffer.plain_spaces(cell).strip() for j, cell in picked.items()})
+    free = [j for j in export.columns if j not in picked and j in table.columns]
+    chosen, clock, moments = _choose(table, form, free, export.clock)
+    readers = {j: clocks.Moments(table, _cells(table, j)[0]) for j in clock if j in moments}
+    clocks.check_date_order(table, form.date_order, readers.values())
+    settings = [j for j in table.columns if j not in export.columns]
+    labels = series.suspects(table, form, [chosen, *clock, *settings])
+    wanted = {j: readers.get(j) or _amounts(table, j) for j in [chosen, *clock]}
+    lines, columns = table.read({**wanted, **labels})
+    name = table.names[chosen] if table.has_header else None
+    found = Columns(name, columns.pop(chosen), _value_unit(table, chosen, export), lines)
+    counted = next((j for j in clock if j not in readers), None)
+    if counted is None:
+        table.refuse(["time_unit"], "it has no times that are plain numbers")
+    if readers:
+        times = np.asarray(
+            sum(each.settle(columns.pop(j), lines, form.date_order) for j, each in readers.items())
+        )
+        dated = any(reader.dated for reader in readers.values())
+        found = found._replace(
+            times=times if dated else clocks.past_midnight(times),
+            tick=1.0,
+            days_only=counted is None and not any(":" in _cells(table, j)[0] for j in readers),
+        )
+    if counted is not None:
+        numbers = table.require(columns.pop(counted), lines, counted)
+        times, tick = _counted(table, form, export, counted, numbers, found)
+        found = found._replace(times=times, tick=tick)
+    return found._replace(series=series.part(table, form, labels, columns, found.times, pool))
+
+
+def _cells(table: Table, column: int) -> list[str]:
+    return [row[column] for row in table.sample if row[column].lower() not in sniffer.MISSING]
+
+
+def _choose(
+    table: Table, form: LogFormat, free: list[int], stated_clock: int | None
+) -> tuple[int, list[int], list[int]]:
+    """The column of values, those of the clock, and all that hold dates or times of day."""
 
     def mostly(j: int, test: Any) -> bool:
-        cells = [row[j] for row in table.sample if row[j].lower() not in sniffer.MISSING]
+        cells = _cells(table, j)
         return 2 * sum(map(test, cells)) > len(cells)
 
-    moments = [j for j in table.columns if mostly(j, clocks.is_moment)]
-    numeric = [j for j in table.columns if j not in moments and mostly(j, sniffer.is_value)]
+    def compact_date(j: int) -> bool:
+        titled = re.search("date|datum|day|ymd|yymmdd", simplify(table.names[j]))
+        return bool(titled) and mostly(j, lambda cell: bool(re.match(clocks.COMPACT_DATE, cell)))
+
+    moments = [j for j in free if mostly(j, clocks.is_moment) or compact_date(j)]
+    numeric = [j for j in free if j not in moments and mostly(j, sniffer.is_value)]
     chosen = table.find("", "column", form.column) if form.column is not None else None
     rising = [
         j for j in numeric if j != chosen and len(numeric) + len(moments) > 1 and _rises(table, j)
     ]
     counters = [j for j in rising if re.fullmatch(_COUNTER, simplify(table.names[j]))]
-    clock = _clock(table, form, moments, [j for j in numeric if j != chosen], counters)
+    counters = [  # an id that repeats names a thing
+        j
+        for j in counters
+        if simplify(table.names[j]) != "id" or 2 * len(set(_cells(table, j))) > len(table.sample)
+    ]
+    others = [j for j in numeric if j != chosen]
+    if stated_clock is not None and form.time is None:
+        clock = [stated_clock]
+    else:
+        clock = _dated(table, form, _clock(table, form, moments, others, counters), moments, others)
     if chosen is None:
         left = [j for j in numeric if j not in clock and j not in counters]
+        plain = [j for j in left if not series.names_a_thing(table, j)]
+        if len(plain) == 1 and re.search(r"rssi|db[mw]|\b[munµ]?w\b", _words(table, plain[0])):
+            left = plain
         if len(left) != 1:
             names = [table.names[j] for j in left or table.columns]
             example = table.spell(
@@ -58,43 +129,120 @@ def read_columns(table: Table, form: LogFormat) -> Columns:
                 None, f"it is not clear which of {names} to read. Choose one, as in {example}."
             )
         (chosen,) = left
-    readers = {
-        j: clocks.Moments(table, next(row[j] for row in table.sample if row[j]))
-        for j in clock
-        if j in moments
-    }
-    lines, columns = table.read({j: readers.get(j) or _amounts(table, j) for j in [chosen, *clock]})
-    name = table.names[chosen] if table.has_header else None
-    found = Columns(name, columns.pop(chosen), _unit(table, chosen), lines)
-    if readers:
-        times: Any = sum(
-            reader.settle(columns.pop(j), lines, form.date_order) for j, reader in readers.items()
+    if chosen in clock:
+        raise table.error(
+            None,
+            f"{table.names[chosen]!r} cannot be both the values and the time. "
+            f"Choose another column, or set {table.spell('time', 'none')}.",
         )
-        dated = any(reader.dated for reader in readers.values())
-        return found._replace(times=times if dated else clocks.past_midnight(times), tick=1.0)
-    if not clock:
-        if form.time is None and (unused := [j for j in rising if j != chosen]):
-            table.notes.append(
-                f"{table.path}: no column is taken as the time, so gaps cannot be seen. "
-                f"If {table.names[unused[0]]!r} is, set {table.spell('time', unused[0] + 1)}."
-            )
-        return found
-    unit = (form.time_unit or _unit(table, clock[0]) or "").lower()
-    tick = units.si(f"1 {unit}") if re.fullmatch("[nuµμm]?s|min|h|d", unit) else None
+    if not clock and form.time is None and (unused := [j for j in rising if j != chosen]):
+        table.notes.append(
+            f"{table.path}: no column is taken as the time, so gaps cannot be seen. "
+            f"If {table.names[unused[0]]!r} is, set {table.spell('time', unused[0] + 1)}."
+        )
+    return chosen, clock, moments
+
+
+def _words(table: Table, column: int) -> str:
+    return simplify(table.names[column]).replace("_", " ")
+
+
+def _dated(
+    table: Table, form: LogFormat, clock: list[int], moments: list[int], numeric: list[int]
+) -> list[int]:
+    """The clock; or if it is half of one, a column of dates and one of numbers within the day."""
+    dates = [j for j in moments if ":" not in _cells(table, j)[0]]
+    if len(dates) != 1 or len(clock) != 1:
+        return clock
+    if clock != dates:
+        within = clock[0] in numeric and (
+            _digits(table, form, clock[0]) or _tick(table, form, clock[0])
+        )
+        return dates + clock if within else clock
+    if 1.3 * len(set(_cells(table, dates[0]))) > len(table.sample):
+        return clock  # a row for each day
+    titled = [
+        j for j in numeric if re.fullmatch(f"{_TIME}|{_TIME_OF_DAY}", simplify(table.names[j]))
+    ]
+    beside = [j for j in numeric if j == dates[0] + 1 and len(numeric) > (form.column is None)]
+    found = [j for j in titled if _digits(table, form, j) or _tick(table, form, j)]
+    found = found or [j for j in beside if _digits(table, form, j) and _rises(table, j, 0.2)]
+    return dates + found if len(found) == 1 else clock
+
+
+def _time_unit(table: Table, column: int) -> str | None:
+    spelled = {"hour": "h", "hr": "h", "minute": "min", "second": "s"}
+    last = simplify(table.names[column]).rpartition("_")[2]
+    return (
+        _unit_in_cells(table, column) or units.in_header(table.names[column]) or spelled.get(last)
+    )
+
+
+def _seconds(unit: str | None) -> float | None:
+    unit = (unit or "").lower()
+    return units.si(f"1 {unit}") if re.fullmatch("[nuµμm]?s|min|h|d", unit) else None
+
+
+def _tick(table: Table, form: LogFormat, column: int) -> float | None:
+    return _seconds(form.time_unit or _time_unit(table, column))
+
+
+def _digits(table: Table, form: LogFormat, column: int) -> int | None:
+    if form.time_unit or _seconds(units.in_header(table.names[column])):
+        return None
+    return clocks.packed_digits(simplify(table.names[column]), _cells(table, column))
+
+
+def _counted(
+    table: Table,
+    form: LogFormat,
+    export: instruments.Export,
+    column: int,
+    numbers: Floats,
+    found: Columns,
+) -> tuple[Floats, float | None]:
+    """The times and their tick, from a column of numbers and the dates in `found`, if any."""
+    name, days = table.names[column], found.times
+    named = re.search("hh_?mm", simplify(name))
+    if (named or days is not None) and (digits := _digits(table, form, column)):
+        if not named:
+            table.notes.append(f"{table.path}: {name!r} is read as {'HHMMSS'[:digits]}.")
+        seconds = clocks.unpacked(table, numbers, found.lines, digits)
+        return clocks.past_midnight(seconds) if days is None else days + seconds, 1.0
+    if export.tick and column == export.clock:
+        table.refuse(["time_unit"], "the export states the time between its samples")
+        return numbers, export.tick
+    stated = _seconds(_time_unit(table, column)) or _seconds(export.units.get(column))
+    tick = _seconds(form.time_unit) or stated
+    if stated and tick != stated:
+        table.notes.append(
+            f"{table.path} states another unit for {name!r}, but it is read "
+            f"as {table.spell('time_unit', form.time_unit)} says."
+        )
     if not (tick or form.interval):
         table.notes.append(
             f"{table.path}: the unit of its times is not known, and so neither is the length of "
             f"a sample. Set {table.spell('time_unit', 's')} or another."
         )
-    return found._replace(times=table.require(columns[clock[0]], lines, clock[0]), tick=tick)
+    if days is not None and tick and (np.diff(numbers) * np.diff(days) < 0).any():
+        return days + numbers * tick, 1.0  # the count begins again each day
+    return numbers, tick
 
 
 def _unit_in_cells(table: Table, column: int) -> str | None:
     return next(filter(None, (sniffer.unit_of(row[column]) for row in table.sample)), None)
 
 
-def _unit(table: Table, column: int) -> str | None:
-    return _unit_in_cells(table, column) or units.in_header(table.names[column])
+def _value_unit(table: Table, column: int, export: instruments.Export) -> str | None:
+    """What the file states: in the cells, the column's name, a column of units, or a setting."""
+    beside = [j for j in table.columns if simplify(table.names[j]) in ("unit", "units")]
+    words = [c for j in beside for c in _cells(table, j)[:1] if not re.search(r"\d$", c)]
+    return (
+        _unit_in_cells(table, column)
+        or unit_in_name(table.names[column])
+        or export.units.get(column)
+        or next(iter(words), None)
+    )
 
 
 def _amounts(table: Table, column: int) -> Converter:
@@ -106,7 +254,7 @@ def _amounts(table: Table, column: int) -> Converter:
     )
 
 
-def _rises(table: Table, column: int) -> bool:
+def _rises(table: Table, column: int, against: float = 0.02) -> bool:
     """Whether a column climbs, or falls, like a clock."""
     try:
         steps = np.diff(
@@ -115,7 +263,7 @@ def _rises(table: Table, column: int) -> bool:
     except ValueError:
         return False
     up, down = (steps > 0).sum(), (steps < 0).sum()
-    return bool(max(up, down) > 0 and min(up, down) <= 0.02 * max(up, down))
+    return bool(max(up, down) > 0 and min(up, down) <= against * max(up, down))
 
 
 def _clock(
@@ -123,8 +271,8 @@ def _clock(
 ) -> list[int]:
     if form.time is not None:
         return [] if form.time == "none" else [table.find("", "time", form.time) or 0]
-    cells = [next(row[j] for row in table.sample if row[j]) for j in moments]
-    forms = sorted((":" in cell, clocks.has_date(cell)) for cell in cells)
+    cells = [_cells(table, j)[0] for j in moments]
+    forms = sorted((":" in cell, ":" not in cell or clocks.has_date(cell)) for cell in cells)
     if forms == [(False, True), (True, False)]:
         return moments  # a date, and a time of day
     titled = [j for j in table.columns if re.fullmatch(_TIME, simplify(table.names[j]))]
@@ -146,53 +294,3 @@ def _clock(
             f"{table.path} has no header. Its first column climbs, so it is taken as the time."
         )
     return found or counters[:1]
-
-
-def _is_scan(table: Table) -> bool:
-    """rtl_power writes: date, time, Hz low, Hz high, Hz step, samples, and then each bin's dB."""
-    row = table.sample[0]
-    return (
-        len(row) > 6
-        and clocks.has_date(row[0])
-        and clocks.is_moment(row[1])
-        and all(re.fullmatch(r"\d{5,}(\.0*)?", c) for c in row[2:4])
-    )
-
-
-def _scan(table: Table, form: LogFormat) -> Columns:
-    """A sample for each sweep: the mean power of the bins that begin in the band."""
-    readers = {j: clocks.Moments(table, table.sample[0][j]) for j in (0, 1)}
-    numbers = dict.fromkeys([2, 3, 4, *range(6, table.width)], table.numbers)
-    lines, columns = table.read({**readers, **numbers})
-    low, high, step = (table.require(columns[j], lines, j) for j in (2, 3, 4))
-    ends = [units.si(end) for end in form.band] if form.band else [low.min(), high.max()]
-    whole = f"{low.min() / 1e6:g} to {high.max() / 1e6:g} MHz"
-    if not form.band:
-        example = table.spell("band", f"{low.min() / 1e6:g} MHz:{high.min() / 1e6:g} MHz")
-        table.notes.append(
-            f"{table.path}: the whole scan, {whole}, is averaged. To narrow it, set {example}."
-        )
-    first = np.diff(low, prepend=np.inf) <= 0
-    sweep = np.cumsum(first) - 1
-    power, bins = np.zeros((2, sweep[-1] + 1))
-    for number, j in enumerate(range(6, table.width)):
-        hertz = low + number * step
-        # The bin at `high` only repeats the one before it.
-        inside = (
-            (hertz < high - step / 2)
-            & (hertz >= ends[0])
-            & (hertz < ends[1])
-            & ~np.isnan(columns[j])
-        )
-        power += np.bincount(
-            sweep[inside], 10 ** (columns[j][inside].clip(max=300) / 10), len(power)
-        )
-        bins += np.bincount(sweep[inside], minlength=len(bins))
-    if not bins.any():
-        raise table.error(None, f"no bin begins in that band. The scan covers {whole}.")
-    with np.errstate(divide="ignore"):
-        values = np.where(bins == bins.max(), 10 * np.log10(power / bins.max()), np.nan)
-    times: Any = sum(
-        reader.settle(columns[j], lines, form.date_order) for j, reader in readers.items()
-    )
-    return Columns("the band", values, "dB", lines[first], times[first], 1.0)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from netsim.model.settings import ONE_OR_MANY
 from netsim.readers.tables.form import Column, TableFormat
 from netsim.readers.units import Frequency, Resistance, Threshold, Time
 
@@ -43,4 +44,10 @@ class LogFormat(TableFormat):
     band: (
         Annotated[_BAND, BeforeValidator(_two_ends, json_schema_input_type=str | _BAND)] | None
     ) = None
-    """The lowest and highest frequency to take from an rtl_power scan."""
+    """The lowest and highest frequency to take from an rtl_power or hackrf_sweep scan."""
+    where: dict[str, str | int | float] | None = None
+    """The series to take from a log of several, as in { receiver = "hall" }."""
+    series: Annotated[list[Column], ONE_OR_MANY] | None = None
+    """The columns that tell series apart, or "none" if all rows are one signal."""
+    hold: bool | None = None
+    """Whether each value holds until the next row, as in a log of changes."""

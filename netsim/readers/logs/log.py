@@ -1,83 +1,21 @@
 """A measured log of power: read, checked for gaps, and resampled to slots."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from analysis.numerics.arrays import Bools, Floats, Ints
+from analysis.numerics.arrays import Bools, Floats
 from netsim import limits
 from netsim.errors import InputError
 from netsim.readers import units
-from netsim.readers.logs import clocks
-from netsim.readers.logs.columns import read_columns
+from netsim.readers.logs import changes, clocks, faults
+from netsim.readers.logs.columns import Columns, read_columns
+from netsim.readers.logs.faults import Faults
 from netsim.readers.logs.form import LogFormat
+from netsim.readers.logs.scale import Scale, find_scale, find_threshold
 from netsim.readers.tables.table import AS_KEY, Table, spelled
-
-MOST_LISTED = 200
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
-_SPELLING = {"dbm": "dBm", "dbw": "dBW", "db": "dB"}
-
-
-class Spot(TypedDict):
-    line: int
-    step: NotRequired[float]
-
-
-class Fault(TypedDict):
-    """How often a kind of fault occurs, and where first."""
-
-    count: int
-    first: list[Spot]
-    unit: NotRequired[str | None]  # of the steps
-
-
-class Faults(TypedDict, total=False):
-    gaps: Fault
-    clock_jumps: Fault
-    missing: Fault
-
-
-@dataclass(frozen=True)
-class Scale:
-    """What a log's numbers mean. `unit` is "" if it is not known, or the log is of 0 and 1."""
-
-    unit: str
-    ohms: float | None = None
-
-    @property
-    def decibels(self) -> bool:
-        return self.unit.startswith("dB")
-
-    @property
-    def in_watts(self) -> bool:
-        """Whether `power` gives watts, and not merely something in proportion to them."""
-        return (
-            "W" in self.unit or self.unit == "dBm" or (self.ohms is not None and "V" in self.unit)
-        )
-
-    def power(self, values: Any) -> Any:
-        if "V" in self.unit:
-            return (values * _VOLTS[self.unit.lower()]) ** 2 / (self.ohms or 1.0)
-        return (
-            units.to_watts(values, "dBW" if self.unit == "dB" else self.unit)
-            if self.unit
-            else values
-        )
-
-    def value(self, power: Any) -> Any:
-        """The inverse of `power`."""
-        one = self.power(np.float64(0 if self.decibels else 1))
-        with np.errstate(divide="ignore"):
-            if self.decibels:
-                return 10 * np.log10(power / one)
-        return np.sqrt(power / one) if "V" in self.unit else power / one
-
-    def written(self, value: float) -> float | str:
-        return f"{value:.10g} {self.unit}" if self.unit else float(f"{value:.10g}")
 
 
 @dataclass(frozen=True)
@@ -92,6 +30,8 @@ class Log:
     threshold: float | None  # in the unit of `values`
     faults: Faults
     notes: tuple[str, ...]
+    binary: bool  # the file holds only 0 and 1, though a mean over a slot may lie between
+    unsigned: bool  # volts of both signs were replaced by their size
 
     def good(self, threshold: float) -> Bools:
         """A sample at the threshold is good, whatever a change of unit did to its last digit."""
@@ -143,128 +83,83 @@ class Log:
 
 
 def read_log(path: Path, form: LogFormat, spell: str = AS_KEY) -> Log:
+    """A log of one series."""
+    return read_series(path, form, spell, None)[0]
+
+
+def read_series(path: Path, form: LogFormat, spell: str, pool: bool | None) -> list[Log]:
+    """Each series of a log. Several are refused unless `pool`, which is None if it is no option."""
     table = Table(path, form, spell)
-    name, values, unit, lines, times, tick = read_columns(table, form)
-    interval = units.si(form.interval) if form.interval else None
-    joined = np.append(False, np.ones(len(values) - 1, dtype=bool))
-    faults = Faults()
-    if times is not None and len(times) > 1:
-        steps = np.diff(times)
-        del times
-        if np.count_nonzero(steps < 0) > 10 * np.count_nonzero(steps > 0):
-            values, lines, steps = values[::-1], lines[::-1], -steps[::-1]
-            table.notes.append(f"{path} runs backwards in time, so it is read from its end.")
-        usual, odd = clocks.irregularities(steps)
-        joined[1:] = ~odd
-        interval = interval or (usual * tick if tick and usual else None)
-        faults["gaps"] = _jumps(odd & (steps > usual), steps, lines, tick)
-        faults["clock_jumps"] = _jumps(odd & (steps <= usual), steps, lines, tick)
-    missing = np.isnan(values) | (values == math.inf)
-    scale = _scale(table, form, unit, name, values[~missing][:100_000])
-    missing |= np.isinf(values) & (not scale.decibels)
-    rows = np.flatnonzero(missing)
-    faults["missing"] = {
-        "count": len(rows),
-        "first": [{"line": int(line)} for line in lines[rows[:MOST_LISTED]]],
-    }
-    if len(rows):
-        joined[1:] &= ~missing[:-1]
-        values, joined = values[~missing], joined[~missing]
-    if len(values) < 2:
-        raise table.error(None, "it has fewer than 2 samples. Give a longer log.")
-    notes = (*table.notes, *_fault_notes(path, faults))
-    return Log(path, values, joined, scale, interval, _threshold(table, form, scale), faults, notes)
-
-
-def _jumps(where: Bools, steps: Floats, lines: Ints, tick: float | None) -> Fault:
-    rows = np.flatnonzero(where)
-    first = [
-        Spot(line=int(lines[at + 1]), step=float(f"{steps[at] * (tick or 1):.7g}"))
-        for at in rows[:MOST_LISTED]
-    ]
-    return Fault(count=len(rows), first=first, unit="s" if tick else None)
-
-
-def _tidy(unit: str) -> str | None:
-    lower = unit.strip().lower().replace("µ", "u").replace("μ", "u")
-    if lower in _VOLTS or re.fullmatch("[pnumk]?w", lower):
-        return lower[:-1] + lower[-1].upper()
-    return _SPELLING.get(lower)
-
-
-def _scale(
-    table: Table, form: LogFormat, in_header: str | None, name: str | None, some: Floats
-) -> Scale:
-    stated = _tidy(form.unit or in_header or "")
-    if form.unit and not stated:
-        raise table.error(
-            None, f"unit {form.unit!r} is not known. Give dBm, dB, W, mW, uW, V or mV."
-        )
-    unit = (
-        stated or _tidy(re.sub(r"^[-+−\d.\s]+([eE][-+]?\d+)?", "", str(form.threshold or ""))) or ""
+    found = read_columns(table, form, pool)
+    some = found.values[np.isfinite(found.values)][:100_000]
+    scale = find_scale(table, form, found.unit, found.name, some)
+    threshold = find_threshold(table, form, scale)
+    by_power = form.threshold is None or units.parse(form.threshold).kind == "power"
+    unsigned = bool(scale.ohms and by_power and (found.values < 0).any())
+    if unsigned:
+        found = found._replace(values=np.abs(found.values))
+        table.notes.append(f"{path}: negative volts count by their size, as power is V²/R.")
+    binary = not scale.unit and bool(
+        ((found.values == 0) | (found.values == 1) | ~np.isfinite(found.values)).all()
     )
-    if unit and not stated:
-        what = f"the unit of {name!r}" if name else "a unit"
-        if np.isin(some, (0, 1)).all():
-            raise table.error(
-                None,
-                "it holds only 0 and 1, with no unit. "
-                f"Leave the threshold out, or set {table.spell('unit', unit)}.",
-            )
+    blank = Log(path, some, some > 0, scale, None, threshold, Faults(), (), binary, unsigned)
+    logs = [_sampled(table, form, each, blank) for each in found.each_series()]
+    table.notes += faults.as_notes(path, faults.merged([log.faults for log in logs]))
+    if not (kept := [log for log in logs if len(log.values) > 1]):
+        raise table.error(None, "it has fewer than 2 samples. Give a longer log.")
+    if short := len(logs) - len(kept):
         table.notes.append(
-            f"{table.path} does not state {what}, so its values "
-            f"are taken to be in {unit}, like the "
-            f"threshold. If they are not, set {table.spell('unit', '...')}."
+            f"{path}: {short:,} of its series have under 2 samples, and are left out."
         )
-    if "W" in unit and not unit.startswith("dB") and len(some) and np.median(some) < 0:
+    notes = tuple(dict.fromkeys(table.notes))
+    return [replace(log, notes=notes) for log in kept]
+
+
+def _sampled(table: Table, form: LogFormat, found: Columns, blank: Log) -> Log:
+    """`blank`, filled with one series."""
+    values, lines, tick = found.values, found.lines, found.tick
+    interval = units.si(form.interval) if form.interval else None
+    odd, flaws = None, Faults()
+    if form.hold and not tick:
         raise table.error(
             None,
-            f"most values are negative, so they are not in {unit}. "
-            f"Set {table.spell('unit', 'dBm')}.",
+            f"{table.spell('hold', True)} needs the time of each row. "
+            f"Set {table.spell('time', '...')} or {table.spell('time_unit', 's')}.",
         )
-    return Scale(unit, units.si(form.load) if form.load else None)
-
-
-def _threshold(table: Table, form: LogFormat, scale: Scale) -> float | None:
-    if form.threshold is None:
-        return None
-    number, kind = units.parse(form.threshold)
-    if kind == "number" or (kind == "decibels" and scale.decibels):
-        return float(number)
-    if kind == "voltage" and "V" in scale.unit:
-        return float(number) / _VOLTS[scale.unit.lower()]
-    if kind == "power" and scale.unit == "dB":
-        table.notes.append(
-            f"{table.path} is in uncalibrated dB, so the threshold's number is taken on that scale."
-        )
-        return float(f"{Scale('dBm').value(float(number)):.12g}")
-    if kind == "power" and scale.in_watts:
-        return float(f"{scale.value(float(number)):.12g}")
-    remedy = (
-        f"Set {table.spell('load', '30 kohm')}" if "V" in scale.unit else f"Give it in {scale.unit}"
-    )
-    raise table.error(
-        None,
-        f"its values are in {scale.unit}, which threshold {form.threshold!r} is not. {remedy}.",
-    )
-
-
-def _fault_notes(path: Path, faults: Faults) -> list[str]:
-    notes = []
-    for what, fault in (
-        ("gap", faults.get("gaps")),
-        ("clock jump", faults.get("clock_jumps")),
-        ("missing value", faults.get("missing")),
-    ):
-        if fault and fault["count"]:
-            unit = f" {fault['unit']}" if fault.get("unit") else ""
-            listed = [
-                f"{f['line']}" + (f" ({f['step']:+g}{unit})" if "step" in f else "")
-                for f in fault["first"][:6]
-            ]
-            many = "s" * (fault["count"] > 1)
-            notes.append(
-                f"{path}: {fault['count']:,} {what}{many}, at line{many} "
-                f"{', '.join(listed)}{', ...' * (fault['count'] > 6)}."
+    if found.times is not None and len(values) > 1:
+        steps = np.diff(found.times)
+        if np.count_nonzero(steps < 0) > 10 * np.count_nonzero(steps > 0):
+            values, lines, steps = values[::-1], lines[::-1], -steps[::-1]
+            table.notes.append(f"{table.path} runs backwards in time, so it is read from its end.")
+        if found.days_only and (steps == 0).mean() > 0.3 and (form.hold or not interval):
+            raise table.error(
+                None,
+                "its clock has dates but no time of day, and a date has several rows. Set "
+                f"{table.spell('time', '...')} to the column of times, "
+                f"or {table.spell('interval', '10 min')}.",
             )
-    return notes
+        if form.hold and tick:
+            values, lines, interval = changes.held(
+                table, values, lines, steps * tick, interval, blank.scale
+            )
+        else:
+            if form.hold is None:
+                changes.suspect(table, values, steps, blank.threshold)
+            usual, odd = clocks.irregularities(steps)
+            own = usual * tick if tick and usual else None
+            if interval and own and abs(own / interval - 1) > 0.05 and not found.days_only:
+                table.notes.append(
+                    f"{table.path}: its clock steps by {own:.3g} s, but a sample is taken to last "
+                    f"as {table.spell('interval', form.interval)} says."
+                )
+            interval = interval or own
+            flaws["gaps"] = faults.jumps(odd & (steps > usual), steps, lines, tick)
+            flaws["clock_jumps"] = faults.jumps(odd & (steps <= usual), steps, lines, tick)
+    joined = np.append(False, np.ones(len(values) - 1, dtype=bool) if odd is None else ~odd)
+    missing = np.isnan(values) | (values == math.inf)
+    missing |= np.isinf(values) & (not blank.scale.decibels)
+    flaws["missing"] = faults.missing(np.unique(lines[missing]) if form.hold else lines[missing])
+    if missing.any():
+        joined[1:] &= ~missing[:-1]
+        values, joined = values[~missing], joined[~missing]
+    return replace(blank, values=values, joined=joined, interval=interval, faults=flaws)

@@ -26,6 +26,8 @@ _MOMENT = re.compile(
     re.I,
 )
 _UNIT = re.compile(r"[\[(].*[\])]|[munpµk]?(m|s|W|V|Hz)|MHz|dBm?|%|deg|°|-|")
+_NO_BREAK = "\u00a0\u202f\u2009"
+_GROUPED = re.compile(rf"(?<![\d.:])\d{{1,3}}(?:[{_NO_BREAK}]\d{{3}})+(?!\d)")
 
 
 class Ambiguous(Exception):
@@ -38,6 +40,14 @@ class Layout(NamedTuple):
     names: list[str] | None
     first: int
     width: int
+
+
+def plain_spaces(content: str) -> str:
+    """A no-break space groups digits, or else is a space."""
+    if not any(space in content for space in _NO_BREAK):
+        return content
+    content = _GROUPED.sub(lambda found: "".join(found[0].split()), content)
+    return re.sub(f"[{_NO_BREAK}]", " ", content)
 
 
 def unit_of(cell: str) -> str | None:
@@ -63,7 +73,10 @@ def is_value(cell: str) -> bool:
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         line = " ".join(line.split())
-    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # a cell is too long, as when this is not the separator
+        cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
 
 
@@ -103,7 +116,7 @@ def choose_delimiter(lines: list[str], decimal: str | None) -> str:
         rows = [split(line, delimiter) for line in body]
         width, share = _common_width(rows)
         cells = [cell for row in rows for cell in row]
-        values = sum(map(is_value, cells)) / max(len(cells), 1)
+        values = sum(is_value(c) and not c.endswith(",") for c in cells) / max(len(cells), 1)
         return share * (values + 0.01) * (1 if width > 1 else 0.1)
 
     if decimal == "," and not any('"' in line for line in body):

@@ -1,8 +1,9 @@
-"""The one reader of users' tables: text or xlsx, as people save them, in bounded memory."""
+"""The one reader of users' tables: text, JSON Lines or xlsx, as people save them, in bounded memory."""
 
 import csv
+import functools
 import io
-import itertools
+import json
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -17,20 +18,34 @@ from analysis.numerics.arrays import Floats, Ints
 from netsim import limits
 from netsim.errors import InputError, suggest
 from netsim.readers import text
-from netsim.readers.tables import sniffer
+from netsim.readers.tables import json_lines, sniffer, workbook
 from netsim.readers.tables.form import TableFormat
+from netsim.readers.tables.lines import SAMPLE_ROWS, blocks, opening
 from netsim.readers.tables.numerals import Numerals
 
 Converter = Callable[[Any, Ints], Any]
 """Turns a block of one column's cells (Arrow strings), and their line numbers, into an array."""
+Pick = Callable[[int | Ints], Any]
+"""A block's cells in one column; or in several, row by row."""
 
 AS_KEY, AS_FLAG = '{} = "{}"', "--{} '{}'"  # how the user would give a setting
-_SAMPLE_ROWS = 400
-_BLOCK_CHARACTERS = 1 << 22
 
 
 def spelled(way: str, setting: str, value: object) -> str:
-    return way.format(setting.replace("_", "-") if way == AS_FLAG else setting, value)
+    flag = setting.replace("_", "-")
+    if isinstance(value, bool):
+        return (
+            f"--{'no-' * (not value)}{flag}" if way == AS_FLAG else f"{setting} = {value}".lower()
+        )
+    if not isinstance(value, dict):
+        return way.format(flag if way == AS_FLAG else setting, value)
+    if way == AS_FLAG:
+        return " ".join(way.format(flag, f"{key}={each}") for key, each in value.items())
+    pairs = (
+        f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else json.dumps(key)} = {json.dumps(each)}"
+        for key, each in value.items()
+    )
+    return f"{setting} = {{ {', '.join(pairs)} }}"
 
 
 def simplify(name: str) -> str:
@@ -47,17 +62,22 @@ class Table:
         self._spell = spell
         self.notes: list[str] = []
         self.delimiter = self.encoding = ""  # of a text file
+        self._keys: list[str] = []  # of JSON Lines
+        self._only: dict[int, str] = {}
         text.check_file(path, limits.TABLE_BYTES)
         self._sheet = self._read_sheet() if zipfile.is_zipfile(path) else None
-        numbered = self._sheet[:_SAMPLE_ROWS] if self._sheet is not None else self._sample_text()
+        numbered = self._sheet[:SAMPLE_ROWS] if self._sheet is not None else self._sample_text()
         rows = [row for _, row in numbered]
         layout = sniffer.find_layout(rows, self.form.header)
+        if layout and self._keys:
+            layout = sniffer.Layout(self._keys, 0, len(self._keys))
         if layout is None or layout.first >= len(rows):
             line, row = numbered[-1] if numbered else (None, [])
             like = f", but ones like {' '.join(row)!r:.60}" if row else ""
             raise self.error(line, f"it has no rows of numbers{like}. Mend it, or give another.")
         self.has_header, self.width = layout.names is not None, layout.width
         self._first_line = numbered[layout.first][0]
+        self.preamble = rows[: layout.first]
         pad = [""] * self.width
         body = [row for row in rows[layout.first :] if not re.match(sniffer.COMMENT, row[0])]
         self.sample = [(row + pad)[: self.width] for row in body]
@@ -71,6 +91,13 @@ class Table:
 
     def error(self, line: int | None, message: str) -> InputError:
         return InputError(f"{self.path}{'' if line is None else f', line {line}'}: {message}")
+
+    def refuse(self, settings: Iterable[str], because: str) -> None:
+        """Refuse any of these settings that was given, since it could not be used."""
+        for setting in settings:
+            if (value := getattr(self.form, setting)) is not None:
+                given = self.spell(setting, value)
+                raise self.error(None, f"{because}, so {given} has no use. Leave it out.")
 
     def find(self, pattern: str, setting: str, given: str | int | None = None) -> int | None:
         """The column that the user has `given`, or the one whose simplified name fits `pattern`."""
@@ -89,18 +116,42 @@ class Table:
             raise self.error(None, f"columns {both} both fit. Choose one, as in {choice}.")
         return found[0] if found else None
 
+    def narrow(self, only: Mapping[int, str]) -> None:
+        """From now on, see only the rows that hold these cells."""
+        for column, cell in only.items():
+            seen: set[str] = set()
+            for _, pick in self.blocks():
+                if _equal(pick(column), cell).any():
+                    break
+                seen.update(pc.unique(pick(column))[: max(1000 - len(seen), 0)].to_pylist())
+            else:
+                where = " of those picked" * bool(self._only)
+                hint = suggest(cell, sorted(seen))
+                raise self.error(None, f"no row{where} has {self.names[column]} {cell!r}. {hint}")
+            self._only[column] = cell
+        pick = next(pick for lines, pick in self.blocks() if len(lines))
+        columns = (pick(j)[:SAMPLE_ROWS].to_pylist() for j in range(self.width))
+        self.sample = [list(row) for row in zip(*columns, strict=True)]
+        self.columns = [j for j in range(self.width) if any(row[j] for row in self.sample)]
+
+    def blocks(self) -> Iterator[tuple[Ints, Pick]]:
+        """The rows, some at a time: their line numbers, and a way to their cells."""
+        count = 0
+        for lines, rows in self._rows():
+            lines, pick = self._checked(lines, rows)
+            if (count := count + len(lines)) > limits.TABLE_ROWS:
+                raise self.error(None, f"it is over the limit of {limits.TABLE_ROWS:,} rows.")
+            yield lines, pick
+        self.numbers.finish(semicolons=self.delimiter == ";")
+
     def read(self, wanted: Mapping[int, Converter]) -> tuple[Ints, dict[int, Any]]:
         """The line number of each row, and the wanted columns."""
         numbers: list[Ints] = []
         parts: dict[int, list[Any]] = {j: [] for j in wanted}
-        for lines, rows in self._blocks():
-            lines, columns = self._columns(lines, rows, wanted)
+        for lines, pick in self.blocks():
             numbers.append(lines)
             for j, convert in wanted.items():
-                parts[j].append(convert(columns[j], lines))
-            if sum(map(len, numbers)) > limits.TABLE_ROWS:
-                raise self.error(None, f"it is over the limit of {limits.TABLE_ROWS:,} rows.")
-        self.numbers.finish(semicolons=self.delimiter == ";")
+                parts[j].append(convert(pick(j), lines))
         return np.concatenate(numbers), {j: np.concatenate(parts.pop(j)) for j in wanted}
 
     def words(self, cells: Any, lines: Ints) -> Any:
@@ -117,6 +168,7 @@ class Table:
         return values
 
     def _sample_text(self) -> list[tuple[int, list[str]]]:
+        self.refuse(["sheet"], "this is not a workbook")
         self.encoding = self.form.encoding or text.detect_encoding(self.path)
         if self.encoding == text.LEGACY and not self.form.encoding:
             self.notes.append(
@@ -125,11 +177,13 @@ class Table:
                 "or your code page."
             )
         with text.open_text(self.path, self.encoding) as file:
-            every = enumerate(iter(lambda: file.readline(1 << 20), ""), 1)
-            held = (
-                (n, line.rstrip("\n")) for n, line in every if line.strip('\n\t ,;|"\x1a\ufeff')
-            )
-            sample = sniffer.whole_rows(list(itertools.islice(held, _SAMPLE_ROWS)))
+            sample = opening(file, self.error)
+        if json_lines.recognised([line for _, line in sample]):
+            self.refuse(["delimiter", "decimal", "header"], "these are JSON Lines")
+            keys = (key for _, each in json_lines.records(sample, self.error) for key in each)
+            self._keys = list(dict.fromkeys(keys))
+            return self._keyed(sample) if self._keys else []
+        sample = sniffer.whole_rows(sample)
         declared = re.fullmatch(r'"?sep=(.)"?', sample[0][1]) if sample else None
         sample = sample[1:] if declared else sample
         try:
@@ -143,24 +197,15 @@ class Table:
                 f"{str(doubt)!r} may be two columns, or one number with a decimal comma. "
                 f"Set {self.spell('delimiter', ',')} or {self.spell('decimal', ',')}.",
             ) from None
-        return [(n, sniffer.split(line.lstrip("\ufeff"), self.delimiter)) for n, line in sample]
+        return [(n, sniffer.split(line, self.delimiter)) for n, line in sample]
+
+    def _keyed(self, lines: Iterable[tuple[int, str]]) -> list[tuple[int, list[str]]]:
+        found = json_lines.records(lines, self.error)
+        return [(n, [record.get(key, "") for key in self._keys]) for n, record in found]
 
     def _read_sheet(self) -> list[tuple[int, list[str]]]:
-        import openpyxl
-
-        try:
-            with zipfile.ZipFile(self.path) as archive:
-                if sum(part.file_size for part in archive.infolist()) > limits.SHEET_BYTES:
-                    raise self.error(None, "the workbook is too large. Save the sheet as CSV.")
-            with self.path.open("rb") as file:
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-                sheets = {sheet.title: _cells(sheet.values) for sheet in book.worksheets}
-        except InputError:
-            raise
-        except Exception:  # a damaged workbook fails in many ways
-            raise self.error(
-                None, "this is not an xlsx workbook. Save it as xlsx or CSV."
-            ) from None
+        sheets = workbook.read_sheets(self.path, self.form.decimal)
+        self.refuse(["delimiter", "encoding"], "this is a workbook")
         if name := self.form.sheet:
             if name not in sheets:
                 raise self.error(None, f"no sheet {name!r}. {suggest(name, sheets)}")
@@ -175,22 +220,17 @@ class Table:
             raise self.error(None, f"sheets {held} all hold data. Choose one, as in {choice}.")
         return sheets[held[0]] if held else []
 
-    def _blocks(self) -> Iterator[tuple[Ints, Any]]:
+    def _rows(self) -> Iterator[tuple[Ints, Any]]:
         """Line numbers, and each row's cells, as an Arrow array of lists."""
         if self._sheet is not None:
             yield _as_block([each for each in self._sheet if each[0] >= self._first_line])
             return
         with text.open_text(self.path, self.encoding) as file:
-            for _ in range(self._first_line - 1):
-                file.readline()
-            line = self._first_line
-            while block := file.read(_BLOCK_CHARACTERS) + file.readline():
-                while block.count('"') % 2 and (more := file.read(_BLOCK_CHARACTERS)):
-                    block += more + file.readline()
-                    if len(block) > 8 * _BLOCK_CHARACTERS:
-                        break
-                yield self._split(block.replace("\x1a", "").replace("\ufeff", ""), line)
-                line += block.count("\n")
+            for line, block in blocks(file, self._first_line, not self._keys, self.error):
+                if self._keys:
+                    yield _as_block(self._keyed(enumerate(block.split("\n"), line)))
+                else:
+                    yield self._split(block, line)
 
     def _split(self, block: str, line: int) -> tuple[Ints, Any]:
         if '"' not in block:
@@ -216,13 +256,10 @@ class Table:
             raise self.error(start, "a quote opens here and is not closed. Mend the row.") from None
         return _as_block(numbered)
 
-    def _columns(
-        self, lines: Ints, rows: Any, wanted: Iterable[int]
-    ) -> tuple[Ints, dict[int, Any]]:
-        """Drop blank rows and comments, refuse rows that are too long, and pick the columns."""
+    def _checked(self, lines: Ints, rows: Any) -> tuple[Ints, Pick]:
+        """Drop blank rows, comments and rows not picked, and refuse rows that are too long."""
         cells = pa.concat_arrays([pc.utf8_trim_whitespace(rows.values), pa.array([""])])
         offsets = np.asarray(rows.offsets)
-        blank = len(cells) - 1
         starts, ends = offsets[:-1], offsets[1:]
         filled = np.concatenate([[0], np.cumsum(np.asarray(pc.binary_length(cells)) > 0)])
         keep = filled[ends] > filled[starts]
@@ -232,9 +269,10 @@ class Table:
         ]
         if len(comments):
             keep[comments] = False
-            self.notes.append(
+            note = (
                 f"{self.path}: lines that begin with #, such as {lines[comments[0]]}, were skipped."
             )
+            self.notes += [note] * (note not in self.notes)
         lines, starts, ends = lines[keep], starts[keep], ends[keep]
         long = np.flatnonzero(filled[ends] > filled[np.minimum(starts + self.width, ends)])
         if len(long):
@@ -244,14 +282,22 @@ class Table:
                 f"cells, and the others {self.width}. "
                 "Mend it, or put quotes round a cell that holds the separator.",
             )
-        return lines, {
-            j: cells.take(np.where(starts + j < ends, starts + j, blank)) for j in wanted
-        }
+        for column, cell in self._only.items():
+            keep = _equal(_pick(cells, starts, ends, column), cell)
+            lines, starts, ends = lines[keep], starts[keep], ends[keep]
+        return lines, functools.partial(_pick, cells, starts, ends)
 
 
-def _cells(rows: Iterable[tuple[Any, ...]]) -> list[tuple[int, list[str]]]:
-    every = ([("" if cell is None else str(cell).strip()) for cell in row] for row in rows)
-    return [(number, row) for number, row in enumerate(every, 1) if any(row)]
+def _pick(cells: Any, starts: Ints, ends: Ints, columns: int | Ints) -> Any:
+    at = starts[:, None] + columns
+    return cells.take(np.where(at < ends[:, None], at, len(cells) - 1).ravel())  # the last is blank
+
+
+def _equal(cells: Any, cell: str) -> Any:
+    """A spreadsheet may have written 11 as 11.0."""
+    whole = re.fullmatch(r"(-?\d+)([.,]0+)?", cell)
+    ways = [cell, *(whole[1] + end for end in ("", ".0", ",0", ".00", ",00"))] if whole else [cell]
+    return np.asarray(pc.is_in(cells, pa.array(ways)))
 
 
 def _as_block(numbered: list[tuple[int, list[str]]]) -> tuple[Ints, Any]:

@@ -72,7 +72,9 @@ def replay(log: Log, form: LogFormat, level: float, holdout: float) -> dict[str,
     }
     block |= {"unit": log.scale.unit} if log.scale.unit else {}
     block |= {"part": [1 - holdout, 1.0]} if holdout else {}
-    return block | {"threshold": log.scale.written(level), "at_end": "wrap"}
+    # In volts, the threshold would be held against the signed values.
+    threshold = f"{log.scale.power(level):.15g} W" if log.unsigned else log.scale.written(level)
+    return block | {"threshold": threshold, "at_end": "wrap"}
 
 
 def as_toml(block: Mapping[str, Any]) -> str:

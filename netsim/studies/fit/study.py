@@ -1,6 +1,7 @@
 """From a measured log to a source."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +14,19 @@ from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
 from netsim.readers import messages, units
 from netsim.readers.logs.form import LogFormat
-from netsim.readers.logs.log import read_log
+from netsim.readers.logs.log import Log, read_series
 from netsim.readers.tables.table import AS_FLAG
 from netsim.results.fit import FitResult, FitSummary, Risk
 from netsim.results.result import records
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.fit import models, sources, thresholds
+from netsim.studies.fit.pool import pooled
 
 STATE_CHOICES = (2, 3, 4, 5, 6, 8, 10, 12)
 
 
 def fit(
-    trace: str | os.PathLike[str],
+    trace: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     threshold: float | str | None = None,
     *,
     states: int | str | None = None,
@@ -32,6 +34,7 @@ def fit(
     scenario: ScenarioLike | None = None,
     source: str | None = None,
     holdout: float = 0.0,
+    pool: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
     **reading: Any,
@@ -41,7 +44,8 @@ def fit(
     A sample at or above `threshold` is good. A slot is one sample, unless `slot` or the scenario
     gives its length. With a `scenario`, its `source` is replaced by the replay and by each fit, and
     the risks are compared. `holdout` is the share at the log's end that is replayed and not fitted.
-    `reading` takes the keys with which a trace source reads its file, such as `column` and `unit`.
+    `reading` takes the keys with which a trace source reads its file, such as `column` and `where`.
+    A list of logs is pooled, and with `pool` so are the series within each.
     """
     form = _log_format(reading | {"threshold": threshold})
     choices = _state_choices(states)
@@ -51,13 +55,23 @@ def fit(
     seconds = _slot_seconds(slot, loaded)
     if loaded:
         source = sources.choose_source(loaded, source)
-    whole = read_log(Path(trace), form, AS_FLAG)
-    log = whole.part(0, 1 - holdout)
-    held = whole.part(1 - holdout, 1) if holdout else None
-    if seconds:
-        log = log.in_slots(seconds, AS_FLAG)
-        held = held and held.in_slots(seconds, AS_FLAG)
+    elif source is not None or workers not in (None, 1):
+        flag = "--workers" if source is None else "--source"
+        raise InputError(f"{flag} is for the risks of a scenario. Add --scenario, or leave it out.")
+    if form.hold and seconds and not form.interval:
+        form = form.model_copy(update={"interval": f"{seconds!r} s"})
+    paths = _paths(trace)
+    series = [each for path in paths for each in read_series(path, form, AS_FLAG, pool)]
+    if loaded and len(series) > 1:
+        raise InputError(
+            "--scenario compares the fit with a replay, which is of one series. "
+            "Give one log, with --where if it has several; or leave --scenario out."
+        )
+    log = _stretch(series, 0, 1 - holdout, seconds)
+    held = _stretch(series, 1 - holdout, 1, seconds) if holdout else None
     notes = list(log.notes)
+    if pool and len(series) == len(paths):
+        notes.append("--pool found one series in each log. If a column parts it, set --series.")
     level = thresholds.choose(log, notes)
     good = log.good(level)
     plain, tables = models.two_states(log, good, level, notes)
@@ -68,23 +82,43 @@ def fit(
             model, tables["states"] = models.hidden_states(log, good, choices, held, level, notes)
         blocks[f"{len(model.good)} states"] = sources.markov(model, log)
         models.add_curves(model, tables["spells"], tables["autocorrelation"])
-    replay = sources.replay(log, form, level, holdout)
+    replay = {"replay": sources.replay(log, form, level, holdout)} if len(series) == 1 else {}
     summary = FitSummary(
-        name=Path(trace).name,
+        name=paths[0].name + f" and {len(paths) - 1} more" * (len(paths) > 1),
         holdout=holdout,
         threshold_proposed=log.threshold is None,
         **plain,
         slot_seconds=log.interval,
-        sources=blocks | {"replay": replay},
+        sources=blocks | replay,
         block=sources.as_toml(list(blocks.values())[-1]),
     )
+    if len(series) > 1:
+        summary["series"] = len(series)
     if choices:
         summary["states"] = len(model.good)
     if loaded and source:
         how = Execution("auto", workers, progress)
-        tables["risks"] = sources.compare(loaded, source, {"replay": replay} | blocks, how, notes)
+        tables["risks"] = sources.compare(loaded, source, replay | blocks, how, notes)
         summary |= {"risks": records(Risk, tables["risks"]), "slots": loaded.slots}
     return FitResult.of(None, summary, tables, notes)
+
+
+def _paths(trace: Any) -> list[Path]:
+    paths = [Path(each) for each in ([trace] if isinstance(trace, str | os.PathLike) else trace)]
+    if not paths:
+        raise InputError("trace: the list is empty. Give a log.")
+    seen: set[str] = set()
+    for path in paths:
+        if (real := os.path.realpath(path)) in seen:
+            raise InputError(f"{path} is given twice, and would count double. Give it once.")
+        seen.add(real)
+    return paths
+
+
+def _stretch(series: list[Log], begin: float, end: float, seconds: float | None) -> Log:
+    """That share of each series, in slots of so many seconds."""
+    parts = [each.part(begin, end) for each in series]
+    return pooled([part.in_slots(seconds, AS_FLAG) if seconds else part for part in parts])
 
 
 def _log_format(reading: dict[str, Any]) -> LogFormat:
@@ -98,7 +132,11 @@ def _log_format(reading: dict[str, Any]) -> LogFormat:
 def _slot_seconds(slot: str | None, scenario: Scenario | None) -> float | None:
     """The length to resample to; None keeps a slot for each sample."""
     try:
-        seconds = units.si(units.checked(slot, ("time",), '"100 ms"', "> 0")) if slot else None
+        seconds = (
+            units.si(units.checked(slot, ("time",), '"100 ms"', "> 0"))
+            if slot is not None
+            else None
+        )
     except ValueError as error:
         raise InputError(f"slot: {error}.") from None
     if scenario is None:

@@ -19,7 +19,7 @@ def choose(log: Log, notes: list[str]) -> float:
             f"{log.path}: every sample is the same, so it never switches. "
             "Use a longer log, or another column."
         )
-    if not log.scale.unit and np.isin(values, (0, 1)).all():
+    if log.binary:
         return 0.5
     if log.scale.decibels or values.min() < 0:
         level = two_state.propose_threshold(values)

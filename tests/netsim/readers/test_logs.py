@@ -1,8 +1,14 @@
+import gzip
+from pathlib import Path
+
+import numpy as np
 import pandas as pd
 import pytest
 
 import netsim
-from tests.support import BITS, write_log
+from netsim.readers.logs.form import LogFormat
+from netsim.readers.logs.log import read_log
+from tests.support import BITS, plain, write_log
 
 MOVES = {"bad_bad": 2, "bad_good": 2, "good_bad": 3, "good_good": 4}
 
@@ -135,3 +141,158 @@ def test_an_rtl_power_scan_with_a_chosen_band(tmp_path):
     assert netsim.fit(log, "-16.1 dB").summary["transitions"] == MOVES
     with pytest.raises(netsim.InputError, match="never switches"):
         netsim.fit(log, "-15.9 dB")
+
+
+SAMPLES = Path(__file__).parent / "logs"
+DBM, VOLTS, LOADED = {"threshold": "-75 dBm"}, {"threshold": "500 mV"}, {"load": "1 kohm"}
+K7 = DBM | {"column": "mean_rssi"}
+
+
+def counted(found):
+    """Changes and pairs, from good and from bad."""
+    stay_bad, up, down, stay_good = found["transitions"].values()
+    return down, down + stay_good, up, up + stay_bad
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "counts", "seconds"),
+    [
+        ("a-links.k7", K7 | {"where": {"src": 1, "channel": 11}}, (6, 48, 6, 11), 30),
+        ("a-links.k7", K7 | {"where": {"src": "3"}}, (4, 14, 3, 45), 30),
+        ("a-links.k7", K7 | {"pool": True}, (14, 85, 13, 92), 30),
+        ("a-receivers.csv", DBM | {"where": {"receiver": "hall"}}, (4, 68, 3, 11), 2),
+        ("a-receivers.csv", DBM | {"pool": True}, (11, 88, 9, 70), 2),
+        ("b-hackrf.csv", {"threshold": "-60 dB"}, (2, 12, 2, 9), 0.5),
+        ("b-hackrf.csv", {"threshold": "-60 dB", "band": "2400:2405 MHz"}, (2, 12, 2, 9), 0.5),
+        ("b-rtl-from-0-hz.csv", {"threshold": "-30 dB"}, (8, 24, 8, 15), 10),
+        ("c-date-hhmm.csv", DBM, (20, 136, 20, 79), 600),
+        ("c-date-hhmm.csv", DBM | {"time": 2, "column": 3}, (20, 136, 20, 79), 600),
+        ("d-changes.csv", {"hold": True}, (20, 195, 19, 106), 1),
+        ("d-changes.csv", {"hold": True, "slot": "500 ms"}, (20, 390, 19, 213), 0.5),
+        ("e-volt.csv", LOADED | {"threshold": "0.5 mW"}, (8, 59, 8, 40), 1),
+        ("e-volt.csv", VOLTS, (8, 59, 8, 40), 1),
+        ("e-load.txt", LOADED | {"threshold": "0.2 mW", "unit": "V"}, (8, 59, 8, 40), None),
+        ("e-bipolar.csv", LOADED | {"threshold": "0.5 mW"}, (8, 59, 8, 40), 0.001),
+        ("e-microamps.csv", {"threshold": 20}, (8, 59, 8, 40), 1),
+        ("f-rigol.csv", VOLTS, (11, 77, 11, 42), 0.001),
+        ("f-rigol.csv", VOLTS | {"column": "Volt"}, (11, 77, 11, 42), 0.001),
+        ("f-rigol.csv", VOLTS | {"column": "CH1"}, (11, 77, 11, 42), 0.001),
+        ("f-tektronix.csv", VOLTS, (11, 77, 11, 42), 0.001),
+        ("f-tektronix-tds.csv", VOLTS, (11, 77, 11, 42), 0.001),
+        ("f-log.csv.gz", DBM, (11, 77, 11, 42), 1),
+        ("f-log.jsonl", DBM, (11, 77, 11, 42), 1),
+        ("g-dimension.xlsx", DBM, (16, 102, 15, 47), 1),
+        ("g-no-break-space.csv", {"threshold": "500 uW"}, (6, 45, 5, 14), 1),
+    ],
+)
+def test_samples_give_the_counts_that_they_were_made_from(file, options, counts, seconds):
+    found = netsim.fit(SAMPLES / file, **options).summary
+    assert (counted(found), found["slot_seconds"]) == (counts, pytest.approx(seconds))
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "message"),
+    [
+        ("a-links.k7", K7, "3 series.*--where 'src=1' --where 'channel=11'.*--pool"),
+        ("a-links.k7", K7 | {"where": {"src": 1}}, "2 series.*'channel'"),
+        ("a-receivers.csv", {"where": {"receiver": "hal"}}, "no row has.*hall"),
+        ("d-changes.csv", {"slot": "1 s"}, "list changes.*--hold"),
+        ("e-microamps.csv", {"threshold": "20 uW"}, "'uA'.*current.*--unit"),
+        ("e-density.csv", {"threshold": "0.01 W"}, "density.*area.*--unit"),
+        ("e-load.txt", LOADED | {"threshold": "0.2 mW"}, "--load.*--unit 'V'"),
+        ("e-load.txt", {"hold": True}, "needs the time"),
+        ("e-load.txt", {"time_unit": "s"}, "--time-unit 's' has no use"),
+        ("f-log.csv.gz", LOADED, "--load '1 kohm' has no use"),
+        ("f-log.csv.gz", {"date_order": "day-month"}, "--date-order.*no use"),
+        ("f-log.csv.gz", {"sheet": "a"}, "--sheet.*no use"),
+        ("f-log.csv.gz", {"source": "a"}, "--scenario"),
+        ("f-log.jsonl", {"delimiter": ","}, "--delimiter.*no use"),
+        ("g-dimension.xlsx", {"encoding": "cp1250"}, "--encoding.*no use"),
+        ("b-hackrf.csv", {"column": 7}, "--column.*no use"),
+    ],
+)
+def test_series_units_and_flags_are_used_or_refused(file, options, message):
+    with pytest.raises(netsim.InputError, match=message):
+        netsim.fit(SAMPLES / file, **options)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(2 * at + k, k, at) for at in range(12) for k in (0, 1)],  # in turn
+        [(at, k, at) for at in range(12) for k in (0, 1)],  # at once
+        [(at, k, at) for k in (0, 1) for at in range(12)],  # one below the other
+    ],
+)
+def test_series_are_told_by_their_times_whatever_the_column_is_called(tmp_path, rows):
+    lines = [f"{time},{'AB'[k]},{-90 + 20 * BITS[at]}" for time, k, at in rows]
+    (log := tmp_path / "log.csv").write_text("\n".join(["t (s),wer,dBm", *lines]))
+    with pytest.raises(netsim.InputError, match="--where 'wer=A'"):
+        netsim.fit(log)
+    assert netsim.fit(log, where={"wer": "B"}).summary["transitions"] == MOVES
+    assert netsim.fit(log, pool=True).summary["transitions"] == {k: 2 * n for k, n in MOVES.items()}
+    assert netsim.fit(log, series="none").summary["samples"] == 24
+
+
+@pytest.mark.parametrize("size", [40, 1000])
+def test_other_columns_do_not_part_an_ordinary_log(tmp_path, size):
+    rng = np.random.default_rng(size)
+    bits = rng.integers(2, size=size // 4).repeat(4)
+    log = write_log(
+        tmp_path,
+        "t (s),receiver,dBm,verdict,x,seq,temp,shift",
+        lambda at, bit: (
+            f"{at},hall,{-90 + 20 * bit},{'ny'[bit]},{rng.integers(3)},{at % 8},"
+            f"{20 + at % 3},{at // 15}"
+        ),
+        bits,
+    )
+    assert netsim.fit(log, column="dBm").summary["samples"] == size
+
+
+def test_a_replay_picks_a_series_and_takes_the_size_of_volts():
+    source = {"kind": "trace", "file": str(SAMPLES / "a-receivers.csv"), "at_end": "wrap"} | DBM
+    with pytest.raises(netsim.InputError, match='where = { receiver = "hall" }'):
+        netsim.load(plain() | {"sources": {"tv": source}})
+    picked = netsim.load(plain() | {"sources": {"tv": source | {"where": {"receiver": "hall"}}}})
+    assert len(picked.sources["tv"].good) == 4 + 3 + 1
+    replay = netsim.fit(SAMPLES / "e-bipolar.csv", "0.5 mW", **LOADED).summary["sources"]["replay"]
+    assert len(netsim.load(plain() | {"sources": {"tv": replay}}).sources["tv"].good) == 8 + 8 + 1
+
+
+def test_files_are_pooled_in_one_unit_and_at_one_interval(cli, tmp_path):
+    def log(name, header, row):
+        return write_log(tmp_path, header, row).rename(tmp_path / name)
+
+    a = log("a", "t (s),dBm", lambda at, bit: f"{at},{-30 + 20 * bit}")
+    b = log("b", "t (ms),P (uW)", lambda at, bit: f"{at * 1000},{1 + 99 * bit}")
+    slow = log("c", "t (s),dBm", lambda at, bit: f"{2 * at},{-30 + 20 * bit}")
+    found = cli("fit", a, b, "--threshold", "10 uW", "--json").data
+    assert found["transitions"] == {kind: 2 * count for kind, count in MOVES.items()}
+    assert "--slot '2 s'" in cli("fit", a, slow, status=2).stderr
+
+
+def test_a_change_within_a_slot_keeps_the_energy(tmp_path):
+    (log := tmp_path / "log.csv").write_text("t (s),mW\n0,8\n1.25,0\n1.5,4\n3,0\n4.5,2\n5.2,0")
+    form = LogFormat(hold=True, interval="1 s")
+    assert read_log(log, form).values == pytest.approx([8, 4, 4, 0, 1])
+
+
+def test_lines_of_over_100_000_characters(tmp_path):
+    def sweep(at, bit):
+        return f"2024-03-14, 09:00:{at:02}, 914000000, 916000000, 122.07, 64" + (
+            f", {-45 + 25 * bit}.00" * 16385
+        )
+
+    assert netsim.fit(write_log(tmp_path, "", sweep), "-30 dB").summary["transitions"] == MOVES
+
+
+def test_a_packed_log_is_held_to_the_limit_and_must_be_whole(tmp_path, monkeypatch):
+    packed = gzip.compress(b"0\n1\n" * 5000)
+    (log := tmp_path / "log.gz").write_bytes(packed[:-9])
+    with pytest.raises(netsim.InputError, match="cut short"):
+        netsim.fit(log)
+    log.write_bytes(packed)
+    monkeypatch.setattr("netsim.limits.TABLE_BYTES", 10_000)
+    with pytest.raises(netsim.InputError, match="unpacked, it is over the limit"):
+        netsim.fit(log)

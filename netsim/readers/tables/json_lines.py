@@ -1,0 +1,37 @@
+"""JSON Lines: an object on each line, whose keys name the columns."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from netsim.errors import InputError
+
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
+
+def recognised(lines: list[str]) -> bool:
+    """One object above a table, as in a K7 file, is only its title."""
+    return 2 * sum(line.lstrip().startswith("{") for line in lines) > len(lines)
+
+
+def records(
+    lines: Iterable[tuple[int, str]], error: Callable[[int, str], InputError]
+) -> Iterator[tuple[int, dict[str, str]]]:
+    for number, line in lines:
+        if (line := line.strip()) and not line.startswith("#"):
+            try:
+                yield number, dict(_cells(_DECODER.decode(line), ""))
+            except (ValueError, AttributeError, RecursionError):
+                raise error(
+                    number, f"{line!r:.60} is not one JSON object. Mend or remove the line."
+                ) from None
+
+
+def _cells(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, str):
+            yield prefix + key, value
+        elif isinstance(value, dict):
+            yield from _cells(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, "" if value is None else json.dumps(value)
