@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from typer.testing import CliRunner
 
 from netsim.cli import app
@@ -20,6 +20,8 @@ settings.register_profile(
     deadline=None,
     database=None,
     max_examples=int(os.environ.get("NETSIM_EXAMPLES", 40)),
+    # A failure is shrunk only in a harder search, since that can take minutes.
+    phases=list(Phase) if "NETSIM_EXAMPLES" in os.environ else [Phase.explicit, Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -11,6 +11,7 @@ import netsim
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "scenarios"
+CASES = ROOT / "tests" / "cases"
 REFERENCE = ROOT / "tests" / "reference"
 
 

@@ -124,6 +124,13 @@ class Device:
             return range(self.period)
         return range(offset % self.period, offset % self.period + 1)
 
+    def packets_due(self, slots: int) -> float:
+        """The mean number of packets that a node would make in a run, if it never went down."""
+        load = self.load
+        if load is None or load.offset is None:
+            return slots / self.period * (load.rate if load else 0)
+        return (slots + -load.offset % load.period) // load.period * load.rate
+
     def first_life(self) -> "Device":
         """The same node up to its first empty battery."""
         return replace(self, restart_level=None, trickle=())

@@ -103,7 +103,9 @@ class Eventual:
         """The mean count of `column` over the node's life: infinite if it never stops."""
         each = self.span.totals[:, 0, column]
         (total,) = self._from_starts([self._factors.solve(Wide.of(each))], column)
-        total.mantissa[self.reach(self.closed & (each > 0)).mantissa > 0] = np.inf
+        # Every state of a closed class is met again and again, whichever was entered first.
+        endless = np.isin(self.label, self.label[self.closed & (each > 0)])
+        total.mantissa[self.reach(endless).mantissa > 0] = np.inf
         return total
 
     def reach(self, states: Bools) -> Wide:

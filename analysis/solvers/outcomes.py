@@ -142,6 +142,15 @@ def risk(device: Device, slots: int, abandon_above: float = math.inf) -> tuple[f
     return min(float(course.totals[0, EMPTY]), 1.0), course.complete, course.work
 
 
+def packets(device: Device, slots: int) -> tuple[float, float]:
+    """`packets_sent` alone, and the work."""
+    chain = Chain(within_reach(device, slots))
+    if not device.load or not chain.size:
+        return 0.0, 0.0
+    course = Horizon(chain, slots, [SENT], np.zeros(0, dtype=np.int64)).course()
+    return float(course.totals[0, SENT]), course.work
+
+
 def _endless_values(device: Device, every_level: bool) -> dict[str, Floats]:
     chains = _chains(device)
     solved = {variant: Eventual(Chain(variant, every_level)) for variant in set(chains.values())}

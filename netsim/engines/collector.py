@@ -87,7 +87,7 @@ class Collector:
             self.energies.append("discounted_reward")
         if specs["store"]["restart_level"].any():
             counts += ["outages", "slots_down"]
-        counts += IN_NETWORKS if plan.mesh else ()
+        counts += IN_NETWORKS if plan.mesh else ("packets_missed",)
         counts += ["slots_run"] if plan.world.stop_at_first_death else ()
         self.latency = np.zeros(LATENCY_BINS if plan.mesh else 0, dtype=np.int64)
         self.columns: dict[str, Any] = {name: np.zeros(len(rows)) for name in self.energies}

@@ -20,7 +20,7 @@ from netsim.errors import InputError
 from netsim.model.network.traffic import empty_traffic, exchange, report
 from netsim.model.node.battery import harvest
 from netsim.model.node.harvester import offer
-from netsim.model.node.load import serve
+from netsim.model.node.load import miss, serve
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import NOT_YET, STOPPED, Node
 from netsim.model.node.stretch import coast
@@ -142,6 +142,7 @@ class Sensor:
                 slot = coast(node, spec, slot + 1, until)
             if slot < end and node.store.status != STOPPED:
                 yield env.timeout(slot - woke)
+        miss(node, spec, end)
         if self.levels is not None:
             self.levels[-(-slot // self.world.stride) :] = node.store.level
         for emitter in self.emitters:

@@ -42,6 +42,7 @@ class Finding(TypedDict):
     next_worse: TrialRow | None
     closest: TrialRow | None
     limiting: NodeName
+    step: float | str | None  # between the energies that may be tried
     monotone_because: str | None
     untried: int
     mean_energy: MeanEnergy | None

@@ -12,7 +12,7 @@ from netsim.engines.compiled.sprint import AHEAD, MAX_STRETCH, can_sprint, sprin
 from netsim.engines.plan import Plan
 from netsim.model.node.battery import harvest
 from netsim.model.node.harvester import offer
-from netsim.model.node.load import serve
+from netsim.model.node.load import miss, serve
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import STOPPED, Node
 from netsim.model.node.stretch import coast
@@ -110,5 +110,6 @@ def _play_apart(
             control[DONE] = row * world.slots + slot
             if control[STOP]:
                 return
+        miss(node, spec, world.slots)
         if watched:
             levels[member.watch, sample:] = node.store.level

@@ -38,6 +38,15 @@ class Routes(NamedTuple):
     heap_node: Ints
 
 
+def hop_weights(delivery: Floats, nodes: int) -> Floats:
+    """Weights for the fewest hops and, among those, the fewest expected transmissions.
+
+    What the worse links add is less than one hop, over the longest possible route.
+    """
+    extra = 1 / delivery - 1 / delivery.max(initial=1e-300)
+    return 1 + extra / (2 * nodes * extra.max()) if extra.any() else np.ones(len(delivery))
+
+
 def first_routes(links: Links, toll: Floats) -> Routes:
     """The routes with every node up."""
     n = len(links.sink)

@@ -73,3 +73,16 @@ def serve(node: Node, spec: Spec, slot: int) -> None:
         node.dropped.dead += node.queue.length
         node.queue.length = 0
     node.packets.queued = node.queue.length
+
+
+@rule
+def miss(node: Node, spec: Spec, until: int) -> None:
+    """Count the packets that fall due before `until`, for a node that is down until then."""
+    queue = node.queue
+    if spec.load.kind == PERIODIC and queue.next_packet < until:
+        count = (until - 1 - queue.next_packet) // spec.load.period + 1
+        node.packets.missed += count
+        queue.next_packet += count * spec.load.period
+    while queue.next_packet < until:
+        node.packets.missed += 1
+        queue.next_packet = next_packet(node, spec, queue.next_packet + 1)

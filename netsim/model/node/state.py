@@ -60,7 +60,7 @@ class PacketLedger:
     created: int = 0
     delivered: int = 0
     queued: int = 0
-    missed: int = 0  # due while it was down, and so never created; complete in a network
+    missed: int = 0  # due while it was down, and so never created
     latency_slots: int = 0  # summed over those delivered
 
 

@@ -28,6 +28,13 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
     aim = " and ".join(aims)
     who = group["limiting"]
     limited = f" Node {who['node']} of {who['group']!r} limits it." if who["node"] else ""
+
+    def outcome(trial: TrialRow) -> str:
+        delivered = f" and the delivery {words.percent(trial['data_yield'])}"
+        return f"the risk is {words.percent(trial['p_empty'])}" + delivered * bool(
+            summary["delivery"]
+        )
+
     if answer is None:
         closest = group["closest"]
         assert closest is not None
@@ -35,21 +42,20 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
         verb = "is shown to keep" if closest["verdict"] == "undecided" else "keeps"
         return (
             f"No {solve} of {name!r}{tried} {verb} {aim}. At best, with {solve} "
-            f"{_setting(group, closest, summary)}, the risk is "
-            f"{words.percent(closest['p_empty'])}.{limited}"
+            f"{_setting(group, closest, summary)}, {outcome(closest)}.{limited}"
         )
     sure = f" (at {words.percent(summary['confidence'])} confidence)" * (group["method"] != "exact")
     if group["outcome"] == "everything meets":
         tried = " that was tried" * (not group["monotone_because"])
         return (
             f"Every {solve} of {name!r}{tried} keeps {aim}{sure}: even at "
-            f"{_setting(group, answer, summary)} the risk is {words.percent(answer['p_empty'])}."
+            f"{_setting(group, answer, summary)} {outcome(answer)}."
         )
+    steps = f", in steps of {words.number(group['step'])}" if group["step"] else ""
     found = "that keeps" if not group["untried"] else "found to keep"
     return (
         f"The {_BEST.get(solve, 'smallest')} {solve} of {name!r} {found} {aim}{sure} is "
-        f"{_setting(group, answer, summary)}, with a risk of "
-        f"{words.percent(answer['p_empty'])}.{limited}"
+        f"{_setting(group, answer, summary)}{steps}: there {outcome(answer)}.{limited}"
     )
 
 
@@ -89,12 +95,14 @@ def _facts(group: Finding, unit: str) -> Iterator[tuple[str, str]]:
         )
     beyond = f"{_BEYOND.get(solve, 'smaller')} values"
     if group["monotone_because"]:
-        yield beyond, "cannot meet it: the risk is provably monotone here"
-    elif group["method"] != "exact":
-        yield beyond, "only some were tried: see the plot"
-    elif group["answer"] and group["next_worse"]:
-        untried = group["untried"]
-        yield beyond, f"{untried:,} were not tried" if untried else "all were tried, and fail"
+        yield beyond, "cannot meet it: that is provably monotone here"
+    elif group["untried"]:
+        yield (
+            beyond if group["answer"] else "other values",
+            f"{group['untried']:,} were not tried, or not decided",
+        )
+    elif group["next_worse"]:
+        yield beyond, "none of them meets it"
 
 
 def view(result: BudgetResult) -> View:

@@ -1,7 +1,5 @@
 """What a finished search says: the answer, its neighbours, and two checks on it."""
 
-import math
-
 from analysis.chains.income import mean_income
 from analysis.statistics import agreement, estimators
 from netsim.engines.simulation import Execution, simulate
@@ -9,7 +7,6 @@ from netsim.results.budget import Confirmation, Finding, MeanEnergy, TrialRow
 from netsim.results.result import interval
 from netsim.scenario.scenario import Scenario
 from netsim.studies.budget.search import Search
-from netsim.studies.budget.trials import ExactTrials
 from netsim.studies.exact.devices import Kin, find_chains
 
 CONFIRMING_WORK = 3e9  # node-slots
@@ -17,33 +14,35 @@ CONFIRMING_WORK = 3e9  # node-slots
 
 def describe(search: Search, how: Execution, notes: list[str]) -> Finding:
     """A group's entry in a budget's summary."""
-    knob, answer = search.knob, search.answer
-    exact = isinstance(search.attempt, ExactTrials)
-    nearest = _closest(search) if answer is None else answer
+    ladder, answer = search.ladder, search.answer
+    exact = search.attempt.exact
+    nearest = search.closest if answer is None else answer
     found = limiting = search.trials[nearest]
     if not exact and search.just_below is not None:
         limiting = search.trials[search.just_below]
-    scenario = knob.at(nearest)
+    scenario = ladder.at(nearest)
     kins = [] if scenario.links else find_chains(scenario)[0]
     kin = next((kin for kin in kins if kin.node == found.node), None)
+    aims = {name for name in ("risk", "delivery") if getattr(search.attempt.target, name)}
     outcome = _outcome(search, notes)
     confirmation = None
     if exact and kin and answer is not None:
         confirmation = _confirm(scenario, kin, found.p_empty, how, notes)
     return Finding(
-        key=knob.key(knob.groups[0]),
-        solve=knob.name,
+        key=ladder.key(ladder.groups[0]),
+        solve=ladder.name,
         method="exact" if exact else "simulation",
         outcome=outcome,
-        value=None if answer is None else knob.value(answer),
+        value=None if answer is None else ladder.value(answer),
         p_empty=None if answer is None else found.p_empty,
         answer=_trial(search, answer),
         next_worse=_trial(search, search.just_below),
         closest=_trial(search, nearest) if answer is None else None,
         limiting={"group": limiting.group, "node": limiting.node},
-        monotone_because=knob.grounds if exact else None,
+        step=ladder.written(1) if ladder.name not in ("period", "rate") else None,
+        monotone_because=ladder.grounds if exact and aims <= ladder.monotone else None,
         untried=search.untried,
-        mean_energy=_mean_energy(scenario, kin, knob.name) if kin else None,
+        mean_energy=_mean_energy(scenario, kin, ladder.name) if kin else None,
         confirmation=confirmation,
     )
 
@@ -53,8 +52,8 @@ def _trial(search: Search, step: int | None) -> TrialRow | None:
         return None
     trial = search.trials[step]
     return TrialRow(
-        value=search.knob.value(step),
-        written=search.knob.written(step),
+        value=search.ladder.value(step),
+        written=search.ladder.written(step),
         verdict=trial.verdict,
         p_empty=trial.p_empty,
         low=trial.low,
@@ -68,24 +67,19 @@ def _trial(search: Search, step: int | None) -> TrialRow | None:
     )
 
 
-def _closest(search: Search) -> int:
-    """The step with the lowest known risk; of equals, the safest-looking."""
-    risks = {step: t.p_empty for step, t in search.trials.items() if not math.isnan(t.p_empty)}
-    return min(risks, key=lambda step: (risks[step], -step))
-
-
 def _outcome(search: Search, notes: list[str]) -> str:
-    knob, answer = search.knob, search.answer
+    ladder, answer = search.ladder, search.answer
     if answer is None:
         return "nothing meets"
     relapses = sorted(s for s, t in search.trials.items() if s > answer and t.verdict == "fails")
     if relapses:
-        shown = ", ".join(str(knob.written(step)) for step in relapses[:5])
+        shown = ", ".join(str(ladder.written(step)) for step in relapses[:5])
+        what = "risk" if "risk" in search.trials[relapses[0]].unmet else "delivery"
         notes.append(
-            "The risk is not monotone: "
-            f"{knob.name} {shown} fails, though it looks safer than the answer."
+            f"The {what} is not monotone: "
+            f"{ladder.name} {shown} fails, though it looks safer than the answer."
         )
-    return "everything meets" if answer == knob.steps.start and not relapses else "found"
+    return "everything meets" if answer == ladder.steps.start and not relapses else "found"
 
 
 def _mean_energy(scenario: Scenario, kin: Kin, solve: str) -> MeanEnergy | None:

@@ -4,9 +4,12 @@ A higher step is meant to be safer: a longer period, a lower rate, more energy.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
+from netsim import limits
 from netsim.errors import InputError, suggest
 from netsim.model.node.spec import BERNOULLI, NO_LOAD, NO_RESERVE, PERIODIC, Spec
 from netsim.readers.messages import dotted
@@ -26,8 +29,14 @@ def _held(spec: Spec, setting: str) -> int:
     return int(getattr(spec.load if TABLES.get(setting) == "load" else spec.store, setting))
 
 
+def _flows(spec: Spec) -> list[int]:
+    radio, harvester = spec.radio, spec.harvester
+    costs = [radio.send_cost, radio.forward_cost, radio.receive_cost]
+    return [harvester.gain, harvester.cost, spec.store.leak, *costs]
+
+
 @dataclass(frozen=True)
-class Knob:
+class Ladder:
     """Setting `name` of `groups`, which take one value together."""
 
     scenario: Scenario
@@ -42,24 +51,8 @@ class Knob:
         spec = self.scenario.groups[name].spec
         return spec.store.initial == spec.store.capacity
 
-    @property
-    def steps(self) -> range:
-        specs = self._specs
-        if self.name == "period":
-            return range(1, self.scenario.slots + 1)
-        if self.name == "rate":
-            return range(13 * _PER_DECADE)
-        if self.name == "initial":
-            return range(1, min(spec.store.capacity for spec in specs) + 1)
-        if self.name == "reserve":  # a higher one would keep the node from ever sending
-            return range(
-                max(min(spec.store.capacity - spec.radio.send_cost for spec in specs), 0) + 1
-            )
-        least = max(map(self._least_capacity, self.groups))
-        return range(least, 1024 * max(spec.store.capacity for spec in specs) + 1)
-
-    def _least_capacity(self, name: str) -> int:
-        """A battery must hold every level that does not shrink with it."""
+    def _levels(self, name: str) -> dict[str, int]:
+        """A group's levels that are written as amounts, and so do not follow its capacity."""
         group = self.scenario.groups[name]
         battery, sender = group.settings.battery, group.settings.load or group.settings.radio
         written = {
@@ -67,21 +60,67 @@ class Knob:
             "restart_level": battery.restart_level,
             "reserve": sender and sender.reserve,
         }
-        fixed = [_held(group.spec, key) for key, text in written.items() if "%" not in str(text)]
-        return max([1, *fixed])
+        levels = {key: _held(group.spec, key) for key in written if "%" not in str(written[key])}
+        return {key: max(level, 0) for key, level in levels.items()}
 
-    @property
-    def now(self) -> int:
-        """The step nearest to the scenario's own value."""
+    @cached_property
+    def unit(self) -> Fraction:
+        """The quanta in one step of an energy, whatever the setting's present value is.
+
+        It divides the other energies, and is no coarser than a whole unit, J, mJ, uJ or nJ.
+        """
+        scale, others = self.scenario.scale, []
+        for name, spec in zip(self.groups, self._specs, strict=True):
+            levels = self._levels(name) | {"capacity": spec.store.capacity, self.name: 0}
+            others += [*levels.values(), *_flows(spec), spec.harvester.trickle]
+        rectified = any(spec.harvester.rectifier for spec in self._specs)
+        if rectified or self.scenario.settings.run.quantum is not None:
+            return Fraction(1)
+        common = (math.gcd(*others) or 1) * scale.quantum
+        whole = Fraction(1)
+        while scale.physical and whole > common:
+            whole /= 1000
+        return whole / (common / whole).denominator / scale.quantum
+
+    @cached_property
+    def steps(self) -> range:
+        specs = self._specs
+        if self.name == "period":
+            return range(1, self.scenario.slots + 1)
         if self.name == "rate":
-            rate = max(
-                getattr(self.scenario.groups[self.groups[0]].settings.load, "rate", 1), 1e-12
-            )
-            decade = math.floor(-math.log10(rate))
-            step = decade * _PER_DECADE + round(10_000 * (1 - rate * 10**decade))
+            return range(13 * _PER_DECADE)
+        if self.name == "initial":
+            first, most = 1, min(spec.store.capacity for spec in specs)
+        elif self.name == "reserve":  # a higher one would keep the node from ever sending
+            first, most = 0, min(spec.store.capacity - spec.radio.send_cost for spec in specs)
         else:
-            step = _held(self._specs[0], self.name)
-        return min(max(step, self.steps.start), self.steps[-1])
+            levels = [level for name in self.groups for level in self._levels(name).values()]
+            first = max(math.ceil(max(levels, default=0) / self.unit), 1)
+            most = max(map(self._ample_capacity, self.groups))
+        return range(first, max(most // self.unit, first) + 1)
+
+    def _ample_capacity(self, name: str) -> int:
+        """One of which the run can neither fill nor drain a hundredth."""
+        group = self.scenario.groups[name]
+        peaks = [self.scenario.sources[source].power.max() for source in group.settings.source]
+        offered = (group.coupling @ peaks).max() * group.spec.harvester.quanta_per_watt
+        turnover = self.scenario.slots * (sum(_flows(group.spec)) + math.ceil(offered))
+        return min(100 * (turnover + sum(self._levels(name).values())), limits.QUANTA // 1024)
+
+    def survey(self) -> list[int]:
+        """Steps that span the ladder, from the least safe."""
+        first, last = self.steps[0], self.steps[-1]
+        if self.name == "rate":
+            inner = list(range(first, last, 2 * _PER_DECADE // 3))
+        elif self.name in ("period", "capacity"):
+            inner = [first * 4**n for n in range(32) if first * 4**n < last]
+        else:
+            inner = [first + (last - first) * n // 8 for n in range(8)]
+        return sorted({*inner, last})
+
+    def width(self, low: int, high: int) -> float:
+        """The length of a stretch of the ladder, on the scale on which `survey` is even."""
+        return high / max(low, 0.5) if self.name in ("period", "capacity") else high - low
 
     def value(self, step: int) -> float:
         """A step's value: in slots, as a chance, or in the scenario's unit of energy."""
@@ -89,12 +128,14 @@ class Knob:
             decade, rest = divmod(step, _PER_DECADE)
             return float(f"{10_000 - rest}e{-4 - decade}")
         written = self.written(step)
-        return self.scenario.scale.energy(step) if isinstance(written, str) else written
+        energy = step * self.unit * self.scenario.scale.quantum
+        return float(energy) if isinstance(written, str) else written
 
     def written(self, step: int) -> float | str:
         if self.name in ("period", "rate"):
             return step if self.name == "period" else self.value(step)
-        return self.scenario.scale.written(step)
+        scale = self.scenario.scale
+        return replace(scale, quantum=scale.quantum * self.unit).written(step)
 
     def key(self, group: str) -> str:
         return dotted(("nodes", group, TABLES[self.name], self.name))
@@ -122,9 +163,18 @@ class Knob:
             return None
         return "without a reserve, the better-off node is at or above the other on every path"
 
+    @property
+    def monotone(self) -> frozenset[str]:
+        """The targets that no lower step can meet, once one step has missed them."""
+        if not self.grounds:
+            return frozenset()
+        # A node that outlives another sends all that the other did, unless it stops or returns.
+        plain = not any(s.store.restart_level or s.store.stop_when_full for s in self._specs)
+        return frozenset(["risk", *["delivery"] * (plain and self.name != "rate")])
 
-def choose_knob(scenario: Scenario, solve: str | None, groups: list[str]) -> Knob:
-    """The knob of those of `groups` that have the setting."""
+
+def choose_ladder(scenario: Scenario, solve: str | None, groups: list[str]) -> Ladder:
+    """The ladder of those of `groups` that have the setting."""
     loads = {name: scenario.groups[name].spec.load.kind for name in groups}
     if solve is None:
         defaults = {PERIODIC: "period", BERNOULLI: "rate"}
@@ -146,4 +196,4 @@ def choose_knob(scenario: Scenario, solve: str | None, groups: list[str]) -> Kno
             f"{scenario.origin}: solving for {solve} needs {need}. "
             "Add one, or solve for another key."
         )
-    return Knob(scenario, solve, having)
+    return Ladder(scenario, solve, having)

@@ -1,151 +1,174 @@
-"""Find the lowest step of a ladder that meets a target."""
+"""Find the lowest step of a ladder that meets a target, wherever the scenario's own value lies.
+
+A survey climbs the whole ladder in strides, and halves each stride that may hold an answer. That
+proves nothing unless the target is monotone, so what work is left goes to the steps below.
+"""
 
 import contextlib
+import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from analysis.chains.device import TooLarge
-from netsim.studies.budget.ladder import Knob
-from netsim.studies.budget.trials import MOST_TRIALS, ExactTrials, SimulatedTrials, Trial
+from netsim.studies.budget.ladder import Ladder
+from netsim.studies.budget.trials import Trial, Trials
 
-SCAN_WORK = 2e10  # multiplications for steps that monotony cannot rule out
 PLOT_WORK = 1.5e9
-NEAR_ENOUGH = 0.02  # by simulation, values this close cannot be told apart
+_BATCH = 4  # on any machine, so that the workers do not change where a search stops
 
 
 @dataclass
 class Search:
-    knob: Knob
-    attempt: ExactTrials | SimulatedTrials
+    ladder: Ladder
+    attempt: Trials
     tick: Callable[[float], None]
     workers: int
     trials: dict[int, Trial] = field(default_factory=dict)
 
     @property
     def answer(self) -> int | None:
-        return min((step for step, t in self.trials.items() if t.verdict == "meets"), default=None)
+        return min((step for step, t in self.trials.items() if not t.unmet), default=None)
 
     @property
     def just_below(self) -> int | None:
         return max((step for step in self.trials if step < (self.answer or 0)), default=None)
 
     @property
+    def closest(self) -> int:
+        """The step that misses the target by least; of equals, the safest-looking."""
+        shortfall = self.attempt.target.shortfall
+        return min(self.trials, key=lambda step: (shortfall(self.trials[step]), -step))
+
+    @property
     def untried(self) -> int:
-        """How many lower steps might still meet the target, for all that is known."""
-        if (
-            isinstance(self.attempt, ExactTrials)
-            and self.knob.grounds
-            and (self.answer is not None or self.knob.steps[-1] in self.trials)
-        ):
-            return 0
-        top = self.knob.steps.stop if self.answer is None else self.answer
-        return top - self.knob.steps.start - sum(step < top for step in self.trials)
+        """How many lower steps might still meet the target: those not tried, or not decided."""
+        top = self.ladder.steps.stop if self.answer is None else self.answer
+        undecided = sum(t.verdict == "undecided" for s, t in self.trials.items() if s < top)
+        return undecided + sum(high - low - 1 for low, high in self._gaps())
 
-    def _is_known(self, step: int) -> bool:
-        return step in self.trials and not math.isnan(self.trials[step].p_empty)
-
-    def meets(self, step: int) -> bool:
-        if not self._is_known(step):
-            self.trials[step] = self.attempt(step)
-            self.tick(min(len(self.trials) / MOST_TRIALS, 0.95))
-        return self.trials[step].verdict == "meets"
+    def _gaps(self) -> list[tuple[int, int]]:
+        """The ends of each stretch of steps that is neither tried nor ruled out."""
+        steps, answer = self.ladder.steps, self.answer
+        proved = self.ladder.monotone if self.attempt.exact else frozenset()
+        floor = max((s for s, t in self.trials.items() if t.unmet & proved), default=steps[0] - 1)
+        top = steps.stop if answer is None else answer
+        ends = [floor, *sorted(step for step in self.trials if floor < step < top), top]
+        return [(low, high) for low, high in itertools.pairwise(ends) if high - low > 1]
 
     def run(self) -> None:
-        self._bisect()
-        if isinstance(self.attempt, ExactTrials):
-            if not self.knob.grounds:
-                self._scan(self.attempt)
-            self._surround(self.attempt)
+        try:
+            self._survey()
+        except TooLarge:
+            if not self.trials:
+                raise
+        with contextlib.suppress(TooLarge):
+            self._explore()
+        if self.attempt.exact:
+            with contextlib.suppress(TooLarge):
+                if math.isnan(self.trials[closest := self.closest].p_empty):
+                    self.trials[closest] = self.attempt(closest)
+                self._surround()
 
-    def _climb(self) -> Iterator[int]:
-        """From the scenario's own value to the top, by ever longer strides."""
-        steps, step = self.knob.steps, self.knob.now
-        stride = (
-            4500
-            if self.knob.name == "rate"
-            else max(step, steps[-1] // 64 if self.knob.name == "reserve" else 0, 1)
-        )
-        for tried in range(MOST_TRIALS // 2 - 1):
-            if step >= steps[-1]:
-                break
-            yield step
-            step, stride = step + stride, stride * (2 if tried < 3 else 4)
-        yield steps[-1]
+    def _unmet(self, step: int, hurry: bool = False) -> frozenset[str]:
+        if step not in self.trials:
+            self.trials[step] = self.attempt(step, hurry)
+            self.tick(min(len(self.trials) / 24, 0.95))
+        return self.trials[step].unmet
 
-    def _bisect(self) -> None:
-        low, high = self.knob.steps.start - 1, None
-        for step in self._climb():
-            try:
-                if self.meets(step):
-                    high = step
-                    break
-            except TooLarge:
-                if not self.trials:
-                    raise
-                break
-            low = step
-        simulated = isinstance(self.attempt, SimulatedTrials)
-        while high is not None and high - low > 1:
-            close = (
-                low in self.trials
-                and abs(self.knob.value(low) / self.knob.value(high) - 1) < NEAR_ENOUGH
-            )
-            if simulated and (close or len(self.trials) >= MOST_TRIALS):
-                break
-            middle = self._between(low, high)
-            low, high = (low, middle) if self.meets(middle) else (middle, high)
+    def _survey(self) -> None:
+        below = None
+        for step in self.ladder.survey():
+            self._unmet(step, hurry=not self.attempt.target.delivery)
+            if below is not None:
+                self._narrow(below, step)
+            if self.answer is not None:
+                return
+            below = step
 
-    def _between(self, low: int, high: int) -> int:
-        """The next step to try, above one that fails and below one that meets."""
-        if low not in self.trials:  # all that were tried meet the target, so the lowest may too
-            return low + 1 if len(self.trials) >= 3 else (low + high) // 2
+    def _narrow(self, low: int, high: int) -> None:
+        """Find where the targets that `low` misses begin to be met, if `high` meets them.
+
+        `high` may miss the other target: then a window that meets both can lie between.
+        """
+        while (wanted := self._unmet(low)) and not wanted & self._unmet(high):
+            above = high
+            while self._worth_halving(low, above):
+                middle = self._between(low, above, wanted)
+                low, above = (middle, above) if wanted & self._unmet(middle) else (low, middle)
+            low = above
+
+    def _worth_halving(self, low: int, high: int) -> bool:
+        if high - low < 2 or len(self.trials) >= self.attempt.most_trials:
+            return False
+        ends = sorted(self.ladder.value(step) for step in (low, high))
+        return ends[1] - ends[0] > self.attempt.resolution * ends[1]
+
+    def _between(self, low: int, high: int, wanted: frozenset[str]) -> int:
         worse, better = self.trials[low].p_empty, self.trials[high].p_empty
+        risk = self.attempt.target.risk if self.attempt.exact and wanted == {"risk"} else None
         # A small risk falls about exponentially. Every third try halves, in case this one does not.
-        if (
-            isinstance(self.attempt, ExactTrials)
-            and 0 < better < worse < 0.9
-            and len(self.trials) % 3 != 2
-        ):
-            along = math.log(worse / self.attempt.risk) / (math.log(worse) - math.log(better))
+        if risk and 0 < better < worse < 0.9 and len(self.trials) % 3 != 2:
+            along = math.log(worse / risk) / (math.log(worse) - math.log(better))
             return min(max(low + math.ceil(along * (high - low)), low + 1), high - 1)
         return (low + high) // 2
 
-    def _scan(self, attempt: ExactTrials) -> None:
-        """Bisection proves nothing without monotony: try the lower steps too, the nearest first."""
-        limit, steps = attempt.work + SCAN_WORK, self.knob.steps
-        top = max(self.trials) if self.answer is None else self.answer
-        waiting = (step for step in range(top - 1, steps.start - 1, -1) if step not in self.trials)
-        self._try_in_turn(attempt, waiting, limit, hurry=True)
+    def _explore(self) -> None:
+        """Try the steps beside the best so far, and the widest gaps, while there is work left."""
+        attempt = self.attempt
+        limit = attempt.work + attempt.spare_work()
+        while attempt.work < limit and len(self.trials) + _BATCH <= attempt.most_trials:
+            gaps = [
+                gap
+                for gap in self._gaps()
+                if not self.trials.keys() >= set(gap) or self._worth_halving(*gap)
+            ]
+            if not gaps:
+                return
+            answer = self.answer
+            if answer is None:
+                closest = self.closest
+                near = [(low + high) // 2 for low, high in gaps if closest in (low, high)]
+            elif attempt.resolution:
+                near = []
+            else:
+                below = (step for low, high in gaps[::-1] for step in range(high - 1, low, -1))
+                near = list(itertools.islice(below, _BATCH - 1))
+            widest = heapq.nlargest(_BATCH, gaps, key=lambda gap: self.ladder.width(*gap))
+            steps = dict.fromkeys([*near, *((low + high) // 2 for low, high in widest)])
+            self._try_together(list(steps)[:_BATCH], hurry=True)
+            below_it, found = self.just_below, self.answer
+            if found != answer and found is not None and below_it is not None:
+                self._narrow(below_it, found)
 
-    def _try_in_turn(
-        self, attempt: ExactTrials, steps: Iterator[int], limit: float, hurry: bool
-    ) -> None:
-        """Four at a time on any machine, so that the workers do not change where it stops."""
-        with ThreadPoolExecutor(self.workers) as pool, contextlib.suppress(TooLarge):
-            while attempt.work < limit and (batch := list(itertools.islice(steps, 4))):
-                found = list(pool.map(lambda step: attempt(step, hurry), batch))
-                self.trials |= zip(batch, found, strict=True)
-                self.tick(0.95)
+    def _try_together(self, steps: list[int], hurry: bool) -> None:
+        with ThreadPoolExecutor(self.workers) as pool:
+            each = pool.map if self.workers > 1 else map
+            found: Iterable[Trial] = each(lambda step: self.attempt(step, hurry), steps)
+            self.trials |= zip(steps, list(found), strict=True)
+        self.tick(0.95)
 
-    def _surround(self, attempt: ExactTrials) -> None:
+    def _surround(self) -> None:
         """The risk on both sides of the answer, and at more steps for the plot if cheap."""
-        answer, steps = self.answer, self.knob.steps
+        answer, below, steps = self.answer, self.just_below, self.ladder.steps
         if answer is None:
             return
-        if answer > steps.start:
-            self.meets(answer - 1)
-        span = 1500 if self.knob.name == "rate" else max(answer // 3, 10)
+        span = 1500 if self.ladder.name == "rate" else max(answer // 3, 10)
         spread = (span * n // 10 * way for n in range(1, 11) for way in (1, -1))
         nearby = [answer + offset for offset in dict.fromkeys([1, 2, *spread])]
-        # A lower step that the scan did not reach is left alone: it could change the answer.
-        wanted = (
+        # A lower step that is still open is left alone: it could change the answer.
+        gaps = self._gaps()
+        wanted = [
             step
-            for step in nearby
-            if step in steps
-            and not self._is_known(step)
-            and (step > answer or step in self.trials or self.knob.grounds)
-        )
-        self._try_in_turn(attempt, wanted, attempt.work + PLOT_WORK, hurry=False)
+            for step in dict.fromkeys([below, *nearby])
+            if step is not None
+            and step in steps
+            and (step not in self.trials or math.isnan(self.trials[step].p_empty))
+            and not any(low < step < high for low, high in gaps)
+        ]
+        limit = self.attempt.work + PLOT_WORK
+        while wanted and self.attempt.work < limit:
+            self._try_together(wanted[:_BATCH], hurry=False)
+            del wanted[:_BATCH]

@@ -14,7 +14,7 @@ from netsim.readers.messages import dotted
 from netsim.results.budget import BudgetResult, BudgetSummary, Finding
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.budget.findings import describe
-from netsim.studies.budget.ladder import Knob, choose_knob
+from netsim.studies.budget.ladder import Ladder, choose_ladder
 from netsim.studies.budget.search import Search
 from netsim.studies.budget.trials import ExactTrials, SimulatedTrials, Target
 from netsim.studies.exact import solver
@@ -50,27 +50,29 @@ def budget(
     _check(scenario, target, group, max_replications)
     names = [group] if group else list(members(scenario))
     if scenario.links:
-        knobs = [choose_knob(scenario.with_changes({"run.stop": "end"}), solve, names)]
+        ladders = [choose_ladder(scenario.with_changes({"run.stop": "end"}), solve, names)]
     else:
-        if solve is None:
+        if solve is None or delivery:
             names = [name for name in names if scenario.groups[name].settings.load] or names
-        else:
-            names = list(choose_knob(scenario, solve, names).groups)
-        knobs = [choose_knob(_alone(scenario, name), solve, [name]) for name in names]
+        if solve is not None:
+            names = list(choose_ladder(scenario, solve, names).groups)
+        ladders = [choose_ladder(_alone(scenario, name), solve, [name]) for name in names]
     groups: dict[str, Finding] = {}
     tables, notes = [], policy_notes(scenario)
-    for knob in knobs:
-        search = _search(knob, target, how, max_replications, notes)
+    for ladder in ladders:
+        search = _search(ladder, target, how, max_replications, notes)
         entry = describe(search, how, notes)
-        groups |= {name: entry | {"key": knob.key(name)} for name in knob.groups}
+        groups |= {name: entry | {"key": ladder.key(name)} for name in ladder.groups}
         rows = [
-            {"value": knob.value(s)} | dataclasses.asdict(t)
+            {"value": ladder.value(s)} | dataclasses.asdict(t)
             for s, t in sorted(search.trials.items())
         ]
-        table = pd.DataFrame(rows).rename(
-            columns={"group": "limiting_group", "node": "limiting_node"}
+        table = (
+            pd.DataFrame(rows)
+            .drop(columns="unmet")
+            .rename(columns={"group": "limiting_group", "node": "limiting_node"})
         )
-        tables.append(table.assign(group=knob.groups[0])[["group", *table.columns]])
+        tables.append(table.assign(group=ladder.groups[0])[["group", *table.columns]])
     summary = BudgetSummary(risk=risk, delivery=delivery, confidence=confidence, groups=groups)
     return BudgetResult.of(
         scenario, summary, {"trials": pd.concat(tables, ignore_index=True)}, notes
@@ -85,6 +87,9 @@ def _check(scenario: Scenario, target: Target, group: str | None, most: int | No
             raise InputError(f"{name}: is {value}. Give a number between 0 and 1: 1 % is 0.01.")
     if most is not None and most < 2:
         raise InputError(f"max-replications: is {most}. Give 2 or more.")
+    loaded = [name for name, each in scenario.groups.items() if each.settings.load]
+    if target.delivery and not (loaded and (scenario.links or group in (None, *loaded))):
+        raise InputError("delivery: no packets are due. Give the nodes a load, or use --risk.")
     if group is not None and group not in members(scenario):
         raise InputError(f"group: there is no {group!r}. {suggest(group, members(scenario))}")
 
@@ -100,15 +105,13 @@ def _alone(scenario: Scenario, name: str) -> Scenario:
 
 
 def _search(
-    knob: Knob, target: Target, how: Execution, most: int | None, notes: list[str]
+    ladder: Ladder, target: Target, how: Execution, most: int | None, notes: list[str]
 ) -> Search:
-    scenario, tick = knob.scenario, how.progress or (lambda done: None)
+    scenario, tick = ladder.scenario, how.progress or (lambda done: None)
     kins, skipped = ([], []) if scenario.links else find_chains(scenario)
-    reason = "it is a network" if scenario.links else "a delivery ratio is asked for"
-    if skipped:
-        reason = skipped[0]["reason"]
-    if kins and not skipped and target.risk and not target.delivery:
-        search = Search(knob, ExactTrials(knob, target.risk), tick, how.workers or cores())
+    reason = skipped[0]["reason"] if skipped else "it is a network"
+    if kins and not skipped:
+        search = Search(ladder, ExactTrials(ladder, target), tick, how.workers or cores())
         try:
             states = sum(quanta.states(solver.in_common_quanta(kin.device)) for kin in kins)
             if states > solver.STATE_BUDGET:
@@ -117,13 +120,15 @@ def _search(
             return search
         except TooLarge as error:
             reason = f"its chain is too large ({error}); a coarser run.quantum may allow one"
-    notes.append(f"The budget of {knob.groups[0]!r} is by simulation, since {reason}.")
+    notes.append(f"The budget of {ladder.groups[0]!r} is by simulation, since {reason}.")
 
     def within_a_trial(done: float) -> None:
-        tick(min((len(search.trials) + done / 2) / 14, 0.95))
+        tick(min((len(search.trials) + done / 2) / 24, 0.95))
 
-    trials = SimulatedTrials(knob, target, dataclasses.replace(how, progress=within_a_trial), most)
-    if target.risk and trials.looks[-1] * target.risk < 9 and most:
+    trials = SimulatedTrials(
+        ladder, target, dataclasses.replace(how, progress=within_a_trial), most
+    )
+    if target.risk and trials.looks[-1] * target.risk < 10 and most:
         notes.append(f"{most:,} replications cannot show a risk as low as {target.risk:g}.")
     if trials.looks[-1] * scenario.node_count * scenario.slots > 1e13:
         raise InputError(
@@ -131,6 +136,6 @@ def _search(
             f"{trials.looks[-1]:,} replications of {scenario.slots:,} slots for each value. "
             "Allow a higher risk, shorten the run, or set --max-replications."
         )
-    search = Search(knob, trials, lambda done: None, 1)
+    search = Search(ladder, trials, lambda done: None, 1)
     search.run()
     return search

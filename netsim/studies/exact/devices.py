@@ -116,8 +116,9 @@ def _standing(mesh: Mesh, nodes: Ints, group: Group) -> Ints:
     links, parent = mesh.links, mesh.routes.parent
     size = len(parent)
     ends = np.repeat(np.arange(size), np.diff(links.starts))
-    # With equal links, a node beside a sink will never want another route.
-    steady = (parent != NO_ROUTE) & links.sink[parent] & (links.weight == 1).all()
+    # Where one hop always costs less than two, a node beside a sink never wants another route.
+    direct = links.weight.max(initial=0) < 2 * links.weight.min(initial=np.inf)
+    steady = (parent != NO_ROUTE) & links.sink[parent] & direct
     may_reroute = ~(links.sink | steady)
     may_relay = np.bincount(ends, may_reroute[links.neighbours], size) > 0
     loaded = group.spec.load.kind != NO_LOAD

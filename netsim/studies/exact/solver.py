@@ -15,7 +15,6 @@ from analysis.solvers import outcomes
 
 STATE_BUDGET = 8_000_000  # shared between the chains of one command
 COARSE_LEVELS = (4000, 800, 150)
-MOST_ROUNDING = 0.05  # past this, an approximate value would mislead more than it tells
 
 
 @dataclass(frozen=True)
@@ -35,12 +34,10 @@ def in_common_quanta(device: Device) -> Device:
     return coarsen(device, device.common_quantum(), NEAREST)
 
 
-def at_horizon(
-    device: Device, slots: int, chains: int = 1, settle_for: str = "approximate"
-) -> Answer:
+def at_horizon(device: Device, slots: int, chains: int = 1, settle_for: str = "bounds") -> Answer:
     """The run's end. `chains` such answers share the limits of size.
 
-    `settle_for` is the least that is worth computing: "exact", "bounds" or "approximate".
+    `settle_for` is the least that is worth computing: "exact" or "bounds".
     """
 
     def solve(each: Device) -> Answer:
@@ -83,7 +80,7 @@ def _beyond_floats(values: dict[str, float]) -> list[str]:
 
 
 def _solve(
-    device: Device, solve: Callable[[Device], Answer], chains: int, settle_for: str = "approximate"
+    device: Device, solve: Callable[[Device], Answer], chains: int, settle_for: str = "bounds"
 ) -> Answer:
     budget = STATE_BUDGET // min(chains, 80)
     states = quanta.states(device)
@@ -95,41 +92,22 @@ def _solve(
                 return solve(device)
     except TooLarge as error:
         reason = str(error)
-    for levels in COARSE_LEVELS if settle_for != "exact" else ():
+    for levels in COARSE_LEVELS if settle_for != "exact" and quanta.is_monotone(device) else ():
         if levels < device.capacity and states / device.capacity * levels <= budget:
             with contextlib.suppress(TooLarge), effort.at_most(work / 20):
-                return _coarsely(
-                    device,
-                    quanta.choose_quantum(device, levels),
-                    solve,
-                    reason,
-                    settle_for == "approximate",
-                )
+                return _coarsely(device, quanta.choose_quantum(device, levels), solve, reason)
     remedy = "; a fixed load.offset would make it smaller" * (len(device.offsets) > 1)
     return Answer("unavailable", note=f"the chain is too large to solve: {reason}{remedy}")
 
 
 def _coarsely(
-    device: Device, quantum: int, solve: Callable[[Device], Answer], reason: str, approximate: bool
+    device: Device, quantum: int, solve: Callable[[Device], Answer], reason: str
 ) -> Answer:
     bounds = {}
-    if quanta.is_monotone(device):
-        for name, variant in (("p_empty", device.first_life()), ("p_full", device.first_charge())):
-            low, high = sorted(
-                solve(coarsen(variant, quantum, w)).values[name] for w in (POORER, RICHER)
-            )
-            bounds[name] = (low, high)
-    rounding = quanta.rounding(device, quantum)
-    note = (
-        f"the chain is too large to solve ({reason}), so it was coarsened to "
-        f"{device.capacity // quantum:,} levels, which moves "
-        f"gains and costs by up to {rounding:.1%}"
-    )
-    if rounding > MOST_ROUNDING:
-        note += ": too much for values"
-    if rounding > MOST_ROUNDING or not approximate:
-        return Answer("bounds" if bounds else "unavailable", bounds=bounds, note=note)
-    near = solve(coarsen(device, quantum, NEAREST))
-    return Answer(
-        "approximate", near.values, bounds, near.distribution, near.method, near.error, note
-    )
+    for name, variant in (("p_empty", device.first_life()), ("p_full", device.first_charge())):
+        low, high = sorted(
+            solve(coarsen(variant, quantum, w)).values[name] for w in (POORER, RICHER)
+        )
+        bounds[name] = (low, high)
+    note = f"the chain is too large to solve ({reason}), so a coarser one gives bounds only"
+    return Answer("bounds", bounds=bounds, note=note)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -74,12 +73,14 @@ def exact(
 
 
 def _allowing_for_others(kin: Kin, answer: Answer) -> Answer:
-    if not kin.conditional:
-        return answer
-    note = "the chain holds only until a death elsewhere changes the node's route or makes it relay"
-    precision = "approximate" if answer.values else "unavailable"
-    return replace(
-        answer, precision=precision, bounds={}, note="; ".join(filter(None, [note, answer.note]))
+    """A death elsewhere can change all that a node spends, so its chain proves nothing of that."""
+    if not kin.conditional or not answer.values:
+        return Answer("unavailable", note=answer.note) if kin.conditional else answer
+    return Answer(
+        "bounds",
+        {"p_empty_routes_intact": answer.values["p_empty"]},
+        {"p_empty": (0.0, 1.0)},
+        note="p_empty_routes_intact holds only while no death elsewhere changes the node's route",
     )
 
 

@@ -1,5 +1,6 @@
 """The exact chain against closed forms, rational arithmetic and the paper."""
 
+import dataclasses
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -219,3 +220,22 @@ def test_chains_that_are_never_absorbed_get_the_true_answer(device, wanted):
 def test_a_chain_past_the_limits_is_refused():
     with pytest.raises(analysis.TooLarge):
         analysis.eventually(node(capacity=10**10))
+
+
+@given(devices(), st.data())
+def test_a_node_that_restarts_has_the_rates_of_a_long_run(device, data):
+    device = dataclasses.replace(
+        device,
+        stop_when_full=False,
+        restart_level=data.draw(st.integers(1, device.capacity)),
+        trickle=(0, data.draw(st.integers(0, 3))),
+    )
+    endless, long = analysis.eventually(device), analysis.at_horizon(device, 10**12).values
+    assert long["availability"] == pytest.approx(endless["availability"], abs=1e-5)
+    assert long["packets_sent"] / 1e12 == pytest.approx(endless["packets_per_slot"], abs=1e-5)
+    if endless["packets_per_slot"] > 0:
+        assert endless["packets_sent"] == math.inf
+    elif endless["packets_sent"] < 1e5:
+        assert long["packets_sent"] == close(endless["packets_sent"], 1e-5)
+    else:
+        assert long["packets_sent"] > 1e4

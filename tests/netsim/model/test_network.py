@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import netsim
-from netsim.model.network.routes import first_routes, repair
+from netsim.model.network.routes import first_routes, hop_weights, repair
 from netsim.model.network.traffic import LATENCY_BINS, latency_bin, longest_latency
-from tests.support import ALWAYS_ON, EXAMPLES, RESTARTING, groups, plain, run_both, scenarios
+from tests.support import ALWAYS_ON, CASES, EXAMPLES, RESTARTING, groups, plain, run_both, scenarios
 
 RICH = {"capacity": 10**7, "initial": 10**6}
 IDLE = {"gain": 0, "cost": 0}
@@ -278,3 +278,19 @@ def test_packets_that_a_dead_node_never_made_count_against_the_data_yield():
         # Its two packets are nine in ten of those due only if no third falls within the run.
         period = netsim.budget(each, delivery=0.9, max_replications=2000).groups.value["sensors"]
         assert 34 <= period <= 48
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_equal_hops_the_better_link_is_taken_in_either_order(order):
+    scenario = netsim.load(CASES / "j-two-sinks.toml", {"run.slots": 500})
+    sinks = scenario.to_dict()["network"]["sinks"][::order]
+    result = netsim.run(scenario.with_changes({"network.sinks": sinks}))
+    assert result.by_node.next_node[0] == "near"
+    assert result.summary["network"]["delivery_ratio"]["mean"] == 1
+
+
+def test_better_links_never_buy_a_longer_route():
+    weights = hop_weights(np.array([1.0, 0.001, 0.5]), nodes=10)
+    assert weights[0] < weights[2] < weights[1]
+    assert 9 * weights[1] < 10 * weights[0]
+    assert (hop_weights(np.full(4, 0.9), nodes=10) == 1).all()
