@@ -1,10 +1,8 @@
 """The base of every table of a scenario: checked where it is built, then frozen."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-
-from netsim.errors import suggest
 
 
 class BadKey(ValueError):
@@ -13,6 +11,16 @@ class BadKey(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
+
+
+class UnknownKey(NamedTuple):
+    """Stands for the value of a key that its table does not have, so that a remedy can be found."""
+
+    known: tuple[str, ...]
+
+
+class Unchecked(Exception):
+    """A check needs a value whose own fault is reported already, and so has nothing to add."""
 
 
 def _whole(value: Any) -> Any:
@@ -54,10 +62,20 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                raise BadKey(str(key), f"unknown key. {suggest(str(key), cls.model_fields)}")
-        return table
+        if not isinstance(table, dict):
+            return table
+        known = tuple(cls.model_fields)
+        return {
+            str(key): each if key in known else UnknownKey(known) for key, each in table.items()
+        }
+
+    if not TYPE_CHECKING:  # or any name would pass for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            """What is left of a faulty table lacks the keys at fault."""
+            if name in type(self).model_fields:
+                raise Unchecked(name)
+            return super().__getattr__(name)
 
     def one_of(self, *keys: str) -> None:
         """Demand exactly one of these keys."""

@@ -1,5 +1,6 @@
 """Result folders: `summary.json`, the resolved scenario with its input files, tables and plots."""
 
+import contextlib
 import json
 import os
 import re
@@ -22,6 +23,7 @@ from netsim.results.run import RunResult
 from netsim.results.sweep import SweepResult
 from netsim.results.validation import ValidationResult
 from netsim.scenario.scenario import Scenario, load
+from netsim.scenario.variation import read_variations
 
 KINDS: dict[str, type[Result[Any]]] = {
     cls.kind: cls
@@ -92,21 +94,33 @@ def scenario_text(scenario: Scenario, data: dict[str, Any] | None = None) -> str
 
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:
-    """Write `scenario.toml` with copies of its input files, so that the folder can be run again."""
+    """Write `scenario.toml` with its input files as they were read, so that it can be run again."""
     data = scenario.to_dict()
     copies: dict[Path, str] = {}
+    for number, (path, snapshot) in enumerate(scenario.snapshots.items(), 1):
+        copies[path] = f"inputs/{number}-{re.sub(r'[^A-Za-z0-9._-]', '_', path.name)[-80:]}"
+        (folder / "inputs").mkdir(exist_ok=True)
+        shutil.copyfile(snapshot.copy, folder / copies[path])
+    if copies and data.get("sweep"):
+        with contextlib.suppress(InputError):  # only a sweep needs this table to be sound
+            varied = read_variations(data["sweep"], "")
+            if (moved := _with_copies(varied, scenario.folder, copies)) != varied:
+                data["sweep"] = moved
     for (*parents, last), path in scenario.inputs.items():
-        if path not in copies:
-            copies[path] = (
-                f"inputs/{len(copies) + 1}-{re.sub(r'[^A-Za-z0-9._-]', '_', path.name)[-80:]}"
-            )
-            (folder / "inputs").mkdir(exist_ok=True)
-            shutil.copyfile(path, folder / copies[path])
         table: Any = data
         for part in parents:
             table = table[part]
         table[last] = copies[path]
     (folder / "scenario.toml").write_text(scenario_text(scenario, data), "utf-8")
+
+
+def _with_copies(value: Any, home: Path, copies: Mapping[Path, str]) -> Any:
+    """A sweep's values, with the copy in place of each file that they name."""
+    if isinstance(value, dict):
+        return {key: _with_copies(each, home, copies) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_with_copies(each, home, copies) for each in value]
+    return copies.get(home / value.replace("\\", "/"), value) if isinstance(value, str) else value
 
 
 def open_result(folder: str | os.PathLike[str]) -> Result[Any]:

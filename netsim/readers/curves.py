@@ -12,6 +12,7 @@ from netsim.readers.tables.table import Table, simplify
 from netsim.readers.units import Frequency, si
 
 NEAR_ENOUGH = 0.01  # of the carrier, for a measured curve to stand in for it
+NOISE = 0.02  # an efficiency no further below 0 than this is an error of measurement
 
 
 class CurveFile(TableFormat):
@@ -46,7 +47,12 @@ def read_curve(table: Table, settings: CurveFile, frequencies: set[float]) -> Fl
     band = table.find(r"(freq|frequency|f)(_.*)?", "frequency")
     wanted = [j for j in (power, share, band) if j is not None]
     lines, columns = table.read(dict.fromkeys(wanted, table.numbers))
-    levels, shares, *bands = (table.require(columns[j], lines, j) for j in wanted)
+    rows = np.arange(len(lines))
+    if band is not None:  # a fault in another frequency's curve does no harm
+        bands = table.require(columns[band], lines, band)
+        rows = _band_rows(table, band, bands, settings, frequencies)
+    lines = lines[rows]
+    levels, shares = (table.require(columns[j][rows], lines, j) for j in (power, share))
     unit = settings.input_unit or units.in_header(table.names[power])
     try:
         watts = units.to_watts(levels, unit or "")
@@ -55,18 +61,18 @@ def read_curve(table: Table, settings: CurveFile, frequencies: set[float]) -> Fl
             None,
             f'the unit of {table.names[power]!r} is not clear. Set input_unit = "dBm" or "mW".',
         ) from None
-    shares = shares / _whole(table, share, shares, settings)
-    if len(bad := np.flatnonzero((shares > 1) | (shares < 0) | (watts <= 0))):
+    shares = shares / _whole(table, share, columns[share][np.isfinite(columns[share])], settings)
+    if len(bad := np.flatnonzero((shares > 1) | (shares < -NOISE) | (watts <= 0))):
         fault = (
             "gives more power out than in" if shares[bad[0]] > 1 else "has a power below 0, or none"
         )
         raise table.error(lines[bad[0]], f"this row {fault}. Mend it, or check the units.")
-    rows = (
-        _band_rows(table, band, bands[0], settings, frequencies)
-        if band is not None
-        else np.arange(len(lines))
-    )
-    rows = rows[np.argsort(watts[rows], kind="stable")]
+    if len(noisy := np.flatnonzero(shares < 0)):
+        table.notes.append(
+            f"{table.path}: an efficiency just below 0, as in line {lines[noisy[0]]}, counts as 0."
+        )
+    shares = np.maximum(shares, 0)
+    rows = np.argsort(watts, kind="stable")
     if len(twice := np.flatnonzero(np.diff(watts[rows]) == 0)):
         first, second = lines[rows[twice[0] : twice[0] + 2]]
         raise table.error(
@@ -113,7 +119,8 @@ def _band_rows(
         raise table.error(
             None,
             f"it has curves for {listed} MHz, and the carrier is {asked}. "
-            f'Choose one, as in frequency = "{name}".',
+            f'Choose one, as in frequency = "{name}". '
+            "Every source that the node hears is then harvested on that curve.",
         )
     if not np.isclose(nearest * hertz, carrier, rtol=1e-9):
         table.notes.append(

@@ -1,5 +1,6 @@
-"""Turn pydantic's report into one sentence about the user's own file."""
+"""Turn pydantic's report into a sentence for each fault of the user's own file."""
 
+import difflib
 import json
 import re
 from collections.abc import Iterable
@@ -8,7 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from netsim.errors import suggest
-from netsim.model.settings import BadKey
+from netsim.model.settings import BadKey, UnknownKey
+
+Key = tuple[str | int, ...]
+MOST_LISTED = 50
 
 
 def dotted(key: Iterable[str | int]) -> str:
@@ -23,20 +27,46 @@ def dotted(key: Iterable[str | int]) -> str:
     return text.removeprefix(".")
 
 
+def listed(faults: Iterable[str]) -> str:
+    """Each fault once, on a line of its own."""
+    lines = list(dict.fromkeys(faults))
+    more = len(lines) - MOST_LISTED
+    return "\n".join(lines[:MOST_LISTED] + [f"There are {more:,} more faults."] * (more > 0))
+
+
 def describe(error: ValidationError, data: Any) -> str:
-    """The first fault, as "key: cause. Remedy."."""
-    faults = error.errors()
+    return listed(explain(error, data)[0].values())
+
+
+def explain(error: ValidationError, data: Any) -> tuple[dict[Key, str], set[Key]]:
+    """Each faulty key's "key: cause. Remedy.", and the keys that seem to have been misspelt."""
+    faults = [(tuple(_key(fault, data)), fault) for fault in error.errors()]
     # Of the branches of a union, the one that got furthest is the one that the user meant.
-    first = _key(faults[0], data)[:3]
-    fault = max(
-        (f for f in faults if _key(f, data)[: len(first)] == first),
-        key=lambda f: (len(_key(f, data)), not f["type"].endswith("_type")),
-    )
-    key = _key(fault, data)
+    passed = {key[:depth] for key, _ in faults for depth in range(len(key))}
+    chosen: dict[Key, Any] = {}
+    meant: set[Key] = set()
+    for key, fault in faults:
+        if fault["type"].endswith("_type") and (key in passed or key in chosen):
+            continue
+        if key not in chosen or chosen[key]["type"].endswith("_type"):
+            chosen[key] = fault
+        if isinstance(unknown := fault["input"], UnknownKey):
+            near = difflib.get_close_matches(str(key[-1]).lower(), unknown.known, n=1)
+            meant |= {(*key[:-1], name) for name in near}
+    return {
+        key: _sentence(list(key), fault)
+        for key, fault in chosen.items()
+        if not (key in meant and fault["type"] == "missing")
+    }, meant
+
+
+def _sentence(key: list[str | int], fault: Any) -> str:
     kind = fault["type"]
     context = fault.get("ctx", {})
     value = fault["input"]
-    if kind == "value_error":
+    if isinstance(value, UnknownKey):
+        text = f"unknown key. {suggest(str(key[-1]), value.known)}"
+    elif kind == "value_error":
         text = str(context["error"]).rstrip(".")
     elif kind == "missing":
         text = "missing. Add it"
@@ -74,7 +104,7 @@ def _key(fault: Any, data: Any) -> list[str | int]:
         if in_list or (isinstance(data, dict) and part in data and not is_tag):
             key.append(part)
             data = data[part] if not in_list or part < len(data) else None
-        elif fault["type"] == "missing" and position == len(fault["loc"]):
+        elif fault["type"] in ("missing", "extra_forbidden") and position == len(fault["loc"]):
             key.append(part)
     cause = fault.get("ctx", {}).get("error")
     return [*key, cause.key] if isinstance(cause, BadKey) else key

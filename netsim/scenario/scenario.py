@@ -55,13 +55,18 @@ class Scenario(Resolved):
         return self.settings.model_dump(exclude_none=True, warnings=False)
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with other values, as in `{"nodes.sensors.battery.initial": 30}`."""
+        """A copy with other values, as in `{"nodes.sensors.battery.initial": 30}`.
+
+        It reads its input files as they were when this scenario was loaded.
+        """
         for text in changes:
             key = parse_key(text)
             if key[0] == "nodes" and key[2:3] == ["policy"] and key[1] in self.own_policies:
                 raise InputError(f"{text}: this group follows your policy object. Change that.")
         data = self.settings.model_dump(exclude_none=True, exclude_unset=True, warnings=False)
-        changed = resolve(apply(data, changes, self.origin), self.origin, self.folder)
+        changed = resolve(
+            apply(data, changes, self.origin), self.origin, self.folder, self.snapshots
+        )
         return Scenario(
             **vars(changed),
             own_policies={n: own for n, own in self.own_policies.items() if n in changed.groups},
@@ -109,5 +114,5 @@ def load(scenario: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Sc
         data = read_toml(path, notes)
         origin = str(path)
         folder = path.absolute().parent
-    loaded = resolve(apply(data, changes or {}, origin), origin, folder)
+    loaded = resolve(apply(data, changes or {}, origin), origin, folder, {})
     return Scenario(**vars(replace(loaded, notes=(*notes, *loaded.notes))))

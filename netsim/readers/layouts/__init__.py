@@ -1,1 +1,1 @@
-"""A table or a graph, to the ids and places of nodes. Start at `places`."""
+"""A table, a graph or GeoJSON, to the ids and places of nodes. Start at `formats`."""

@@ -6,7 +6,7 @@ from netsim.readers.tables.form import Column, TableFormat
 
 
 class PositionFile(TableFormat):
-    """A table, or a GraphML file, of node positions. Columns are found by name if not given."""
+    """A table, GraphML or GeoJSON file of positions. Columns are found by name if not given."""
 
     file: str
     """The file, relative to the scenario."""

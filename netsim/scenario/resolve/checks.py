@@ -4,39 +4,42 @@ from collections.abc import Mapping
 
 from netsim import limits
 from netsim.errors import suggest
-from netsim.model.network.routes import Links
 from netsim.model.sources import Source
 from netsim.scenario.resolve.context import Context, Key
 from netsim.scenario.resolve.groups import Group
+from netsim.scenario.schema.nodes import Nodes
 
 
-def references(context: Context) -> None:
-    """Each group names sources that exist, and that it can hear."""
-    sources = context.settings.sources
-    for group, nodes in context.settings.nodes.items():
-        key = ("nodes", group, "source")
+def references(context: Context, group: str) -> list[str]:
+    """The sources that a group names, which must exist, and be such that it can hear them."""
+    sources, nodes = context.settings.sources, context.settings.nodes[group]
+    key = ("nodes", group, "source")
+    with context.together():
         for name in nodes.source:
-            if name not in sources:
-                raise context.error(key, f"there is no [sources.{name}]. {suggest(name, sources)}")
-            if lack := sources[name].lacks(for_rectifier=nodes.harvest.rectifier is not None):
-                raise context.error(("sources", name), lack)
+            with context.apart():
+                if name not in sources:
+                    hint = suggest(name, sources)
+                    raise context.error(key, f"there is no [sources.{name}]. {hint}")
+                if lack := sources[name].lacks(for_rectifier=nodes.harvest.rectifier is not None):
+                    raise context.error(("sources", name), lack)
         if len(set(nodes.source)) < len(nodes.source):
             raise context.error(key, "a source is named twice. Name each once.")
         if len(nodes.source) > 1 and not nodes.harvest.rectifier:
             raise context.error(
                 key, "only powers can be added. Hear one source, or give harvest a rectifier."
             )
+    return nodes.source
 
 
-def horizons(context: Context, slots: int, sources: Mapping[str, Source]) -> None:
-    for name, nodes in context.settings.nodes.items():
-        horizon = getattr(nodes.policy, "horizon", None)
-        if horizon and (slots > horizon or all(sources[each].seen for each in nodes.source)):
-            raise context.error(
-                ("nodes", name, "policy", "horizon"),
-                f"this policy plans for {horizon} slots of a source that it has not yet seen. Use "
-                f'run.slots <= {horizon} and start = "stationary", or the policy "bayes".',
-            )
+def horizon(context: Context, name: str, slots: int, sources: Mapping[str, Source]) -> None:
+    nodes = context.settings.nodes[name]
+    planned = getattr(nodes.policy, "horizon", None)
+    if planned and (slots > planned or all(sources[each].seen for each in nodes.source)):
+        raise context.error(
+            ("nodes", name, "policy", "horizon"),
+            f"this policy plans for {planned} slots of a source that it has not yet seen. Use "
+            f'run.slots <= {planned} and start = "stationary", or the policy "bayes".',
+        )
 
 
 def ledgers(
@@ -61,25 +64,24 @@ def ledgers(
             )
 
 
-def packets(
-    context: Context,
-    groups: Mapping[str, Group],
-    links: Links | None,
-    quanta: Mapping[str, Mapping[str, int]],
-) -> None:
-    """Every node that may send has a price for it, and the queues fit in memory."""
-    first = 0
-    for name, group in groups.items():
-        load = group.settings.load
-        relays = links is not None and not links.sink[first : first + group.count].all()
-        first += group.count
-        if "send_cost" not in quanta[name] and (load or relays):
-            raise context.error(
-                ("nodes", name, "load", "cost") if load else ("nodes", name, "radio"),
-                "missing, so a packet has no price. "
-                "Give the load a cost, or add radio = { send_cost = ... }.",
-            )
-    if links and first * max(group.spec.load.queue for group in groups.values()) > limits.QUEUED:
+def price(context: Context, name: str, nodes: Nodes, relays: bool) -> None:
+    """A node that may send has a price for it."""
+    load, radio = nodes.load, nodes.radio
+    if (load and load.cost is not None) or (
+        radio and (radio.preset or radio.send_cost is not None)
+    ):
+        return
+    if load or relays:
+        raise context.error(
+            ("nodes", name, "load", "cost") if load else ("nodes", name, "radio"),
+            "missing, so a packet has no price. "
+            "Give the load a cost, or add radio = { send_cost = ... }.",
+        )
+
+
+def queues(context: Context, groups: Mapping[str, Group]) -> None:
+    count = sum(group.count for group in groups.values())
+    if count * max(group.spec.load.queue for group in groups.values()) > limits.QUEUED:
         raise context.error(
             ("nodes",), f"nodes times queue is over the limit of {limits.QUEUED:,}."
         )

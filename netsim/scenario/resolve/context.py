@@ -1,20 +1,41 @@
-"""What the stages share: the scenario's settings, where they came from, and the notes so far."""
+"""What the stages share: the scenario's settings, where they came from, and notes and faults."""
 
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 from netsim import limits
 from netsim.errors import InputError
 from netsim.model.randomness import generator, named_key
+from netsim.model.settings import Unchecked
 from netsim.readers import units
 from netsim.readers.messages import dotted
 from netsim.scenario.schema.file import ScenarioFile
+from netsim.scenario.snapshot import Snapshot
 
 Key = tuple[str | int, ...]
+T = TypeVar("T")
+
+
+class Parts(dict[str, T]):
+    """What a stage has made, by name. A part that is absent had a fault."""
+
+    def __missing__(self, name: str) -> T:
+        raise Unchecked(name)
+
+
+def need(value: T | None) -> T:
+    """The result of an `attempt`, without which the check at hand is skipped."""
+    if value is None:
+        raise Unchecked
+    return value
 
 
 @dataclass
@@ -22,8 +43,13 @@ class Context:
     origin: str
     folder: Path
     settings: ScenarioFile
+    earlier: Mapping[Path, Snapshot]  # of the scenario that this one is a variant of
+    faults: list[str]
     notes: list[str] = field(default_factory=list)
     inputs: dict[Key, Path] = field(default_factory=dict)
+    snapshots: dict[Path, Snapshot] = field(default_factory=dict)
+    setbacks: int = 0  # checks that failed or were skipped
+    _causes: set[Key] = field(default_factory=set)
 
     @cached_property
     def slot(self) -> Fraction | None:
@@ -33,13 +59,56 @@ class Context:
     def error(self, key: Key, message: str) -> InputError:
         return InputError(f"{self.origin}: {dotted(key)}: {message}")
 
-    def file(self, key: Key, name: str) -> Path:
-        """The path of an input file, which is noted so that results can keep a copy."""
+    def once(self, cause: Key, key: Key, message: str) -> Exception:
+        """An error that many keys may meet, and that one change mends for them all."""
+        known = cause in self._causes
+        self._causes.add(cause)
+        return Unchecked() if known else self.error(key, message)
+
+    @contextlib.contextmanager
+    def apart(self) -> Iterator[None]:
+        """A fault in this block is recorded, and the checks after it go on."""
+        try:
+            yield
+        except InputError as error:
+            self.faults.append(str(error))
+            self.setbacks += 1
+        except Exception:
+            # After a fault, a stage may lack a value (`Unchecked`), or meet a table whose keys
+            # could not be held against each other. What it then says would be noise.
+            if not self.faults:
+                raise
+            self.setbacks += 1
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """What follows this block is skipped unless every check in it has passed."""
+        before = self.setbacks
+        yield
+        if self.setbacks > before:
+            raise Unchecked
+
+    def attempt(self, stage: Callable[..., T], *arguments: Any) -> T | None:
+        with self.apart():
+            return stage(self, *arguments)
+        return None
+
+    def each(self, names: Iterable[str], stage: Callable[[str], T]) -> Parts[T]:
+        parts = Parts[T]()
+        for name in names:
+            with self.apart():
+                parts[name] = stage(name)
+        return parts
+
+    def file(self, key: Key, name: str) -> Snapshot:
+        """An input file, as it was when it was first read."""
+        known = {**self.earlier, **self.snapshots}
         path = self.folder / name
-        if not path.exists():
+        if path not in known and not os.path.exists(path):
             path = self.folder / name.replace("\\", "/")
+        self.snapshots[path] = known.get(path) or Snapshot(path)
         self.inputs[key] = path
-        return path
+        return self.snapshots[path]
 
     def layout_rng(self, *names: str) -> np.random.Generator:
         run = self.settings.run
@@ -49,7 +118,9 @@ class Context:
 
     def slot_seconds(self, key: Key) -> Fraction:
         if self.slot is None:
-            raise self.error(key, 'needs the length of a slot. Add slot = "100 ms" to [run].')
+            raise self.once(
+                ("run", "slot"), key, 'needs the length of a slot. Add slot = "100 ms" to [run].'
+            )
         return self.slot
 
     def slots(self, key: Key, given: float | str) -> int:

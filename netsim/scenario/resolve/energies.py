@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from netsim.model.network.radio import PRESETS
 from netsim.readers import units
 from netsim.readers.messages import dotted
-from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.context import Context, Key, Parts
 from netsim.scenario.schema.nodes import Nodes
 from netsim.scenario.schema.radio import Radio
 
@@ -60,12 +60,18 @@ class Energies(NamedTuple):
 
 def count_energies(context: Context, groups: Mapping[str, Nodes]) -> Energies:
     reader = _Reader(context)
-    entries = {name: reader.of_group(name, nodes) for name, nodes in groups.items()}
+    with context.together():
+        entries = context.each(context.settings.nodes, lambda n: reader.of_group(n, groups[n]))
+    # Gateways borrow a group's settings, and would repeat its faults.
+    entries |= {name: reader.of_group(name, groups[name]) for name in groups if name not in entries}
     scale = reader.scale(context.settings.run.quantum)
-    quanta = {
-        name: {field: reader.quanta(entry, scale) for field, entry in each.items()}
-        for name, each in entries.items()
-    }
+    quanta: dict[str, dict[str, int]] = {name: {} for name in entries}
+    for names in (context.settings.nodes, [n for n in groups if n not in context.settings.nodes]):
+        with context.together():
+            for name in names:
+                for field, entry in entries[name].items():
+                    with context.apart():
+                        quanta[name][field] = reader.quanta(entry, scale)
     return Energies(scale, quanta, reader.finest())
 
 
@@ -80,25 +86,29 @@ class _Reader:
     def of_group(self, name: str, nodes: Nodes) -> dict[str, Entry]:
         """A group's energies, by their names in the parts of `Spec`."""
         key, battery = ("nodes", name), nodes.battery
-        found: dict[str, Entry] = {}
+        found = Parts[Entry]()
 
         def read(field: str, table: str, setting: str, within_capacity: bool = False) -> None:
-            if (given := getattr(getattr(nodes, table), setting, None)) is None:
-                return
-            whole = found["capacity"].value if within_capacity else None
-            found[field] = self.read((*key, table, setting), given, battery.voltage, whole)
-            if whole is not None and found[field].value > whole:
-                raise self.context.error(
-                    found[field].key,
-                    f"{given!r} is above battery.capacity = {battery.capacity!r}. "
-                    f"Lower {setting}, or raise capacity.",
-                )
+            with self.context.apart():
+                if (given := getattr(getattr(nodes, table), setting, None)) is None:
+                    return
+                whole = found["capacity"].value if within_capacity else None
+                found[field] = self.read((*key, table, setting), given, battery.voltage, whole)
+                if whole is not None and found[field].value > whole:
+                    raise self.context.error(
+                        found[field].key,
+                        f"{given!r} is above battery.capacity = {battery.capacity!r}. "
+                        f"Lower {setting}, or raise capacity.",
+                    )
 
         restarts = battery.when_empty == "restart"
         read("capacity", "battery", "capacity")
         read("initial", "battery", "initial", within_capacity=True)
         if restarts:
             read("restart_level", "battery", "restart_level", within_capacity=True)
+            with self.context.apart():
+                if not (level := found["restart_level"]).value:
+                    raise self.context.error(level.key, "is 0. Give a level above 0.")
         read("leak", "battery", "leak")
         read("gain", "harvest", "gain")
         read("cost", "harvest", "cost")
@@ -152,7 +162,8 @@ class _Reader:
             return Entry(key, value * whole, math.ceil)
         if kind in ("charge", "current"):
             if voltage is None:
-                raise self.context.error(
+                raise self.context.once(
+                    (*key[:2], "voltage"),
                     key,
                     f'{given!r} is no energy without a voltage. Add voltage = "3 V" to battery.',
                 )
@@ -168,7 +179,8 @@ class _Reader:
     def _note_style(self, key: Key, given: float | str, physical: bool) -> None:
         self._first.setdefault(physical, (key, given))
         if other := self._first.get(not physical):
-            raise self.context.error(
+            raise self.context.once(
+                ("units",),
                 key,
                 f"{given!r} is in {'physical' if physical else 'abstract'} units, but "
                 f"{dotted(other[0])} = {other[1]!r} is not. Give every energy a unit, or none.",

@@ -1,7 +1,6 @@
 """From a group's settings to its numbers."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +20,7 @@ from netsim.model.node.spec import (
 from netsim.model.randomness import wait_scale
 from netsim.readers.layouts.places import Places
 from netsim.readers.units import si
-from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.context import Context
 from netsim.scenario.resolve.energies import Energies
 from netsim.scenario.resolve.power import Reception
 from netsim.scenario.schema.loads import Periodic
@@ -29,32 +28,39 @@ from netsim.scenario.schema.nodes import Nodes
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    """Nodes with one `spec`. `coupling[i, j]` is the share of source j's power at node i."""
+class Roster:
+    """Who is in a group, and where."""
 
     settings: Nodes
-    spec: Spec
-    coupling: Floats
-    curve: Floats
     places: Places | None
 
     @property
     def count(self) -> int:
-        return len(self.coupling)
+        return len(self.places.points) if self.places else self.settings.count or 0
 
     @property
     def ids(self) -> list[str]:
         return list((self.places and self.places.ids) or map(str, range(1, self.count + 1)))
 
 
+@dataclass(frozen=True, eq=False)
+class Group(Roster):
+    """Nodes with one `spec`. `coupling[i, j]` is the share of source j's power at node i."""
+
+    spec: Spec
+    coupling: Floats
+    curve: Floats
+
+
 def build_group(
     context: Context,
     name: str,
-    nodes: Nodes,
-    places: Mapping[Key, Places],
+    roster: Roster,
     energies: Energies,
     reception: Reception,
+    load: LoadSpec,
 ) -> Group:
+    nodes = roster.settings
     key, quanta = ("nodes", name), energies.quanta[name]
 
     def amounts(*fields: str) -> dict[str, Any]:
@@ -64,8 +70,7 @@ def build_group(
         **amounts("capacity", "initial", "leak", "restart_level"),
         stop_when_full=nodes.battery.when_full == "stop",
     )
-    if nodes.battery.when_empty == "restart" and store.restart_level == 0:
-        raise context.error((*key, "battery", "restart_level"), "is 0. Give a level above 0.")
+    load.reserve = quanta.get("reserve", NO_RESERVE)
     harvester = HarvesterSpec(
         **amounts("cost", "gain", "trickle"),
         cold_start=nodes.battery.cold_start_efficiency or 0.0,
@@ -78,21 +83,24 @@ def build_group(
     spec = Spec(
         store=store,
         harvester=harvester,
-        load=_load(context, (*key, "load"), nodes, quanta.get("reserve", NO_RESERVE)),
+        load=load,
         radio=RadioSpec(**amounts("send_cost", "forward_cost", "receive_cost")),
         reward=_reward(context, nodes),
         sources=len(nodes.source),
     )
-    return Group(nodes, spec, reception.coupling, reception.curve, places.get(key))
+    return Group(nodes, roster.places, spec, reception.coupling, reception.curve)
 
 
-def _load(context: Context, key: Key, nodes: Nodes, reserve: int) -> LoadSpec:
-    load, spec = nodes.load, LoadSpec(reserve=reserve)
+def resolve_load(context: Context, name: str, nodes: Nodes) -> LoadSpec:
+    """When packets are made, and how many can wait."""
+    key, load, spec = ("nodes", name, "load"), nodes.load, LoadSpec()
     spec.queue = load.queue if load else (nodes.radio and nodes.radio.queue) or spec.queue
     if isinstance(load, Periodic):
         spec.kind = PERIODIC
-        spec.period = context.slots((*key, "period"), load.period)
-        offset = context.offset((*key, "offset"), load.offset)
+        with context.together():
+            with context.apart():
+                spec.period = context.slots((*key, "period"), load.period)
+            offset = context.offset((*key, "offset"), load.offset)
         spec.offset = RANDOM_OFFSET if offset is None else offset % spec.period
     elif load:
         spec.kind, spec.rate_scale = BERNOULLI, wait_scale(load.rate)

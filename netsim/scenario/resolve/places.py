@@ -10,10 +10,12 @@ from analysis.numerics.arrays import Floats
 from netsim import limits
 from netsim.model.policies.threshold import Always
 from netsim.readers.layouts.form import PositionFile
-from netsim.readers.layouts.places import Places, read_places
+from netsim.readers.layouts.formats import read_places
+from netsim.readers.layouts.places import Places
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
-from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.context import Context, Key, need
+from netsim.scenario.schema.network import Gateway
 from netsim.scenario.schema.nodes import Nodes
 from netsim.scenario.schema.places import Clustered, Grid, Line, Point, Uniform
 
@@ -21,33 +23,47 @@ GATEWAYS = "sinks"  # the group of the sinks that have a position of their own
 _EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
 
 
-def locate(context: Context) -> tuple[dict[str, Nodes], dict[Key, Places]]:
-    """The groups, with one more for sinks that stand on their own, and everything's place."""
-    file = context.settings
-    nodes = dict(file.nodes)
-    located: dict[Key, Places] = {}
-    for name, each in nodes.items():
-        if found := _of_group(context, name, each):
-            located["nodes", name] = found
-    for name, source in file.sources.items():
-        if source.position:
-            located["sources", name] = _from_points(context, ("sources", name), [source.position])
-    if gateways := [
-        sink for sink in (file.network.sinks if file.network else ()) if not isinstance(sink, str)
-    ]:
+def _gateways(context: Context) -> list[Gateway]:
+    network = context.settings.network
+    return [sink for sink in (network.sinks if network else ()) if not isinstance(sink, str)]
+
+
+def with_gateways(context: Context) -> dict[str, Nodes]:
+    """The groups, with one more for sinks that stand on their own."""
+    nodes = dict(context.settings.nodes)
+    if gateways := _gateways(context):
         if GATEWAYS in nodes:
             raise context.error(
                 ("nodes", GATEWAYS), "this name is kept for network.sinks. Rename the group."
             )
-        found = _from_points(context, ("network", "sinks"), [sink.position for sink in gateways])
-        located["nodes", GATEWAYS] = replace(found, ids=tuple(sink.id for sink in gateways))
         # A sink never uses its harvester or battery, so any group's will do.
         changes = {"count": len(gateways), "load": None, "policy": Always(kind="always")}
         nodes[GATEWAYS] = next(iter(nodes.values())).model_copy(update=changes)
+    return nodes
+
+
+def locate(context: Context, nodes: Mapping[str, Nodes]) -> dict[Key, Places]:
+    """Everything's place."""
+    file = context.settings
+    located: dict[Key, Places] = {}
+    with context.together():
+        for name, each in file.nodes.items():
+            with context.apart():
+                if found := _of_group(context, name, each):
+                    located["nodes", name] = found
+    for name, source in file.sources.items():
+        with context.apart():  # only those who hear a source need its place
+            if source.position:
+                key = ("sources", name)
+                located[key] = _from_points(context, key, [source.position])
+    if len(nodes) > len(file.nodes):
+        gateways = _gateways(context)
+        found = _from_points(context, ("network", "sinks"), [sink.position for sink in gateways])
+        located["nodes", GATEWAYS] = replace(found, ids=tuple(sink.id for sink in gateways))
     total = sum(each.count or len(located["nodes", name].points) for name, each in nodes.items())
     if total > limits.NODES:
         raise context.error(("nodes",), f"{total:,} nodes is over the limit of {limits.NODES:,}.")
-    return nodes, _on_one_map(context, located)
+    return _on_one_map(context, located)
 
 
 def _from_points(context: Context, key: Key, points: Sequence[Point]) -> Places:
@@ -55,6 +71,8 @@ def _from_points(context: Context, key: Key, points: Sequence[Point]) -> Places:
         raise context.error(
             key, "some places are x and y, and some latitude and longitude. Use one way."
         )
+    for point in points:
+        need(point.x if point.lat is None else point.lon)
     rows = [
         (p.lon, p.lat, si(p.z)) if p.x is None else (si(p.x), si(p.y or 0), si(p.z)) for p in points
     ]
@@ -64,15 +82,17 @@ def _from_points(context: Context, key: Key, points: Sequence[Point]) -> Places:
 def _of_group(context: Context, name: str, nodes: Nodes) -> Places | None:
     key = ("nodes", name, "positions")
     if isinstance(nodes.positions, PositionFile):
-        places = read_places(context.file((*key, "file"), nodes.positions.file), nodes.positions)
-        context.notes += places.notes
+        with context.file((*key, "file"), nodes.positions.file).reading(context.notes) as path:
+            places = read_places(path, nodes.positions)
+            context.notes += places.notes
         return places
     if nodes.positions:
         return _from_points(context, key, nodes.positions)
-    if nodes.layout and nodes.count:
+    if nodes.count and nodes.layout:
         flat = _lay_out(nodes.layout, nodes.count, context.layout_rng("layout", name))
         origin = _from_points(context, key, [nodes.layout.origin]).points
         return Places(None, origin + np.column_stack([flat, np.zeros(len(flat))]))
+    need(nodes.count)
     return None
 
 
@@ -137,12 +157,15 @@ def _from_earths_centre(points: Floats) -> Floats:
 def require(context: Context, name: str, places: Places | None, purpose: str) -> Floats:
     """A group's points, every one of which `purpose` needs."""
     if places is None:
-        raise context.error(
-            ("nodes", name), f"{purpose} needs its nodes' places. Add positions or a layout."
+        raise context.once(
+            (name, "places"),
+            ("nodes", name),
+            f"{purpose} needs its nodes' places. Add positions or a layout.",
         )
     if len(lost := np.flatnonzero(np.isnan(places.points[:, 0]))):
         named = ", ".join(repr((places.ids or ())[at]) for at in lost[:8])
-        raise context.error(
+        raise context.once(
+            (name, "places"),
             ("nodes", name, "positions"),
             f"{purpose} needs every node's place, but {len(lost)} have none: {named}. Add them"
             ', or use the file\'s own links with links = "file".',

@@ -1,6 +1,6 @@
 """The RF power that reaches each node, and the rectifier that turns it into energy."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from netsim.readers.curves import read_curve
 from netsim.readers.layouts.places import Places
 from netsim.readers.tables.table import Table
 from netsim.readers.units import si
-from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.context import Context, Key, need
 from netsim.scenario.resolve.places import require
 from netsim.scenario.schema.nodes import Nodes
 from netsim.scenario.schema.propagation import FreeSpace, LogDistance
@@ -30,18 +30,19 @@ class Reception(NamedTuple):
 
 
 def resolve_reception(
-    context: Context, name: str, nodes: Nodes, places: Mapping[Key, Places]
+    context: Context, name: str, nodes: Nodes, places: Mapping[Key, Places] | None
 ) -> Reception:
-    key = ("nodes", name)
+    key, kind, curve = ("nodes", name), FIXED_GAIN, np.zeros(0)
+    if rectifier := nodes.harvest.rectifier:
+        heard = (need(context.settings.sources.get(each)) for each in nodes.source)
+        carriers = (si(each.frequency) for each in heard if each.frequency)
+        kind, curve = _rectifier(context, (*key, "harvest", "rectifier"), rectifier, carriers)
+    places = need(places)
     count = len(places[key].points) if key in places else nodes.count or 0
     if count * len(nodes.source) > limits.COUPLINGS:
         raise context.error(key, f"nodes times sources is over the limit of {limits.COUPLINGS:,}.")
     coupling = np.ones((count, len(nodes.source)))
-    if not (rectifier := nodes.harvest.rectifier):
-        return Reception(coupling, FIXED_GAIN, np.zeros(0))
-    carriers = {si(f) for each in nodes.source if (f := context.settings.sources[each].frequency)}
-    kind, curve = _rectifier(context, (*key, "harvest", "rectifier"), rectifier, carriers)
-    for j, source in enumerate(nodes.source):
+    for j, source in enumerate(nodes.source if rectifier else ()):
         coupling[:, j] = _coupling(context, name, nodes, source, places)
     return Reception(coupling, kind, curve)
 
@@ -56,7 +57,7 @@ def path_law(frequency: float | str, loss: FreeSpace | LogDistance) -> tuple[flo
 def _coupling(
     context: Context, name: str, nodes: Nodes, source: str, places: Mapping[Key, Places]
 ) -> Floats:
-    settings = context.settings.sources[source]
+    settings = need(context.settings.sources.get(source))
     antenna = 10 ** (si(nodes.harvest.antenna_gain) / 10)
     if settings.frequency is None or settings.position is None:
         return np.array(antenna)
@@ -70,15 +71,19 @@ def _coupling(
 
 
 def _rectifier(
-    context: Context, key: Key, settings: Constant | Logistic | Measured, frequencies: set[float]
+    context: Context,
+    key: Key,
+    settings: Constant | Logistic | Measured,
+    frequencies: Iterable[float],
 ) -> tuple[int, Floats]:
     """The kind of rectifier and its numbers. `frequencies` are those of the node's sources."""
     if isinstance(settings, Constant):
         return CONSTANT, np.array([settings.efficiency], dtype=float)
     if isinstance(settings, Measured):
-        table = Table(context.file((*key, "file"), settings.file), settings)
-        curve = read_curve(table, settings, frequencies)
-        context.notes += table.notes
+        with context.file((*key, "file"), settings.file).reading(context.notes) as path:
+            table = Table(path, settings)
+            curve = read_curve(table, settings, set(frequencies))
+            context.notes += table.notes
         return MEASURED, curve
     curve = np.array([si(settings.max_output), settings.steepness, si(settings.midpoint)])
     # It can only exceed its input below its own maximum.

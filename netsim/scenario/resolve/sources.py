@@ -2,25 +2,24 @@
 
 import functools
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from analysis.numerics.arrays import Floats
 from analysis.numerics.stationary import stationary
-from netsim import limits
 from netsim.model.randomness import NEVER
+from netsim.model.settings import Unchecked
 from netsim.model.sources import Source
-from netsim.readers import text
 from netsim.readers.units import si
-from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.context import Context, Key, need
 from netsim.scenario.schema.sources import Markov, Schedule, Trace
+from netsim.scenario.snapshot import Snapshot
 
 SAME_SLOT = 0.02  # a logger's clock is seldom exactly on its nominal rate
 
 
-def resolve_source(context: Context, name: str, slots: int) -> Source:
+def resolve_source(context: Context, name: str, slots: int | None) -> Source:
     key, settings = ("sources", name), context.settings.sources[name]
     if isinstance(settings, Trace):
         return _trace(context, key, settings, slots)
@@ -79,35 +78,42 @@ def _steady(matrices: list[Floats], lengths: list[int]) -> Floats | None:
 
 
 @functools.lru_cache(maxsize=4)
-def _slotted(path: Path, version: Any, settings_json: str, slot: float | None) -> tuple[Any, ...]:
-    """A sweep or a budget loads one log many times. `version` tells when the file has changed."""
+def _slotted(file: Snapshot, settings_json: str, slot: float | None) -> tuple[Any, ...]:
+    """A sweep or a budget loads one log many times."""
     from netsim.readers.logs.log import read_log
 
     settings = Trace.model_validate_json(settings_json)
-    log = read_log(path, settings).part(*settings.part)
-    log = log.in_slots(slot) if slot else log
-    binary = (
-        not log.scale.unit
-        and log.values.min() >= 0
-        and log.values.max() <= 1
-        and log.threshold is None
-    )
-    threshold = 0.5 if binary else log.threshold
-    good = np.zeros(len(log.values), dtype=bool) if threshold is None else log.good(threshold)
-    power = (
-        np.maximum(log.scale.power(log.values), 0) if log.scale.in_watts else np.zeros(len(good))
-    )
-    notes = [*log.notes, *[f"{path}: the replay closes up its gaps."] * (not log.joined[1:].all())]
+    notes: list[str] = []
+    with file.reading(notes) as path:
+        log = read_log(path, settings).part(*settings.part)
+        log = log.in_slots(slot) if slot else log
+        binary = (
+            not log.scale.unit
+            and log.values.min() >= 0
+            and log.values.max() <= 1
+            and log.threshold is None
+        )
+        threshold = 0.5 if binary else log.threshold
+        good = np.zeros(len(log.values), dtype=bool) if threshold is None else log.good(threshold)
+        power = (
+            np.maximum(log.scale.power(log.values), 0)
+            if log.scale.in_watts
+            else np.zeros(len(good))
+        )
+        notes += [
+            *log.notes,
+            *[f"{path}: the replay closes up its gaps."] * (not log.joined[1:].all()),
+        ]
     return good, power, threshold is not None, log.scale.in_watts, notes
 
 
-def _trace(context: Context, key: Key, settings: Trace, slots: int) -> Source:
-    path = context.file((*key, "file"), settings.file)
-    text.check_file(path, limits.TABLE_BYTES)
-    version = (path.stat().st_mtime_ns, path.stat().st_ctime_ns, path.stat().st_size)
+def _trace(context: Context, key: Key, settings: Trace, slots: int | None) -> Source:
+    file = context.file((*key, "file"), settings.file)
+    if len(vars(settings)) < len(Trace.model_fields):  # the log would be read in another way
+        raise Unchecked
     slot = float(context.slot) if context.slot else None
     good, power, switched, powered, notes = _slotted(
-        path, version, settings.model_dump_json(warnings=False), slot
+        file, settings.model_dump_json(warnings=False), slot
     )
     context.notes += notes
     length = len(good)
@@ -127,6 +133,7 @@ def _trace(context: Context, key: Key, settings: Trace, slots: int) -> Source:
             )
     if True not in rectified:
         power = np.zeros(length)  # so that a node wakes at switches only
+    slots = need(slots)
     offsets = range(length - (slots - 1) * (settings.at_end == "avoid"))
     if (first := context.offset((*key, "offset"), settings.offset)) is not None:
         offsets = offsets[first : first + 1]
@@ -138,7 +145,7 @@ def _trace(context: Context, key: Key, settings: Trace, slots: int) -> Source:
         )
     if settings.at_end == "wrap" and slots > length:
         context.notes.append(
-            f"The run is {slots / length:.3g} times as long as {path}, "
+            f"The run is {slots / length:.3g} times as long as {file.path}, "
             "and meets no outage that is not in it."
         )
     firsts = np.flatnonzero(np.append(True, (good[1:] != good[:-1]) | (power[1:] != power[:-1])))

@@ -1,28 +1,31 @@
-"""From a scenario's keys to its numbers, in one pass. A stage uses only those above it."""
+"""From a scenario's keys to its numbers, in one pass. A stage uses only those above it.
+
+A fault ends only the check that found it, and those that need its result. All are reported at once.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
-
-from pydantic import ValidationError
 
 from analysis.numerics.arrays import Floats
 from netsim.errors import InputError
 from netsim.model.network.routes import Links
 from netsim.model.sources import Source
-from netsim.readers.messages import describe
+from netsim.readers.messages import listed
 from netsim.scenario.resolve import checks
-from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.context import Context, Key, need
 from netsim.scenario.resolve.energies import Scale, count_energies
-from netsim.scenario.resolve.groups import Group, build_group
-from netsim.scenario.resolve.places import locate
+from netsim.scenario.resolve.groups import Group, Roster, build_group, resolve_load
+from netsim.scenario.resolve.keys import read_keys
+from netsim.scenario.resolve.places import locate, with_gateways
 from netsim.scenario.resolve.power import resolve_reception
 from netsim.scenario.resolve.sources import resolve_source
 from netsim.scenario.resolve.surprises import surprises
-from netsim.scenario.resolve.topology import reroute_slots, resolve_links
+from netsim.scenario.resolve.topology import find_sinks, relaying, reroute_slots, resolve_links
 from netsim.scenario.schema.file import ScenarioFile
+from netsim.scenario.snapshot import Snapshot
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,58 +43,92 @@ class Resolved:
     reroute_slots: int
     inputs: Mapping[Key, Path]
     notes: tuple[str, ...]
+    snapshots: Mapping[Path, Snapshot] = field(default_factory=dict, kw_only=True)
 
 
-def resolve(data: dict[str, Any], origin: str, folder: Path) -> Resolved:
-    # Keys: each table on its own, and then the names that tie them together.
-    try:
-        file = ScenarioFile.model_validate(data)
-    except ValidationError as error:
-        raise InputError(f"{origin}: {describe(error, data)}") from None
-    context = Context(origin, folder, file)
-    checks.references(context)
+def resolve(
+    data: dict[str, Any], origin: str, folder: Path, earlier: Mapping[Path, Snapshot]
+) -> Resolved:
+    """`earlier` are the input files that have been read already."""
+    file, faults = read_keys(data)
+    faults = [f"{origin}: {fault}" for fault in faults]
+    if file is not None:
+        context = Context(origin, folder, file, earlier, faults)
+        if resolved := context.attempt(_stages):
+            return resolved
+    raise InputError(listed(faults))
+
+
+def _slots(context: Context) -> int:
+    run = context.settings.run
+    return run.slots or context.slots(("run", "duration"), need(run.duration))
+
+
+def _stages(context: Context) -> Resolved | None:
+    file = context.settings
+    context.each(file.nodes, lambda name: checks.references(context, name))
 
     # Time and sources
-    slots = file.run.slots or context.slots(("run", "duration"), file.run.duration or 0)
-    sources = {name: resolve_source(context, name, slots) for name in file.sources}
-    checks.horizons(context, slots, sources)
+    slots = context.attempt(_slots)
+    sources = context.each(file.sources, lambda name: resolve_source(context, name, slots))
+    context.each(file.nodes, lambda name: checks.horizon(context, name, need(slots), sources))
 
-    # Places, which may add a group of gateways
-    nodes, places = locate(context)
+    # Places, with a group of gateways if there are any
+    nodes = context.attempt(with_gateways) or file.nodes
+    places = context.attempt(locate, nodes)
+    rosters = context.each(nodes, lambda n: Roster(nodes[n], need(places).get(("nodes", n))))
 
     # Energies: the quantum, and each group's amounts in it
-    energies = count_energies(context, nodes)
+    energies = context.attempt(count_energies, nodes)
 
-    # RF power: what reaches each node, and its rectifier
-    receptions = {name: resolve_reception(context, name, nodes[name], places) for name in nodes}
-
-    # Groups
-    groups = {
-        name: build_group(context, name, nodes[name], places, energies, receptions[name])
-        for name in nodes
-    }
-    checks.ledgers(context, slots, sources, groups, energies.finest)
+    # RF power and packets. Gateways borrow a group's settings, and would repeat its faults.
+    names = list(file.nodes if context.faults else nodes)
+    receptions = context.each(names, lambda n: resolve_reception(context, n, nodes[n], places))
+    loads = context.each(names, lambda name: resolve_load(context, name, nodes[name]))
 
     # The network
-    links = resolve_links(context, file.network, groups) if file.network else None
-    checks.packets(context, groups, links, energies.quanta)
+    sink = links = None
+    with context.apart():
+        if file.network and places is not None:
+            with context.apart():
+                if len(nodes) > len(file.nodes) or all(
+                    isinstance(s, str) for s in file.network.sinks
+                ):
+                    sink = find_sinks(context, file.network, rosters)
+            links = resolve_links(context, file.network, rosters, sink)
+    reroute = context.attempt(reroute_slots)
+    relays = relaying(rosters, sink)
+    context.each(names, lambda name: checks.price(context, name, nodes[name], name in relays))
+
+    # Groups
+    groups = context.each(
+        names,
+        lambda n: build_group(context, n, rosters[n], need(energies), receptions[n], loads[n]),
+    )
+    slots, energies = need(slots), need(energies)
+    context.attempt(checks.ledgers, slots, sources, groups, energies.finest)
+    if links and len(groups) == len(nodes):
+        checks.queues(context, groups)
+    if context.faults:
+        return None
 
     # Notes on what is legal, but may not do what it seems to
-    context.notes += surprises(context, sources, groups, energies.scale)
+    context.notes += surprises(context, sources, groups, energies.scale, relays)
     return Resolved(
         settings=file,
-        origin=origin,
-        folder=folder,
+        origin=context.origin,
+        folder=context.folder,
         slots=slots,
         slot_seconds=context.slot,
         scale=energies.scale,
-        sources=sources,
-        groups=groups,
+        sources=dict(sources),
+        groups=dict(groups),
         transmitters={
-            str(key[1]): at.points[0] for key, at in places.items() if key[0] == "sources"
+            str(key[1]): at.points[0] for key, at in need(places).items() if key[0] == "sources"
         },
         links=links,
-        reroute_slots=reroute_slots(context),
+        reroute_slots=need(reroute),
         inputs=context.inputs,
+        snapshots=context.snapshots,
         notes=tuple(dict.fromkeys(context.notes)),
     )

@@ -6,21 +6,31 @@ import numpy as np
 
 from netsim.model.network.radio import PRESETS
 from netsim.model.node.harvester import rectify
+from netsim.model.node.spec import NO_RESERVE
 from netsim.model.sources import Source
+from netsim.readers.messages import dotted
 from netsim.readers.units import si
+from netsim.scenario.resolve import validity
 from netsim.scenario.resolve.context import Context
 from netsim.scenario.resolve.energies import NOTED_ROUNDING, Scale
 from netsim.scenario.resolve.groups import Group
 
 
 def surprises(
-    context: Context, sources: Mapping[str, Source], groups: Mapping[str, Group], scale: Scale
+    context: Context,
+    sources: Mapping[str, Source],
+    groups: Mapping[str, Group],
+    scale: Scale,
+    relays: set[str],
 ) -> Iterator[str]:
     for name in context.settings.nodes:
         group = groups[name]
         yield from _of_battery(name, group)
         yield from _of_radio(context, name, group)
         yield from _of_harvest(context, name, group, sources, scale)
+        yield from _of_costs(name, group, scale, name in relays)
+        yield from validity.of_reception(context, name, group, sources)
+    yield from validity.of_links(context)
 
 
 def _of_battery(name: str, group: Group) -> Iterator[str]:
@@ -29,6 +39,42 @@ def _of_battery(name: str, group: Group) -> Iterator[str]:
         yield f"The nodes of {name!r} start full and stop when full, so they do nothing."
     if group.settings.battery.restart_level is not None and not store.restart_level:
         yield f'The nodes of {name!r} do not restart, since when_empty is "stop".'
+
+
+def _of_costs(name: str, group: Group, scale: Scale, relays: bool) -> Iterator[str]:
+    """Packets that even a full battery cannot pay for."""
+    load, radio, spec = group.settings.load, group.settings.radio, group.spec
+    own = "load.cost" if load and load.cost is not None else None
+    preset = "radio.preset" if radio and radio.preset else None
+    forward = "radio.send_cost" if radio and radio.send_cost is not None else preset or own
+    receive = (
+        "radio.receive_cost" if radio and radio.receive_cost is not None else preset or forward
+    )
+    uses = [("send", own or forward, spec.radio.send_cost, spec.load.reserve)] * bool(load)
+    if relays:
+        uses.append(("forward", forward, spec.radio.forward_cost, spec.load.reserve))
+        uses.append(("receive", receive, spec.radio.receive_cost, NO_RESERVE))
+    capacity = spec.store.capacity
+    verbs: dict[tuple[str | None, str], list[str]] = {}
+    for verb, key, cost, reserve in uses:
+        amount, full = scale.written(cost), f"battery.capacity ({scale.written(capacity)})"
+        if reserve != NO_RESERVE and cost + reserve > capacity:
+            kept = f"{'load' if load else 'radio'}.reserve ({scale.written(reserve)})"
+            fault = (
+                f"({amount}) plus {kept} is above {full}, so these nodes can never {{}} a packet"
+            )
+        elif cost >= capacity:
+            fault = (
+                f"({amount}) is not below {full}, so a node empties if it tries to {{}} a packet"
+            )
+        else:
+            continue
+        verbs.setdefault((key, fault), []).append(verb)
+    for (key, fault), each in verbs.items():
+        yield (
+            f"{dotted(('nodes', name))}.{key} {fault.format(' or '.join(each))}. "
+            "Lower the cost, or raise the capacity."
+        )
 
 
 def _of_radio(context: Context, name: str, group: Group) -> Iterator[str]:

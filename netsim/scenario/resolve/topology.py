@@ -12,16 +12,17 @@ from netsim.model.network import radio
 from netsim.model.network.routes import Links
 from netsim.readers.units import si
 from netsim.scenario.resolve import places
-from netsim.scenario.resolve.context import Context
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.context import Context, need
+from netsim.scenario.resolve.groups import Group, Roster
 from netsim.scenario.resolve.power import path_law
 from netsim.scenario.schema.network import Budget, Network
 
 MOST_SHADOWING = 4.0  # standard deviations; it bounds how far a link can reach
 
 
-def resolve_links(context: Context, network: Network, groups: Mapping[str, Group]) -> Links:
-    sink = _sinks(context, network, groups)
+def resolve_links(
+    context: Context, network: Network, groups: Mapping[str, Roster], sink: Bools | None
+) -> Links:
     if network.links.kind == "file":
         pairs = _own_links(context, groups)
         delivery = np.ones(len(pairs))
@@ -34,6 +35,7 @@ def resolve_links(context: Context, network: Network, groups: Mapping[str, Group
         else:  # a node exactly at the range is in it, whatever rounding makes of the distance
             pairs = _within(context, points, si(network.range or 0) * (1 + 1e-12))
             delivery = np.ones(len(pairs))
+    sink = need(sink)
     ends, others = np.concatenate([pairs, pairs[:, ::-1]]).T
     order = np.lexsort((others, ends))
     delivery = np.tile(delivery * (1 - network.loss), 2)[order]
@@ -42,7 +44,7 @@ def resolve_links(context: Context, network: Network, groups: Mapping[str, Group
     return Links(sink, starts, others[order], delivery, weight)
 
 
-def _sinks(context: Context, network: Network, groups: Mapping[str, Group]) -> Bools:
+def find_sinks(context: Context, network: Network, groups: Mapping[str, Roster]) -> Bools:
     nodes = [(name, node) for name, group in groups.items() for node in group.ids]
     wanted = [
         each if isinstance(each, str) else f"{places.GATEWAYS}:{each.id}" for each in network.sinks
@@ -53,22 +55,32 @@ def _sinks(context: Context, network: Network, groups: Mapping[str, Group]) -> B
             if name in matches:
                 matches[name].append(number)
     sink = np.zeros(len(nodes), dtype=bool)
-    for name, found in matches.items():
-        if not found:
-            hint = suggest(name, [node for _, node in nodes[:2000]])
-            raise context.error(("network", "sinks"), f"there is no node {name!r}. {hint}")
-        if len(found) > 1:
-            raise context.error(
-                ("network", "sinks"),
-                f'several nodes are called {name!r}. Write "{":".join(nodes[found[0]])}".',
-            )
-        sink[found[0]] = True
+    with context.together():
+        for name, found in matches.items():
+            with context.apart():
+                if not found:
+                    hint = suggest(name, [node for _, node in nodes[:2000]])
+                    raise context.error(("network", "sinks"), f"there is no node {name!r}. {hint}")
+                if len(found) > 1:
+                    raise context.error(
+                        ("network", "sinks"),
+                        f'several nodes are called {name!r}. Write "{":".join(nodes[found[0]])}".',
+                    )
+                sink[found[0]] = True
     if sink.all():
         raise context.error(("network", "sinks"), "every node is a sink. Leave one that harvests.")
     return sink
 
 
-def _own_links(context: Context, groups: Mapping[str, Group]) -> Ints:
+def relaying(groups: Mapping[str, Roster], sink: Bools | None) -> set[str]:
+    """The groups with a node that is in a network, and is no sink."""
+    if sink is None:
+        return set()
+    parts = np.split(sink, np.cumsum([group.count for group in groups.values()])[:-1])
+    return {name for name, part in zip(groups, parts, strict=True) if not part.all()}
+
+
+def _own_links(context: Context, groups: Mapping[str, Roster]) -> Ints:
     parts, first = [], 0
     for name, group in groups.items():
         if group.places is None or group.places.links is None:
@@ -101,7 +113,7 @@ def _within(context: Context, points: Floats, distance: float) -> Ints:
 
 
 def _budgeted(
-    context: Context, budget: Budget, points: Floats, groups: Mapping[str, Group]
+    context: Context, budget: Budget, points: Floats, groups: Mapping[str, Roster]
 ) -> tuple[Ints, Floats]:
     """A try gets through if its level, which is normal in dB, is above the sensitivity."""
     from scipy.special import ndtr, ndtri

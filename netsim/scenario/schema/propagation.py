@@ -26,7 +26,7 @@ class LogDistance(Shadowed):
     exponent: Annotated[float, Field(ge=1, le=10)]
     """2 in free space, and 3 to 4 indoors."""
     reference: Length = "1 m"
-    """Where free space ends."""
+    """Where free space ends. Less than one wavelength counts as one wavelength."""
 
 
 PathLoss = Annotated[FreeSpace | LogDistance, *by_kind(FreeSpace | LogDistance)]

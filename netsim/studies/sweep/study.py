@@ -27,6 +27,7 @@ from netsim.readers import units
 from netsim.results.result import FORMAT
 from netsim.results.sweep import SweepResult, SweepSummary
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.scenario.snapshot import Snapshot
 from netsim.scenario.variation import as_cell, read_variations
 from netsim.studies.sweep.points import Point, Precision, check_quantity, evaluate
 from netsim.version import __version__
@@ -69,7 +70,7 @@ def sweep(
         "netsim_version": __version__,
         "scenario": base.to_dict(),
         "varied_values": list(grid.vary.items()),
-        "input_files": sorted(set(grid.digests.values())),
+        "input_files": sorted({each.digest for each in grid.snapshots.values()}),
         "points": grid.fingerprint.hexdigest(),
         "precision": goal,
     }
@@ -118,7 +119,7 @@ class _Grid:
         self.points = list(
             itertools.product(*(range(len(values)) for values in self.vary.values()))
         )
-        self.digests: dict[Path, str] = {}
+        self.snapshots: dict[Path, Snapshot] = {}  # of the files that the points read
         self.fingerprint = hashlib.sha256()
 
     def changes(self, number: int) -> dict[str, Any]:
@@ -129,12 +130,9 @@ class _Grid:
 
     def scenario(self, number: int) -> Scenario:
         scenario = self.base.with_changes(self.changes(number))
-        for path in scenario.inputs.values():
-            digest = _digest(path, path.stat().st_mtime_ns, path.stat().st_ctime_ns)
-            if self.digests.setdefault(path, digest) != digest:
-                raise InputError(
-                    f"{path}: it changed during the sweep. Restore it, or choose a new folder."
-                )
+        self.snapshots |= scenario.snapshots
+        # The base keeps them all, so that no file is read twice and the result holds every one.
+        self.base = replace(self.base, snapshots={**self.base.snapshots, **scenario.snapshots})
         return scenario
 
     def check(self, how: Execution, quantity: str) -> None:
@@ -150,16 +148,10 @@ class _Grid:
                 )
                 raise InputError(f"at {at}: {error}") from None
             self.fingerprint.update(
-                repr([self.digests[p] for p in scenario.inputs.values()]).encode()
+                repr([self.snapshots[p].digest for p in scenario.inputs.values()]).encode()
             )
         if quantity != "p_empty":
             check_quantity(scenario, quantity)
-
-
-@functools.lru_cache(maxsize=256)
-def _digest(path: Path, *version: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _precision(quantity: str, precision: float | str | None, most: int | None) -> Precision | None:

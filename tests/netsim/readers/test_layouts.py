@@ -1,5 +1,7 @@
 """Layouts, and position files as people save them."""
 
+import json
+
 import networkx as nx
 import numpy as np
 import openpyxl
@@ -95,6 +97,9 @@ def test_a_workbook_reads_like_text(tmp_path):
         ("10 1 2\n20 3 4\n", "ids or x", {"id": 1}, [1, 2, 0]),
         ("id,east_a,b\nn,1,2\n", "no columns x and y", {"y": "b"}, [1, 2, 0]),
         ("id,x,x_m,y\nn,1,7,2\n", "both fit", {"x": "x_m"}, [7, 2, 0]),
+        ("id,x_yd,y_yd\nn,1,2\n", "unit of 'x", {"unit": "km"}, [1000, 2000, 0]),
+        ("1 0 10 10\n2 30 10 18\n", "may be a time", {"id": 1, "x": 3, "y": 4}, [10, 10, 0]),
+        ("1 2 -54\n2 1 -55\n1 3 -60\n", "TOSSIM", {"x": 1, "y": 2, "z": 3}, [1, 2, -54]),
         ("id,x (yd),y (yd)\nn,1,2\n", "unit of 'x", {"unit": "km"}, [1000, 2000, 0]),
     ],
 )
@@ -125,6 +130,13 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(
         ("id,lat,lon\na,120,10\n", "line 2.*not on Earth"),
         ("id,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4: 'Total' looks like a summary"),
         ("id,x,y\na,#REF!,#REF!\nb,3,4\n", "line 2: '#REF!' is not a number"),
+        ("gain\t1\t2\t-81.3\nnoise\t1\t-104\t4\n", 'TOSSIM.*GraphML.*links = "file"'),
+        ('<?xml version="1.0"?>\n<simconf>\n</simconf>\n', "Cooja.*table"),
+        ('{"type": "FeatureCollection", "features": [', "not valid GeoJSON.*line 1"),
+        ('{"type": "Feature", "geometry": {"type": "Polygon"}}', "feature 1.*'Polygon'"),
+        ('{"type": "Point", "coordinates": [35, 135]}', "node '1'.*not on Earth"),
+        ('{"type": "Point", "coordinates": [35]}', "has no value"),
+        ('{"type": "Point", "crs": {"properties": "EPSG:27700"}}', "not in degrees"),
         ("id,x,y\n", "no rows"),
         ("", "no rows"),
     ],
@@ -133,6 +145,47 @@ def test_a_faulty_table_names_its_line(tmp_path, content, message):
     (tmp_path / "nodes.csv").write_text(content)
     with pytest.raises(netsim.InputError, match=message):
         placed(tmp_path / "nodes.csv")
+
+
+def test_heights_may_be_blank_or_have_no_header(tmp_path):
+    (tmp_path / "nodes.csv").write_text("id,x,y,z\n1,0,0,1.5\n2,8,0,\n")
+    scenario = placed(tmp_path / "nodes.csv")
+    assert places(scenario) == {"1": [0, 0, 1.5], "2": [8, 0, 0]}
+    assert "blank for 1 of 2 nodes (first: line 3)" in scenario.notes[0]
+    (tmp_path / "nodes.csv").write_text("1 0 0 1.5\n2 8 0 0\n")
+    assert places(placed(tmp_path / "nodes.csv")) == places(scenario)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_geojson_reads_as_the_table_of_its_points(tmp_path, encoding):
+    spots = {"004": [10.0, 50.0, 2], "café": [10.001, 50.002, 7]}
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"id": n},
+            "geometry": {"type": "Point", "coordinates": c},
+        }
+        for n, c in spots.items()
+    ]
+    content = json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
+    (tmp_path / "nodes.json").write_text(content, encoding)
+    rows = "id,lat,lon,z\n004,50,10,2\ncafé,50.002,10.001,7\n"
+    (tmp_path / "nodes.csv").write_text(rows, "utf-8")
+    assert places(placed(tmp_path / "nodes.json")) == places(placed(tmp_path / "nodes.csv"))
+
+
+def test_graphml_has_the_units_and_the_earth_of_a_table(tmp_path):
+    def read(**attributes):
+        graph = nx.Graph()
+        graph.add_node("a", **attributes)
+        nx.write_graphml(graph, tmp_path / "net.graphml")
+        return places(placed(tmp_path / "net.graphml"))["a"]
+
+    assert read(x_cm=800.0, y_kilometres=2, height_ft=10) == [8, 2000, 3.048]
+    with pytest.raises(netsim.InputError, match="unit of 'x_px'"):
+        read(x_px=1, y_px=2)
+    with pytest.raises(netsim.InputError, match=r"node 'a'.*not on Earth"):
+        read(Latitude=135.0, Longitude=35.0)
 
 
 def laid_out(count, **layout):
