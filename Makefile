@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST_ARGS ?= -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint wheel-check bench
+.PHONY: demo test test-lowest lint wheel-check bench
 
 demo: .venv/.installed
 	$(BIN)/netsim validate scenarios/paper-battery.toml --out results/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/python -m pytest $(PYTEST_ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -25,6 +29,13 @@ bench: .venv/.installed .venv-peers/.installed
 .venv-peers/.installed: benchmarks/peers/requirements.txt
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+.venv-lowest/.installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python .ci/lowest.py > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --requirement .venv-lowest/pins.txt --editable . \
+		hypothesis pytest pytest-xdist
 	touch $@
 
 $(BIN)/python:

@@ -24,9 +24,35 @@ def _law(chances: list[Fraction]) -> list[Fraction]:
     return [chance + (1 - sum(chances)) * (at == top) for at, chance in enumerate(chances)]
 
 
+def overflow(device: Device) -> tuple[str, int] | None:
+    """An integer of the model, written or worked out, that 32 bits cannot hold, and its cause.
+
+    The cause is the field of the device or of its load that gives the most to that integer.
+    """
+    load = device.load
+    sleeps = (device.first_sleep, device.sleep_after_good, device.sleep_after_bad)
+    gains = [gain for gain, good in zip(device.gains, device.good, strict=True) if good]
+    trickle = device.trickle if device.restart_level else ()
+    sums = [
+        {"capacity": device.capacity, "gains": max(0, 0, *gains, *trickle)},
+        {"cost": device.cost * (not all(device.good)), "leak": device.leak},
+        {"sleep": max(sleep or 0 for sleep in sleeps)},
+    ]
+    if load:
+        sums += [
+            {"load.cost": load.cost, "load.reserve": load.reserve or 0},
+            {"load.queue": load.queue + 1},
+            {"load.period": load.period + 1},
+        ]
+    for terms in sums:
+        if (total := sum(terms.values())) >= 2**31:
+            return max(terms, key=terms.__getitem__), total
+    return None
+
+
 def prism_model(device: Device) -> str:
-    if device.capacity + max(device.gains) >= 2**31:
-        raise TooLarge("its levels do not fit PRISM's 32-bit integers")
+    if found := overflow(device):
+        raise TooLarge(f"{found[0]} leads to {found[1]:,}, past PRISM's 32-bit integers")
     load = device.load
     k = len(device.start)
     period = device.period

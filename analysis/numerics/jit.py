@@ -1,7 +1,9 @@
 """The two ways in which code reaches Numba: as a rule, or as a kernel."""
 
+import contextlib
 import functools
 import hashlib
+import pickle
 import re
 import sys
 from collections.abc import Callable
@@ -9,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, serialize
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,10 +31,52 @@ def kernel(function: F) -> F:
     """
     # Numba notices edits to a kernel's own file only, and would go on running stale rules.
     function.__qualname__ += "_" + _fingerprint(function.__module__.partition(".")[0])
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    # If neither the install nor the user's cache folder is writable, there is no cache.
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
+
+
+class _Files(caching.IndexDataCacheFile):
+    """Damaged machine code would crash or miscount, so each entry has its key and a checksum."""
+
+    def save(self, key: Any, data: Any) -> None:
+        content = serialize.dumps((key, data))
+        super().save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        digest, content = super().load(key) or (None, b"")
+        if digest != hashlib.sha256(content).digest():
+            return None
+        # The index is written first, so after a failed save it can point to another key's code.
+        saved, data = pickle.loads(content)
+        return data if saved == key else None
+
+    def _load_index(self) -> Any:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # a damaged pickle can raise anything
+            return {}
+
+
+class _Cache(caching.FunctionCache):
+    """A cache only saves time: what cannot be read is compiled, and need not be written."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, data)
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from netsim.cli import design, measurements, paper, simulation
+from netsim.cli import design, measurements, paper, simulation, streams
 from netsim.version import __version__
 
 app = typer.Typer(
@@ -59,6 +59,7 @@ def main() -> None:
     # Importing makes many objects and no garbage: collecting less often starts a command sooner.
     gc.set_threshold(100_000)
     try:
-        app(prog_name="netsim")
+        with streams.checked():
+            app(prog_name="netsim")
     finally:
         gc.freeze()

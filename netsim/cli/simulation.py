@@ -18,15 +18,15 @@ def init(
     as_json: o.Json = False,
 ) -> None:
     """Write the example scenarios."""
-    with Command():
+    with Command() as command:
         written = netsim.init(folder)
         if as_json:
-            print(json.dumps({"files": [str(path) for path in written]}))
+            command.say(json.dumps({"files": [str(path) for path in written]}))
             return
         for path in written:
             question = path.read_text("utf-8").partition("\n")[0][2:] * (path.suffix == ".toml")
-            print(printable(f"{path!s:36} {question}").rstrip())
-        print(printable(f"Try: netsim validate {written[0].with_name('paper-battery.toml')}"))
+            command.say(printable(f"{path!s:36} {question}").rstrip())
+        command.say(printable(f"Try: netsim validate {written[0].with_name('paper-battery.toml')}"))
 
 
 def run(
@@ -129,12 +129,13 @@ def export(
     """Write a node's chain for SciPy, PRISM and Storm."""
     with Command(as_json, out) as command:
         from netsim.output.chains import save_chain
+        from netsim.studies.exact.export import for_prism
 
-        chain = netsim.export(command.load(scenario, changes), node=node)
+        chain = for_prism(command.load(scenario, changes), node)
         names = save_chain(chain, out)
         states = len(chain.states)
         said = printable(f"{states:,} states are in {out}: {', '.join(names)}")
-        print(
+        command.say(
             json.dumps({"states": states, "files": [str(out / n) for n in names]})
             if as_json
             else said
@@ -143,6 +144,7 @@ def export(
 
 def schema() -> None:
     """Print the scenario format as a JSON Schema, for editors."""
-    from netsim.scenario.schema.file import json_schema
+    with Command() as command:
+        from netsim.scenario.schema.file import json_schema
 
-    print(json.dumps(json_schema(), indent=1))
+        command.say(json.dumps(json_schema(), indent=1))

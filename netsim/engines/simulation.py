@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.numerics import effort
 from analysis.numerics.arrays import Ints
 from netsim import limits
 from netsim.engines.collector import Collector, node_labels
-from netsim.engines.plan import make_plan
+from netsim.engines.plan import Plan, make_plan
+from netsim.engines.spread import memory
 from netsim.engines.spread.cluster import Cluster
 from netsim.engines.spread.workers import Progress, play_all
 from netsim.errors import InputError, suggest
+from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
 
 ENGINES = ("auto", "simpy", "compiled")
@@ -84,6 +87,40 @@ def check_size(scenario: Scenario, engine: str, replications: int) -> None:
         )
 
 
+def check_memory(scenario: Scenario, plan: Plan, engine: str, rows: int, here: bool = True) -> None:
+    """Refuse a job that one worker could not hold. Unless it is `here`, only its results are."""
+    learners = 0 if plan.wiring is None else plan.nodes * memory.learner_bytes(plan)
+    results = rows * memory.ROW_BYTES
+    need = results + here * memory.worker_bytes(plan, engine)
+    if learners > limits.LEARNER_BYTES:
+        need, bound = learners, f"the limit of {_size(limits.LEARNER_BYTES)}"
+    elif need > 2 * memory.SMALL and need > (free := memory.free()):
+        bound = f"the {_size(free)} that this process may still have"
+    else:
+        return
+    if 2 * learners < need:
+        raise InputError(
+            f"{scenario.origin}: run: {plan.nodes:,} nodes x {rows // plan.nodes:,} replications "
+            f"need {_size(need)} of memory, over {bound}. Use fewer of either."
+        )
+    assert plan.lessons is not None
+    members = plan.world.members
+    sizes = np.diff(plan.lessons.bounds)[1::2][members["table"]]
+    learns = np.array([bool(type(g.settings.policy).learner) for g in scenario.groups.values()])
+    name = list(scenario.groups)[members["group"][np.argmax(sizes * learns[members["group"]])]]
+    knob = [key for key in ("grid", "keep") if hasattr(scenario.groups[name].settings.policy, key)]
+    raise InputError(
+        f"{scenario.origin}: {dotted(('nodes', name, 'policy', *knob))}: {plan.nodes:,} nodes are "
+        f"played together, with {_size(memory.learner_bytes(plan))} for each one's learner. They "
+        f"need {_size(need)} of memory, over {bound}. Lower it, or use fewer nodes."
+    )
+
+
+def _size(count: float) -> str:
+    unit, name = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e6 else (1e3, "kB")
+    return f"{count / unit:,.1f} {name}"
+
+
 def simulate(
     scenario: Scenario,
     how: Execution,
@@ -95,8 +132,9 @@ def simulate(
     check_size(scenario, engine, len(replications))
     plan = make_plan(scenario, watch)
     rows = range(replications.start * plan.nodes, replications.stop * plan.nodes)
+    check_memory(scenario, plan, engine, len(rows), here=how.cluster is None)
     tables = Collector(scenario, plan, rows)
-    progress = how.progress or (lambda done: None)
+    progress = how.progress or (lambda done: effort.tick())
     if how.cluster:
         how.cluster.play_all(plan, engine, rows, tables.collect, progress)
     else:

@@ -3,12 +3,15 @@
 import contextlib
 import itertools
 import logging
+import pkgutil
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
+from analysis.numerics import effort
 from netsim.engines.batch import Batch
 from netsim.engines.plan import Plan
 from netsim.engines.spread import workers
@@ -16,12 +19,10 @@ from netsim.errors import InputError
 from netsim.version import __version__
 
 T = TypeVar("T")
-CONNECT_SECONDS, WORKER_SECONDS = 10, 600
+CONNECT_SECONDS, WORKER_SECONDS, QUIET_SECONDS = 10, 600, 2
 _BATCH_WORK = {"compiled": 1e9, "simpy": 1e6}  # node-slots: long enough to hide the latency
-
-
-def _version() -> str:
-    return __version__
+# Asked through the standard library, so that a process without netsim can answer.
+_VERSION = (pkgutil.resolve_name, "netsim.version:__version__")
 
 
 def _same(value: T) -> T:
@@ -31,38 +32,88 @@ def _same(value: T) -> T:
 class Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self.client, self.address = client, address
+        self._known: set[str] = set()
 
     @property
     def threads(self) -> int:
-        return max(sum(self.client.nthreads().values()), 1)
+        """Of the workers, which may join at any time. It checks new ones, and waits for a first."""
+        with self._explained():
+            began, said = time.monotonic(), False
+            while not (threads := self.client.nthreads()):
+                waited = time.monotonic() - began
+                if waited > WORKER_SECONDS:
+                    raise self._error(
+                        f"no worker came in {WORKER_SECONDS} s. Start some with `dask worker`."
+                    )
+                if waited > QUIET_SECONDS and not said:
+                    said = True
+                    logging.getLogger("netsim").warning(
+                        f"note: scheduler {self.address} has no workers. Waiting up to "
+                        f"{WORKER_SECONDS} s for one: start it with `dask worker {self.address}`."
+                    )
+                time.sleep(0.1)
+            if new := sorted(threads.keys() - self._known):
+                answers = self.client.run(*_VERSION, workers=new, on_error="return")
+                for worker, answer in answers.items():
+                    if not isinstance(answer, OSError):  # it has left
+                        self._check(f"the worker {worker}", answer)
+                self._known.update(new)
+            return sum(threads.values())
+
+    def check_scheduler(self) -> None:
+        """It unpacks each task, and so needs netsim too."""
+        with self._explained():
+            try:
+                answer = self.client.run_on_scheduler(*_VERSION)
+            except ImportError as error:
+                answer = error
+        self._check("it", answer)
+
+    def _check(self, who: str, answer: object) -> None:
+        if answer != __version__:
+            has = f"has netsim {answer}" if isinstance(answer, str) else f"lacks netsim ({answer})"
+            raise self._error(
+                f"{who} {has}. Install netsim {__version__} for the scheduler and every worker."
+            )
+
+    def _error(self, text: str) -> InputError:
+        return InputError(f"scheduler {self.address}: {text}")
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        import distributed
+
+        try:
+            yield
+        except ImportError as error:
+            raise self._error(
+                f"the cluster lacks a module ({error!s:.200}). Install netsim {__version__}, and "
+                "any module of your own objects, for the scheduler and every worker."
+            ) from None
+        except (CancelledError, OSError, distributed.KilledWorker) as error:
+            raise self._error(
+                f"the cluster failed ({error!s:.200}). Check it, and run this again."
+            ) from None
 
     def each(
         self, work: Callable[..., T], jobs: Iterable[tuple[Any, ...]], tick: Callable[[], None]
     ) -> Iterator[T]:
         """The results of `work(*job)`, in any order. Dask runs a lost worker's tasks again."""
-        import distributed
-
         waiting, running = iter(jobs), set[Any]()
-        try:
-            while True:
-                more = itertools.islice(waiting, max(3 * self.threads - len(running), 0))
+        while True:
+            more = list(itertools.islice(waiting, max(3 * self.threads - len(running), 0)))
+            with self._explained():
                 running |= {
-                    self.client.submit(_checked, __version__, work, *job, pure=False)
-                    for job in more
+                    self.client.submit(_task, __version__, work, *job, pure=False) for job in more
                 }
-                if not running:
-                    return
-                if not (ended := [future for future in running if future.done()]):
-                    time.sleep(0.02)
-                for future in ended:
-                    running.remove(future)
-                    yield future.result()
-                tick()
-        except (CancelledError, OSError, distributed.KilledWorker) as error:
-            raise InputError(
-                f"scheduler {self.address}: the cluster failed ({error!s:.200}). "
-                "Check it, and run this again."
-            ) from None
+                ended = {future: _result(future) for future in running if future.done()}
+            if not running:
+                return
+            if not ended:
+                time.sleep(0.02)
+            running -= ended.keys()
+            yield from ended.values()
+            tick()
 
     def play_all(
         self,
@@ -83,19 +134,45 @@ class Cluster:
             (sent, engine, *job)
             for job in workers.split(plan, rows, _BATCH_WORK[engine], 4 * self.threads)
         )
-        for batch in self.each(workers.play, jobs, tick):
+        for batch in itertools.chain.from_iterable(self.each(_play, jobs, tick)):
             collect(batch)
             done += len(batch.nodes)
 
 
-def _checked(version: str, work: Callable[..., T], *arguments: Any) -> T:
-    """Workers may join at any time, so each task checks for itself."""
+def _result(future: Any) -> Any:
+    try:
+        return future.result()
+    except RuntimeError as error:  # how the scheduler says that it could not unpack a task
+        if missing := re.search(r"(?:ModuleNotFound|Import)Error: (.*)", str(error)):
+            raise ImportError(missing[1]) from None
+        raise error.__cause__ if isinstance(error.__cause__, ImportError) else error from None
+
+
+def _play(plan: Plan, engine: str, first: int, rows: int) -> list[Batch]:
+    batches: list[Batch] = []
+    part = range(first, first + rows)
+    workers.play_all(plan, engine, part, 1, batches.append, lambda done: effort.tick())
+    return batches
+
+
+def _task(version: str, work: Callable[..., T], *arguments: Any) -> T:
+    """Dask cannot stop a task that has begun, so each watches for its own cancellation."""
+    import distributed
+
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def watch() -> None:
+        if task.state == "cancelled":
+            raise distributed.Reschedule  # dropped, unless it is wanted again by then
+
     if version != __version__:
         raise InputError(
             f"A worker has netsim {__version__}, and this is {version}. "
             "Install the same one on all."
         )
-    return work(*arguments)
+    with effort.watched(watch):
+        return work(*arguments)
 
 
 @contextlib.contextmanager
@@ -118,12 +195,6 @@ def connect(address: str | None) -> Iterator[Cluster | None]:
         ) from None
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Sending large graph")
-        try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-            client.run(_version)
-        except (TimeoutError, ImportError) as error:
-            raise InputError(
-                f"scheduler {address}: no worker is ready ({error}). "
-                "Start some with `dask worker`, where netsim is installed."
-            ) from None
-        yield Cluster(client, address)
+        cluster = Cluster(client, address)
+        cluster.check_scheduler()
+        yield cluster

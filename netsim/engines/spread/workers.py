@@ -1,10 +1,7 @@
 """Spread a run's batches over the local cores, with progress and a prompt stop."""
 
 import concurrent.futures as futures
-import multiprocessing
 import os
-import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
 
@@ -14,6 +11,7 @@ from analysis.numerics.arrays import Ints
 from netsim.engines.batch import DONE, STOP, Batch
 from netsim.engines.compiled import apart
 from netsim.engines.plan import Plan
+from netsim.engines.spread import memory
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done."""
@@ -21,7 +19,6 @@ Progress = Callable[[float], None]
 Jobs = Iterator[tuple[int, int]]
 _BATCH_WORK = {"compiled": 3e7, "simpy": 3e5}  # node-slots
 _MAX_ROWS = 8192
-_plan: Plan  # in a worker process
 
 
 def cores() -> int:
@@ -36,17 +33,6 @@ def split(plan: Plan, rows: range, work: float, parts: int) -> Jobs:
     return ((first, min(size, rows.stop - first)) for first in range(rows.start, rows.stop, size))
 
 
-def play(
-    plan: Plan, engine: str, first: int, rows: int, tick: Progress = lambda row: None
-) -> Batch:
-    """Play one batch in this thread. The SimPy engine tells `tick` which row it has reached."""
-    if engine == "compiled":
-        return apart.play(plan, first, rows, np.zeros(2, dtype=np.int64))
-    from netsim.engines import processes
-
-    return processes.play(plan, first, rows, tick)
-
-
 def play_all(
     plan: Plan,
     engine: str,
@@ -57,27 +43,36 @@ def play_all(
 ) -> None:
     """Play `rows`, and hand each batch to `collect`, in any order and from any thread."""
     workers = workers or (cores() if engine == "compiled" else 1)
-    jobs = split(plan, rows, _BATCH_WORK[engine] / (30 if plan.lessons else 1), 4 * workers)
-    if engine == "compiled":
-        _in_threads(plan, jobs, workers, collect, lambda done: progress(done / len(rows)))
-        return
-    if workers == 1:
-        for job in jobs:
-            collect(play(plan, engine, *job, lambda row: progress((row - rows.start) / len(rows))))
-        return
-    done = 0
-    for batch in _in_processes(plan, jobs, min(workers, len(rows))):
-        collect(batch)
-        done += len(batch.nodes)
+    workers = min(workers, len(rows) // (1 if plan.wiring is None else plan.nodes))
+    workers = memory.workers_that_fit(plan, engine, len(rows), workers)
+    work = _BATCH_WORK[engine] / (30 if plan.lessons else 1)
+    if engine == "simpy" and plan.lessons:  # it holds every node of a batch at once
+        work = min(work, plan.world.slots * memory.SMALL / 2 / memory.learner_bytes(plan))
+    jobs = split(plan, rows, work, 4 * workers)
+
+    def report(done: float) -> None:
         progress(done / len(rows))
+
+    with memory.reserved(workers * memory.worker_bytes(plan, engine), lambda: report(0)):
+        if engine == "compiled":
+            _in_threads(plan, jobs, workers, collect, report)
+        elif workers == 1:
+            from netsim.engines import processes
+
+            for job in jobs:
+                collect(processes.play(plan, *job, lambda row: report(row - rows.start)))
+        else:
+            from netsim.engines.spread import pool
+
+            pool.play_all(plan, jobs, workers, collect, report)
 
 
 def _in_threads(
     plan: Plan, jobs: Jobs, workers: int, collect: Callable[[Batch], None], progress: Progress
 ) -> None:
     """Kernels release the interpreter lock, so threads use every core and share the plan."""
-    play(plan, "compiled", 0, 0)  # compile here, where Ctrl-C is heard
     controls = np.zeros((workers, 16), dtype=np.int64)  # a cache line or more for each
+    apart.play(plan, 0, 0, controls[0])  # compile here, where Ctrl-C is heard
     finished, lock = [0] * workers, threading.Lock()
 
     def work(number: int, control: Ints) -> None:
@@ -100,20 +95,3 @@ def _in_threads(
                 progress(sum(finished) + controls[:, DONE].sum() / plan.world.slots)
         finally:
             controls[:, STOP] = 1
-
-
-def _in_processes(plan: Plan, jobs: Jobs, workers: int) -> Iterator[Batch]:
-    # A forked worker inherits a user's objects, even those defined in a notebook.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    with context.Pool(workers, _adopt, (plan,)) as pool:
-        yield from pool.imap_unordered(_play_adopted, jobs)
-
-
-def _adopt(plan: Plan) -> None:
-    global _plan
-    _plan = plan
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it, and ends the pool
-
-
-def _play_adopted(job: tuple[int, int]) -> Batch:
-    return play(_plan, "simpy", *job)

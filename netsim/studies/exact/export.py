@@ -2,9 +2,11 @@
 
 from analysis.chains.device import TooLarge
 from analysis.chains.matrix import LabelledChain, labelled_chain
+from analysis.chains.prism import overflow
 from netsim.errors import InputError, suggest
-from netsim.scenario.scenario import ScenarioLike, load
-from netsim.studies.exact.devices import find_chains, nothing_exact
+from netsim.readers.messages import dotted
+from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.studies.exact.devices import Kin, find_chains, nothing_exact
 from netsim.studies.measures.nodes import find_nodes
 
 
@@ -14,6 +16,35 @@ def export(scenario: ScenarioLike, *, node: str | None = None) -> LabelledChain:
     Its `states` table has each level in quanta, and as `energy` in the scenario's units.
     """
     scenario = load(scenario)
+    return _chain(scenario, _kin(scenario, node))
+
+
+def for_prism(scenario: Scenario, node: str | None) -> LabelledChain:
+    """As `export`, but a chain that PRISM cannot hold is refused."""
+    kin = _kin(scenario, node)
+    if found := overflow(kin.device):
+        field, value = found
+        settings = scenario.groups[kin.group].settings
+        own_cost = getattr(settings.load, "cost", None) is not None
+        key = {
+            "capacity": "battery.capacity",
+            "gains": "harvest.rectifier" if settings.harvest.rectifier else "harvest.gain",
+            "cost": "harvest.cost",
+            "leak": "battery.leak",
+            "sleep": "policy",
+            "load.cost": "load.cost" if own_cost else "radio.send_cost",
+        }.get(field, field)
+        in_slots = field in ("sleep", "load.period")
+        remedy = "Shorten it" if in_slots else "Lower it, or set a coarser run.quantum"
+        raise InputError(
+            f"{scenario.origin}: {dotted(('nodes', kin.group, *key.split('.')))}: the PRISM model "
+            f"would count {value:,} {'slots' if in_slots else 'quanta'}, and its 32-bit integers "
+            f"end at {2**31 - 1:,}. {remedy}."
+        )
+    return _chain(scenario, kin)
+
+
+def _kin(scenario: Scenario, node: str | None) -> Kin:
     kins, skipped = find_chains(scenario)
     if not kins:
         raise nothing_exact(scenario, skipped)
@@ -29,8 +60,12 @@ def export(scenario: ScenarioLike, *, node: str | None = None) -> LabelledChain:
         raise InputError(
             f"{scenario.origin}: {problem}. Name one with --node. {suggest('', names)}"
         )
+    return kins[0]
+
+
+def _chain(scenario: Scenario, kin: Kin) -> LabelledChain:
     try:
-        chain = labelled_chain(kins[0].device)
+        chain = labelled_chain(kin.device)
     except TooLarge as error:
         raise InputError(
             f"{scenario.origin}: the chain is too large to export: {error}. "

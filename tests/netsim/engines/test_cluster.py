@@ -13,7 +13,7 @@ import netsim
 from netsim.engines.spread import cluster
 from tests.support import plain
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture
@@ -68,6 +68,64 @@ def test_a_cluster_that_loses_workers_gives_the_local_results(dask, tmp_path, mo
     remote_run = netsim.run(scenario, scheduler=address, progress=killing(workers[1]))
     pd.testing.assert_frame_equal(remote_run.nodes, local_run.nodes, check_exact=True)
     assert [worker.wait(10) for worker in workers[:2]] == [-9, -9]
+
+
+@pytest.fixture
+def empty():
+    """A scheduler in this process, with no workers yet."""
+    with distributed.LocalCluster(
+        n_workers=0,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as local:
+        yield local
+
+
+def test_a_scheduler_with_no_workers_says_so(empty, monkeypatch, caplog):
+    monkeypatch.setattr(cluster, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.5)
+    with pytest.raises(netsim.InputError, match="no worker came"):
+        netsim.run(plain(), scheduler=empty.scheduler_address)
+    assert caplog.text.count("has no workers") == 1
+
+
+def test_a_worker_without_netsim_is_named(empty, tmp_path):
+    code = "import sys; sys.modules['netsim'] = None; from dask.__main__ import main; main()"
+    words = f"worker {empty.scheduler_address} --no-nanny --no-dashboard --host 127.0.0.1"
+    words += " --dashboard-address 127.0.0.1:0"
+    with subprocess.Popen([sys.executable, "-c", code, *words.split()], cwd=tmp_path) as worker:
+        try:
+            with pytest.raises(netsim.InputError, match=r"the worker tcp:.* lacks netsim"):
+                netsim.run(plain(), scheduler=empty.scheduler_address)
+        finally:
+            worker.kill()
+
+
+@pytest.mark.parametrize(
+    ("verb", "more"),
+    [("run", {}), ("run", {"engine": "simpy"}), ("sweep", {"vary": {"run.seed": "1,2"}})],
+)
+def test_ctrl_c_ends_the_tasks_that_are_running(empty, verb, more):
+    empty.scale(1)
+    empty.wait_for_workers(1)
+    (worker,) = empty.workers.values()
+
+    def progress(done):
+        if any("task" in str(key) for key in list(worker.active_keys)):
+            raise KeyboardInterrupt
+
+    slots = 10**9 if "engine" in more else 10**11
+    endless = plain({"slots": slots, "replications": 2}, battery={"capacity": 999, "initial": 900})
+    with pytest.raises(KeyboardInterrupt):
+        getattr(netsim, verb)(endless, scheduler=empty.scheduler_address, progress=progress, **more)
+    for _ in range(1200):
+        if not worker.state.tasks:
+            break
+        time.sleep(0.05)
+    assert not worker.active_keys
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):

@@ -4,11 +4,12 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 from hypothesis import given
 from scipy import sparse
 
 import netsim
-from tests.support import EXAMPLES, REFERENCE, scenarios
+from tests.support import EXAMPLES, REFERENCE, plain, scenarios
 
 EXAMPLE = EXAMPLES / "rate-budget.toml"
 
@@ -86,6 +87,35 @@ def test_the_matrix_and_the_prism_file_give_the_exact_risk(scenario):
             for chance, after in step(state) if dict(state)["level"] else ():
                 states[after] = states.get(after, 0) + weight * chance
     assert (by_matrix, by_prism) == pytest.approx((wanted, wanted), abs=1e-12)
+
+
+TOP = 2**31 - 1
+PACKETS = {"kind": "periodic", "period": 10}
+
+
+@pytest.mark.parametrize(
+    ("key", "nodes"),
+    [
+        ("load.cost", lambda n: {"load": PACKETS | {"cost": n}}),
+        ("load.cost", lambda n: {"load": PACKETS | {"cost": n - 3, "reserve": 3}}),
+        ("radio.send_cost", lambda n: {"load": PACKETS, "radio": {"send_cost": n}}),
+        ("harvest.cost", lambda n: {"harvest": {"gain": 1, "cost": n}}),
+        ("harvest.gain", lambda n: {"harvest": {"gain": n - 20, "cost": 1}}),
+        ("battery.leak", lambda n: {"battery": {"capacity": 20, "leak": n - 1}}),
+    ],
+)
+def test_every_integer_of_the_prism_model_fits_32_bits(cli, tmp_path, key, nodes):
+    for name, n in (("fits", TOP), ("over", TOP + 1)):
+        (tmp_path / f"{name}.toml").write_text(
+            tomli_w.dumps(netsim.load(plain(**nodes(n))).to_dict())
+        )
+    cli("export", "fits.toml", "--out", "fits")
+    text = (tmp_path / "fits" / "chain.prism").read_text()
+    assert max(map(int, re.findall(r"(?<![\d.])\d+(?![\d.])", text))) <= TOP
+    said = cli("export", "over.toml", "--out", "over", status=2).stderr
+    assert f"nodes.sensors.{key}:" in said
+    assert "run.quantum" in said
+    assert not (tmp_path / "over").exists()
 
 
 def test_the_export_command(cli, tmp_path):
