@@ -43,7 +43,8 @@ class Cluster:
                 waited = time.monotonic() - began
                 if waited > WORKER_SECONDS:
                     raise self._error(
-                        f"no worker came in {WORKER_SECONDS} s. Start some with `dask worker`."
+                        f"no worker came in {WORKER_SECONDS} s. Start some with `dask worker`, "
+                        "where netsim is installed."
                     )
                 if waited > QUIET_SECONDS and not said:
                     said = True
@@ -92,7 +93,8 @@ class Cluster:
             ) from None
         except (CancelledError, OSError, distributed.KilledWorker) as error:
             raise self._error(
-                f"the cluster failed ({error!s:.200}). Check it, and run this again."
+                f"the cluster failed ({error!s:.200}). Check it, and that every worker has "
+                "netsim, and run this again."
             ) from None
 
     def each(
@@ -123,6 +125,7 @@ class Cluster:
         collect: Callable[[Batch], None],
         progress: workers.Progress,
     ) -> None:
+        threads = self.threads  # first, as a task kills a worker that cannot unpack it
         # A task, unlike scattered data, can be made again if the worker that holds it is lost.
         sent = self.client.submit(_same, plan, pure=False)
         done = 0
@@ -132,7 +135,7 @@ class Cluster:
 
         jobs = (
             (sent, engine, *job)
-            for job in workers.split(plan, rows, _BATCH_WORK[engine], 4 * self.threads)
+            for job in workers.split(plan, rows, _BATCH_WORK[engine], 4 * threads)
         )
         for batch in itertools.chain.from_iterable(self.each(_play, jobs, tick)):
             collect(batch)

@@ -92,11 +92,12 @@ def test_a_scheduler_with_no_workers_says_so(empty, monkeypatch, caplog):
     assert caplog.text.count("has no workers") == 1
 
 
-def test_a_worker_without_netsim_is_named(empty, tmp_path):
-    code = "import sys; sys.modules['netsim'] = None; from dask.__main__ import main; main()"
-    words = f"worker {empty.scheduler_address} --no-nanny --no-dashboard --host 127.0.0.1"
+def test_a_worker_without_netsim_is_named(empty, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "WORKER_SECONDS", 60)
+    (tmp_path / "netsim.py").write_text("raise ModuleNotFoundError('No module named netsim')")
+    words = f"-m dask worker {empty.scheduler_address} --no-nanny --no-dashboard --host 127.0.0.1"
     words += " --dashboard-address 127.0.0.1:0"
-    with subprocess.Popen([sys.executable, "-c", code, *words.split()], cwd=tmp_path) as worker:
+    with subprocess.Popen([sys.executable, *words.split()], cwd=tmp_path) as worker:
         try:
             with pytest.raises(netsim.InputError, match=r"the worker tcp:.* lacks netsim"):
                 netsim.run(plain(), scheduler=empty.scheduler_address)

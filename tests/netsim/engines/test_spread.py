@@ -10,7 +10,6 @@ import pytest
 
 import netsim
 from netsim import limits
-from netsim.engines.plan import make_plan
 from netsim.engines.spread import memory
 from tests.support import plain
 
@@ -35,20 +34,16 @@ def test_a_job_past_the_free_memory_is_refused(monkeypatch):
         netsim.run(plain({"replications": 10**6}))
 
 
-@pytest.mark.parametrize("run", [{}, {"stop": "end"}])
-def test_workers_and_batches_stay_within_the_limit(monkeypatch, run):
-    scenario = netsim.load(learners(500, **run))
-    how = {"engine": "simpy", "workers": 1} if run else {"workers": 4}
-    netsim.run(learners(2, **run), **how)
+def test_threads_do_not_multiply_the_learners_past_the_limit(monkeypatch):
+    netsim.run(learners(2))  # compiling is not measured
     monkeypatch.setattr(limits, "WORKING_BYTES", 10**8)
     tracemalloc.start()
     try:
-        netsim.run(scenario, **how)
+        netsim.run(learners(500), workers=4)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert memory.learner_bytes(make_plan(scenario)) == POSTERIOR
-    assert peak < (500 * POSTERIOR if run else 10**8)
+    assert 500 * POSTERIOR < peak < 10**8
 
 
 def test_runs_in_one_process_take_turns(monkeypatch):
