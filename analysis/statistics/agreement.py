@@ -5,12 +5,13 @@ size, so a family of them keeps its false-alarm rate under Bonferroni's rule.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from analysis.numerics.arrays import Floats, Ints
-from analysis.statistics import estimators
+from analysis.statistics.estimators import Estimate
 
 
 def chance_test(events: int, trials: int, low: float, high: float | None = None) -> float:
@@ -20,16 +21,15 @@ def chance_test(events: int, trials: int, low: float, high: float | None = None)
     return min(1.0, 2 * float(min(too_few, too_many)))
 
 
-def share_test(events: Floats, trials: Floats, low: float, high: float) -> float:
-    """The test that a chance lies between `low` and `high`, from units of dependent trials.
+def interval_test(interval: Callable[[float], Estimate], low: float, high: float) -> float:
+    """The test that a mean lies between `low` and `high`, given its `interval` at any confidence.
 
-    The p-value is the level at which the interval of `estimators.share` just misses them. Unlike
-    the others, this test is approximate.
+    The p-value is the level at which the interval just misses them; with no interval, it is 1.
     """
     least, most = -30.0, 0.0  # the logarithm of that level lies between these
-    for _ in range(30):
+    for _ in range(16):
         middle = (least + most) / 2
-        found = estimators.share(events, trials, -math.expm1(middle))
+        found = interval(-math.expm1(middle))
         least, most = (least, middle) if found.high < low or found.low > high else (middle, most)
     return math.exp(most)
 
@@ -66,25 +66,3 @@ def distribution_test(times: Ints, slots: Ints, cumulative: Floats) -> tuple[flo
     observed, exact = _binned(times, slots, cumulative)
     distance = float(np.abs(np.cumsum(observed - exact)).max())
     return distance, min(1.0, 2 * math.exp(-2 * len(times) * distance**2))
-
-
-def mean_test(values: Floats, expected: float) -> float:
-    """Test the mean of non-negative counts whose exact spread is not known.
-
-    Student's test, with room for exceptions too rare to have been sampled: the p-value is the a
-    at which the gap equals t(a) se + span log(2 / a) / n.
-    """
-    n = len(values)
-    gap = abs(float(values.mean()) - expected)
-    if n < 2 or gap <= 1e-9 * expected:
-        return 1.0
-    error = float(values.std(ddof=1)) / math.sqrt(n)
-    span = max(float(values.max()), expected, 1.0)
-
-    def slack(log_a: float) -> float:
-        quantile = -float(special.stdtrit(n - 1, math.exp(log_a) / 2))
-        return quantile * error + span * (math.log(2) - log_a) / n - gap
-
-    if slack(0.0) >= 0:
-        return 1.0
-    return 0.0 if slack(-100.0) < 0 else math.exp(optimize.brentq(slack, -100.0, 0.0))

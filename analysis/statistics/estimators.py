@@ -1,13 +1,15 @@
 """Estimates with confidence intervals, from independent units.
 
 A unit is one node where nodes are independent, and one whole replication where they are not.
+The units seen say nothing of one that is too rare to have been met, so each end of an interval
+counts one more unit, as extreme as a unit can be.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from analysis.numerics.arrays import Floats
 
@@ -34,27 +36,75 @@ def binomial(events: float, trials: float, confidence: float = CONFIDENCE) -> Es
     return Estimate(events / trials, float(low), float(high))
 
 
-def share(events: Floats, trials: Floats, confidence: float = CONFIDENCE) -> Estimate:
-    """A chance, from units that each hold several dependent trials.
+def _least_mean(values: Floats, tail: float) -> float:
+    """Gaffke's lower bound on the mean of non-negative `values`.
 
-    The binomial interval at the effective sample size (Korn and Graubard). The spread between
-    units is estimated as if one more unit had failed whole, at the rate seen: a few lone events
-    must not pass for proof that the trials are independent.
+    It is the `tail` quantile of their mean with one 0 more, under uniform Dirichlet weights. That
+    law is taken as the scaled beta law with the same three moments, which is exact where every
+    value is 0 or the largest, and then gives Clopper and Pearson's bound.
     """
-    units, total = len(events), float(trials.sum())
+    size = len(values) + 1
+    mean = float(values.sum()) / size
+    if mean <= 0:
+        return 0.0
+    gaps = values / mean - 1
+    squares = gaps * gaps
+    variance = (float(squares.sum()) + 1) / size / (size + 1)
+    third = 2 * (float(squares @ gaps) - 1) / size / (size + 1) / (size + 2)
+    room = 2 - third / variance**2
+    if room < 1e-7:  # no beta law is so skewed; their limit, the gamma law, errs on the safe side
+        return mean * variance * float(special.gammaincinv(1 / variance, tail))
+    odds = (2 + third / variance) / room
+    shape = (odds / variance - 1) / (1 + odds)
+    return mean * (1 + odds) * float(special.betaincinv(shape, shape * odds, tail))
+
+
+def _least_ratio(sums: Floats, counts: Floats, most: float, tail: float) -> float:
+    """The lowest r at which `sums - r * counts` may have mean 0, if a unit may be (0, `most`)."""
+    spare = most - counts
+    if not spare.any():
+        return _least_mean(sums, tail) / most
+
+    def excess(r: float) -> float:
+        return _least_mean(sums + r * spare, tail) - r * most
+
+    mean = float(sums.sum() / counts.sum())
+    if mean <= 0 or excess(mean) >= 0:
+        return mean
+    return float(optimize.brentq(excess, 0, mean, xtol=1e-12 * mean, rtol=1e-9))
+
+
+def bounded(
+    sums: Floats,
+    counts: Floats,
+    limits: tuple[float, float],
+    most: float = 0.0,
+    confidence: float = CONFIDENCE,
+) -> Estimate:
+    """The mean of values within `limits`, given each unit's sum and count of them.
+
+    A unit holds at most `most` values, which may depend on each other in any way. Where a unit
+    that was seen is past `limits` or `most`, it sets them.
+    """
+    total = float(counts.sum())
     if total == 0:
         return Estimate(math.nan)
-    mean = float(events.sum()) / total
-    if units < 2:
+    mean = float(sums.sum()) / total
+    if len(sums) < 2:
         return Estimate(mean)
-    size = float(units)
-    if 0 < mean < 1 and total > units:
-        residuals = (events - mean * trials) * (units / total)
-        variance = (float(residuals @ residuals) + mean * (1 - mean)) / (units - 1) / units
-        normal = special.ndtri((1 + confidence) / 2)
-        effective = mean * (1 - mean) / variance * (normal / _student(units, confidence)) ** 2
-        size = min(max(effective, size), total)
-    return binomial(mean * size, size, confidence)._replace(mean=mean)
+    if not counts.all():
+        sums, counts = sums[counts > 0], counts[counts > 0]
+    means, tail = sums / counts, (1 - confidence) / 2
+    floor, ceiling = min(limits[0], float(means.min())), max(limits[1], float(means.max()))
+    most = max(most, float(counts.max()))
+    low = floor + _least_ratio(np.maximum(sums - floor * counts, 0), counts, most, tail)
+    high = ceiling - _least_ratio(np.maximum(ceiling * counts - sums, 0), counts, most, tail)
+    return Estimate(mean, min(low, mean), max(high, mean))
+
+
+def share(events: Floats, trials: Floats, confidence: float = CONFIDENCE) -> Estimate:
+    """A chance, from units that each hold several dependent trials, and may fail whole."""
+    return bounded(events, trials, (0.0, 1.0), confidence=confidence)
 
 
 def ratio(sums: Floats, counts: Floats, confidence: float = CONFIDENCE) -> Estimate:
@@ -71,45 +121,37 @@ def ratio(sums: Floats, counts: Floats, confidence: float = CONFIDENCE) -> Estim
     return Estimate(mean, max(mean - half, 0.0), mean + half)
 
 
-def average(
-    values: Floats, limits: tuple[float, float] | None = None, confidence: float = CONFIDENCE
-) -> Estimate:
-    """Student's interval for a mean.
+class Series(NamedTuple):
+    """Each unit's sum and count of values within `limits`, of which `most` can move together."""
 
-    Where nearly all units agree, their spread says little of a rare exception. The interval then
-    makes room for one, anywhere within `limits`, as often as the sample cannot rule out.
+    sums: Floats
+    counts: Floats
+    limits: tuple[float, float]
+    most: float
+
+    def pulls(self) -> tuple[float, Floats, float, float]:
+        """The mean, each unit's pull on it, and the hardest pulls down and up that can occur."""
+        mean, size = float(self.sums.sum() / self.counts.sum()), float(self.counts.mean())
+        down, up = (abs(limit - mean) * self.most / size for limit in self.limits)
+        return mean, (self.sums - mean * self.counts) / size, down, up
+
+
+def paired_difference(a: Series, b: Series) -> Estimate:
+    """The mean of `a` less that of `b`, on the same units.
+
+    An unseen unit may be at its highest in one and its lowest in the other. Where a unit pools
+    independent values, one of those moves it little, and Student's interval is the wider.
     """
-    units, mean = len(values), float(values.mean())
-    if units < 2:
-        return Estimate(mean)
-    half = _student(units, confidence) * float(values.std(ddof=1)) / math.sqrt(units)
-    if limits is None:
-        return Estimate(mean, mean - half, mean + half)
-    low, high = mean - half, mean + half
-    if np.count_nonzero(values != np.median(values)) < 10:
-        unseen = binomial(0, units, confidence).high
-        low, high = low - unseen * (mean - limits[0]), high + unseen * (limits[1] - mean)
-    return Estimate(mean, max(low, limits[0]), min(high, limits[1]))
-
-
-def paired_difference(a: Floats, b: Floats, chances: bool = False) -> Estimate:
-    """The ratio of `a` less that of `b`, each (2, units) of sums and counts on the same units.
-
-    For `chances`, pairs that nearly always differ alike are not taken as proof that all do.
-    """
-    a_sum, a_count = a.sum(axis=1)
-    b_sum, b_count = b.sum(axis=1)
-    units = a.shape[1]
-    if not (a_count and b_count):
+    if not (a.counts.any() and b.counts.any()):
         return Estimate(math.nan)
-    gap = float(a_sum / a_count - b_sum / b_count)
-    if min(np.count_nonzero(a[1]), np.count_nonzero(b[1])) < 2:
+    (a_mean, a_pulls, a_down, a_up), (b_mean, b_pulls, b_down, b_up) = a.pulls(), b.pulls()
+    gap, pulls = a_mean - b_mean, a_pulls - b_pulls
+    floor, ceiling = a.limits[0] - b.limits[1], a.limits[1] - b.limits[0]
+    if floor == ceiling:
+        return Estimate(gap, gap, gap)
+    if (units := len(pulls)) < 2:
         return Estimate(gap)
-    errors = (a[0] - a_sum / a_count * a[1]) / a_count - (b[0] - b_sum / b_count * b[1]) / b_count
-    half = _student(units, CONFIDENCE) * math.sqrt(errors @ errors * units / (units - 1))
-    if not chances:
-        return Estimate(gap, gap - half, gap + half)
-    each = a[0] / np.maximum(a[1], 1) - b[0] / np.maximum(b[1], 1)
-    if np.count_nonzero(each != np.median(each)) < 10:
-        half += binomial(0, units).high
-    return Estimate(gap, max(gap - half, -1.0), min(gap + half, 1.0))
+    _, low, high = bounded(pulls, np.ones(units), (-a_down - b_up, a_up + b_down))
+    half = _student(units, CONFIDENCE) * float(pulls.std(ddof=1)) / math.sqrt(units)
+    low, high = max(gap + min(low, -half), floor), min(gap + max(high, half), ceiling)
+    return Estimate(gap, min(low, gap), max(high, gap))

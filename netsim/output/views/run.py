@@ -32,6 +32,8 @@ def _rows(estimates: Mapping[str, Interval], energy_unit: str = "") -> list[list
 def _chance(estimate: Interval) -> str:
     if estimate["low"] is None or estimate["high"] is None:
         return "no interval"
+    if estimate["low"] == estimate["high"]:
+        return "nothing in that is random"
     if estimate["mean"] == 0:
         return f"the chance is below {words.percent(estimate['high'])}"
     low = estimate["low"] if estimate["low"] > 1e-5 * estimate["high"] else 0

@@ -11,10 +11,11 @@ from netsim.engines.simulation import Sample
 from netsim.model.network.traffic import longest_latency
 from netsim.results.result import NodeName, interval, records
 from netsim.results.run import Network, Relay, Traffic
-from netsim.studies.measures.nodes import members
-from netsim.studies.measures.quantities import Tally, event_tallies
+from netsim.studies.measures import reach
+from netsim.studies.measures.nodes import certain, members
+from netsim.studies.measures.quantities import event_tallies
+from netsim.studies.measures.tally import Tally
 
-DROPS = ("queue", "energy", "dead", "no_route", "link", "collision")
 DRAINS = {
     "energy_sent": "sending",
     "energy_received": "receiving",
@@ -47,12 +48,19 @@ def milestones(sample: Sample) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def lifetime_tallies(table: pd.DataFrame, slots: int) -> dict[str, Tally]:
+def _of_everyone(sample: Sample, found: dict[str, Tally]) -> dict[str, Tally]:
+    fixed = all(certain(sample.scenario, name) for name in members(sample.scenario))
+    return {name: tally._replace(certain=fixed) for name, tally in found.items()}
+
+
+def lifetime_tallies(sample: Sample, table: pd.DataFrame) -> dict[str, Tally]:
+    """`table` holds the sample's `milestones`."""
     found: dict[str, Tally] = {}
     for column in table.columns[1:]:
         times = table[column].to_numpy(dtype=np.int64, na_value=-1)[:, None]
-        found |= event_tallies(column.removeprefix("slots_to_"), times, slots)
-    return found
+        latest = reach.latest(sample, members(sample.scenario), times)
+        found |= event_tallies(column.removeprefix("slots_to_"), times, latest)
+    return _of_everyone(sample, found)
 
 
 def traffic_tallies(sample: Sample) -> dict[str, Tally]:
@@ -62,37 +70,28 @@ def traffic_tallies(sample: Sample) -> dict[str, Tally]:
         return sample.grid(column).sum(axis=1)
 
     created, delivered = total("packets_created"), total("packets_delivered")
-    counts = [
-        "packets_created",
-        "packets_delivered",
-        *(f"dropped_{d}" for d in DROPS),
-        "packets_queued",
-    ]
-    network, links = sample.scenario.settings.network, sample.scenario.links
-    assert network is not None and links is not None
-    most = dict.fromkeys(counts, float(created.max()))
-    most["dropped_link"] *= bool((links.delivery < 1).any())
-    most["dropped_collision"] *= network.access.kind == "aloha"
-    room = sum(group.count * group.spec.load.queue for group in sample.scenario.groups.values())
-    most["packets_queued"] = min(room, created.max())
-    return {
+    latency, most = total("latency_slots"), reach.traffic(sample)
+    found = {
         "delivery_ratio": Tally("chance", delivered, created),
         "data_yield": Tally("chance", delivered, created + total("packets_missed")),
-        "mean_latency_slots": Tally("ratio", total("latency_slots"), delivered),
+        "mean_latency_slots": Tally(
+            "time", latency, delivered, (1, reach.latency(sample, latency, delivered))
+        ),
     } | {
-        name: Tally("average", total(name), np.ones(len(created)), (0, most[name]))
-        for name in counts
+        name: Tally("average", total(name), np.ones(len(created)), (0, ceiling))
+        for name, ceiling in most.items()
     }
+    return _of_everyone(sample, found)
 
 
-def network_summary(sample: Sample, places: pd.DataFrame) -> Network:
+def network_summary(sample: Sample, tallies: dict[str, Tally], places: pd.DataFrame) -> Network:
     counted = np.cumsum(sample.latency)
     bins = np.searchsorted(counted, np.array(PERCENTILES) / 100 * counted[-1])
     relays = places.query("packets_relayed > 0 and not sink").nlargest(
         BOTTLENECKS, "packets_relayed"
     )
     links = sample.scenario.links
-    traffic = {name: interval(t.estimate()) for name, t in traffic_tallies(sample).items()}
+    traffic = {name: interval(t.estimate()) for name, t in tallies.items()}
     return Network(
         links=len(links.neighbours) // 2 if links else 0,
         max_hops=places["hops"].max(),
@@ -128,6 +127,12 @@ def by_node(sample: Sample) -> pd.DataFrame:
     table["p_empty_high"] = np.where(
         deaths < n, special.betaincinv(deaths + 1, (n - deaths).clip(1), 0.975), 1
     )
+    fixed = np.repeat(
+        [certain(sample.scenario, name) for name in sample.scenario.groups],
+        [g.count for g in groups],
+    )
+    for end in ("p_empty_low", "p_empty_high"):
+        table[end] = np.where(fixed, deaths / n, table[end])
     table["mean_slots_to_empty"] = np.maximum(times, 0).sum(axis=0) / np.where(
         deaths, deaths, np.nan
     )

@@ -1,4 +1,4 @@
-"""Which nodes a name or a group stands for."""
+"""Which nodes a name or a group stands for, and how chance ties them together."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,10 @@ import numpy as np
 from analysis.numerics.arrays import Ints
 from netsim.engines.collector import node_labels
 from netsim.errors import InputError, suggest
+from netsim.model.node.spec import PERIODIC, RANDOM_OFFSET
 from netsim.scenario.scenario import Scenario
+
+_LEARNERS_THAT_DRAW_NOTHING = ("bayes", "bayes-adaptive")
 
 
 def find_nodes(scenario: Scenario, names: Sequence[str], setting: str) -> list[int]:
@@ -35,9 +38,53 @@ def members(scenario: Scenario) -> dict[str, Ints]:
     return found
 
 
+def is_random(scenario: Scenario, name: str) -> bool:
+    """Whether a source can take more than one course."""
+    source = scenario.sources[name]
+    if name in scenario.own_sources:
+        return True
+    if source.transitions is None or source.start is None:
+        return len(source.offsets) > 1 and len(source.good) > 1
+    moves, reached = source.transitions > 0, source.start > 0
+    for _ in source.good:
+        reached = reached | moves[:, reached].any(axis=(0, 1))
+    if len(set(zip(source.good[reached], source.power[reached], strict=True))) == 1:
+        return False
+    return bool(np.count_nonzero(source.start) > 1 or (moves[:, reached].sum(axis=2) > 1).any())
+
+
+def _coupled(scenario: Scenario) -> bool:
+    return bool(scenario.links) or scenario.settings.run.stop != "end"
+
+
 def independent(scenario: Scenario, name: str) -> bool:
     """Whether the nodes of a group are independent of each other."""
-    sources = scenario.groups[name].settings.source
-    if scenario.links or scenario.settings.run.stop != "end":
+    return not _coupled(scenario) and not any(
+        scenario.sources[source].shared and is_random(scenario, source)
+        for source in scenario.groups[name].settings.source
+    )
+
+
+def _draws(scenario: Scenario, name: str) -> bool:
+    """Whether a group's own sources, load or policy are random."""
+    settings, load = scenario.groups[name].settings, scenario.groups[name].spec.load
+    policy = settings.policy
+    return (
+        name in scenario.own_policies
+        or bool(type(policy).learner and policy.kind not in _LEARNERS_THAT_DRAW_NOTHING)
+        or (load.kind == PERIODIC and load.offset == RANDOM_OFFSET and load.period > 1)
+        or 0 < getattr(settings.load, "rate", 0) < 1
+        or any(is_random(scenario, source) for source in settings.source)
+    )
+
+
+def certain(scenario: Scenario, name: str) -> bool:
+    """Whether every replication is the same for a group. This is read from the scenario alone."""
+    if _draws(scenario, name) and not scenario.links:
         return False
-    return not any(scenario.sources[source].shared for source in sources)
+    if (network := scenario.settings.network) and scenario.links:
+        lossy = ((scenario.links.delivery > 0) & (scenario.links.delivery < 1)).any()
+        backs_off = network.retries and getattr(network.access, "max_backoff", 0)
+        if lossy or backs_off or getattr(network.access, "send_chance", 1) < 1:
+            return False
+    return not (_coupled(scenario) and any(_draws(scenario, each) for each in members(scenario)))

@@ -18,6 +18,7 @@ from netsim.studies.measures import deployment
 from netsim.studies.measures.curves import CURVE_POINTS, share_by
 from netsim.studies.measures.nodes import find_nodes, members
 from netsim.studies.measures.quantities import EVENTS, group_estimates
+from netsim.studies.measures.tally import missing_intervals
 from netsim.studies.notes import name_nodes, policy_notes
 
 
@@ -52,14 +53,17 @@ def run(
     tables = {"nodes": sample.nodes, "levels": sample.levels, "distribution": _distribution(sample)}
     if scenario.node_count > 1:
         tables["replications"] = deployment.milestones(sample)
-        lifetime = deployment.lifetime_tallies(tables["replications"], scenario.slots)
+        lifetime = deployment.lifetime_tallies(sample, tables["replications"])
         summary["lifetime"] = {name: interval(tally.estimate()) for name, tally in lifetime.items()}
+        notes += missing_intervals("the whole deployment", lifetime)
     if any(group.places for group in scenario.groups.values()):
         tables["by_node"] = deployment.by_node(sample)
         summary["transmitters"] = {name: at.tolist() for name, at in scenario.transmitters.items()}
         notes += _starved(tables["by_node"])
     if scenario.links:
-        summary["network"] = deployment.network_summary(sample, tables["by_node"])
+        traffic = deployment.traffic_tallies(sample)
+        summary["network"] = deployment.network_summary(sample, traffic, tables["by_node"])
+        notes += missing_intervals("the network", traffic)
         if alone := [each["node"] for each in summary["network"]["no_route"]]:
             notes.append(f"No route to a sink from {name_nodes(alone)}: see dropped_no_route.")
     if scenario.settings.run.stop != "end":

@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.numerics.arrays import Floats
 from analysis.statistics import estimators
-from analysis.statistics.estimators import Estimate
+from analysis.statistics.estimators import Estimate, Series
 from netsim import limits
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.errors import InputError, suggest
@@ -20,8 +20,9 @@ from netsim.studies.exact import solver
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.exact.study import for_group
 from netsim.studies.measures import deployment
-from netsim.studies.measures.nodes import independent, members
-from netsim.studies.measures.quantities import Tally, tallies
+from netsim.studies.measures.nodes import members
+from netsim.studies.measures.quantities import tallies
+from netsim.studies.measures.tally import Tally
 from netsim.studies.notes import policy_notes
 
 EXACT_SHARE = 20  # a point's chains get this fraction of the usual limits, as there are many points
@@ -46,55 +47,61 @@ class Precision(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
-    """`units[i]` is (2, replications): the sums and counts behind `rows[i]`."""
+    """`units[i]` is (2, replications): the sums and counts behind `rows[i]`.
+
+    `reach[i]` holds their limits, and how many of them can move together.
+    """
 
     rows: list[dict[str, Any]]
     units: Floats
+    reach: Floats
     notes: list[str]
 
     def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
-        np.savez_compressed(
-            buffer, units=self.units, text=np.array(json.dumps([self.rows, self.notes]))
-        )
+        text = np.array(json.dumps([self.rows, self.notes]))
+        np.savez_compressed(buffer, units=self.units, reach=self.reach, text=text)
         return buffer.getvalue()
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Point":
         with np.load(io.BytesIO(content)) as arrays:
             rows, notes = json.loads(str(arrays["text"]))
-            return cls(rows, arrays["units"], notes)
+            return cls(rows, arrays["units"], arrays["reach"], notes)
+
+    def _series(self, at: int, replications: int) -> Series:
+        (sums, counts), (floor, ceiling, most) = self.units[at, :, :replications], self.reach[at]
+        return Series(sums, counts, (floor, ceiling), most)
 
     def minus(self, other: "Point") -> dict[tuple[str, str], Estimate]:
         """The paired differences, over the replications that both have."""
         theirs = {(row["group"], row["quantity"]): at for at, row in enumerate(other.rows)}
         shared = min(self.units.shape[-1], other.units.shape[-1])
         found = {}
-        for row, units in zip(self.rows, self.units, strict=True):
-            if (key := (row["group"], row["quantity"])) in theirs:
-                pair = (units[:, :shared], other.units[theirs[key], :, :shared])
-                found[key] = estimators.paired_difference(*pair, chances=row["chance"])
+        for at, row in enumerate(self.rows):
+            if (to := theirs.get(key := (row["group"], row["quantity"]))) is not None:
+                gap = estimators.paired_difference(
+                    self._series(at, shared), other._series(to, shared)
+                )
+                unknown = math.isnan(row["low"] + other.rows[to]["low"])
+                found[key] = Estimate(gap.mean) if unknown else gap
         return found
 
 
-def _measures(sample: Sample) -> dict[tuple[str, str], tuple[Estimate, Tally]]:
+def _measures(sample: Sample) -> dict[tuple[str, str], Tally]:
     scenario = sample.scenario
-    found: dict[tuple[str, str], tuple[Estimate, Tally]] = {}
-    for group, nodes in members(scenario).items():
-        apart = independent(scenario, group) and len(nodes) > 1
-        found |= {
-            (group, name): (t.estimate(apart), t.by_replication())
-            for name, t in tallies(sample, group, nodes).items()
-        }
+    found = {
+        (group, name): tally
+        for group, nodes in members(scenario).items()
+        for name, tally in tallies(sample, group, nodes).items()
+    }
     whole = (
-        deployment.lifetime_tallies(deployment.milestones(sample), scenario.slots)
+        deployment.lifetime_tallies(sample, deployment.milestones(sample))
         if scenario.node_count > 1
         else {}
     )
     whole |= deployment.traffic_tallies(sample) if scenario.links else {}
-    return found | {
-        (EVERYONE, name): (t.estimate(), t.by_replication()) for name, t in whole.items()
-    }
+    return found | {(EVERYONE, name): tally for name, tally in whole.items()}
 
 
 def check_quantity(scenario: Scenario, quantity: str) -> None:
@@ -113,9 +120,9 @@ def evaluate(scenario: Scenario, how: Execution, precision: Precision | None) ->
             break
         most = min(precision.most_replications, limits.ROWS // scenario.node_count)
         gaps = [
-            precision.shortfall(e)
-            for (_, name), (e, _) in measures.items()
-            if name == precision.quantity
+            precision.shortfall(tally.estimate())
+            for (_, name), tally in measures.items()
+            if name == precision.quantity and not tally.certain
         ]
         if max(gaps, default=0) <= 1:
             break
@@ -123,19 +130,26 @@ def evaluate(scenario: Scenario, how: Execution, precision: Precision | None) ->
             notes.append(f"Some points did not reach the precision in {count:,} replications.")
             break
         count = min(math.ceil(count * min(max(1.15 * min(max(gaps), 9) ** 2, 1.5), 16)), most)
+    if needed := max(tally.replications_needed() for tally in measures.values()):
+        # A power of ten, so that many points share a note.
+        notes.append(
+            "At some points a mean has too few independent events for an interval. "
+            f"Up to {10 ** math.ceil(math.log10(needed)):,} replications are needed there."
+        )
     exact = _exact_values(scenario)
     rows = [
-        {"group": group, "quantity": name, **{k: float(v) for k, v in estimate._asdict().items()}}
+        {"group": group, "quantity": name}
+        | {k: float(v) for k, v in tally.estimate()._asdict().items()}
         | {
             "exact": exact.get((group, name), math.nan),
             "replications": count,
             "chance": tally.kind == "chance",
         }
-        for (group, name), (estimate, tally) in measures.items()
+        for (group, name), tally in measures.items()
     ]
-    return Point(
-        rows, np.array([(tally.sums, tally.counts) for _, tally in measures.values()]), notes
-    )
+    series = [tally.by_replication() for tally in measures.values()]
+    units = np.array([(each.sums, each.counts) for each in series])
+    return Point(rows, units, np.array([(*each.limits, each.most) for each in series]), notes)
 
 
 def _exact_values(scenario: Scenario) -> dict[tuple[str, str], float]:

@@ -15,7 +15,8 @@ from netsim.model.randomness import generator, named_key
 from netsim.studies.exact.devices import Kin
 from netsim.studies.exact.solver import Answer
 from netsim.studies.measures.nodes import independent
-from netsim.studies.measures.quantities import EVENTS
+from netsim.studies.measures.quantities import EVENTS, tallies
+from netsim.studies.measures.tally import Tally
 
 ENOUGH = 30  # events; with fewer, agreement would say little (the interval is wider than ±40 %)
 
@@ -50,38 +51,45 @@ class Check:
         return self
 
 
-def independent_values(sample: Sample, group: str, nodes: Ints, column: str) -> Any:
-    """Independent samples of a column: every node's, or else one node's from each replication."""
-    grid = sample.grid(column, nodes)
+def _independent(sample: Sample, group: str, grid: Any) -> Any:
     if independent(sample.scenario, group):
         return grid.ravel()
     chosen = generator(named_key(sample.scenario.seed, "sample")).integers(
-        len(nodes), size=len(grid)
+        grid.shape[1], size=len(grid)
     )
     return grid[np.arange(len(grid)), chosen]
+
+
+def independent_values(sample: Sample, group: str, nodes: Ints, column: str) -> Any:
+    """Independent samples of a column: every node's, or else one node's from each replication."""
+    return _independent(sample, group, sample.grid(column, nodes))
+
+
+def independent_tally(sample: Sample, group: str, tally: Tally) -> Tally:
+    """The part of a tally that `independent_values` picks."""
+    sums, counts = (_independent(sample, group, grid) for grid in (tally.sums, tally.counts))
+    return tally._replace(sums=sums, counts=counts, apart=True)
 
 
 def compare(sample: Sample, kin: Kin, answer: Answer) -> list[Check]:
     """Test all that `answer` proves about these nodes."""
     checks = []
+    found = {
+        quantity: independent_tally(sample, kin.group, tally)
+        for quantity, tally in tallies(sample, kin.group, kin.nodes).items()
+    }
     for event in EVENTS:
-        times = independent_values(sample, kin.group, kin.nodes, f"slots_to_{event}")
-        checks += _event_checks(kin, answer, event, times, sample.replications)
+        checks += _event_checks(kin, answer, event, found, sample.replications)
     if answer.precision != "exact":
         return checks
-    means = {}
-    if kin.device.load:
-        means["packets_sent"] = independent_values(sample, kin.group, kin.nodes, "packets_sent")
-    if kin.device.restart_level:
-        down = independent_values(sample, kin.group, kin.nodes, "slots_down")
-        means["availability"] = 1 - down / sample.scenario.slots
-    for quantity, values in means.items():
-        check = Check(
-            kin.group, kin.node, quantity, exact=answer.values[quantity], samples=len(values)
-        )
-        check.p_value = agreement.mean_test(values, check.exact)
-        need_enough(check, len(values), sample.replications)
-        checks.append(check.show(estimators.average(values.astype(float))))
+    means = {"packets_sent": kin.device.load, "availability": kin.device.restart_level}
+    for quantity in filter(means.get, means):
+        tally, exact = found[quantity], answer.values[quantity]
+        check = Check(kin.group, kin.node, quantity, exact=exact, samples=len(tally.sums))
+        slack = 1e-9 * max(exact, 1)
+        check.p_value = agreement.interval_test(tally.estimate, exact - slack, exact + slack)
+        need_enough(check, check.samples, sample.replications)
+        checks.append(check.show(tally.estimate()))
     return checks
 
 
@@ -93,13 +101,11 @@ def need_enough(check: Check, events: float, replications: int) -> None:
 
 
 def _event_checks(
-    kin: Kin, answer: Answer, event: str, times: Ints, replications: int
+    kin: Kin, answer: Answer, event: str, found: dict[str, Tally], replications: int
 ) -> list[Check]:
-    quantity, n = f"p_{event}", len(times)
-    happened = times[times >= 0]
-    chance = Check(kin.group, kin.node, quantity, samples=n).show(
-        estimators.binomial(len(happened), n)
-    )
+    quantity, name = f"p_{event}", f"mean_slots_to_{event}"
+    n, happened = len(found[name].sums), found[name].sums[found[name].counts]
+    chance = Check(kin.group, kin.node, quantity, samples=n).show(found[quantity].estimate())
     if answer.precision != "exact":
         if quantity not in answer.bounds:
             return []
@@ -121,11 +127,10 @@ def _event_checks(
         return [chance]
     assert answer.distribution is not None
     law = (answer.distribution["slot"].to_numpy(), answer.distribution[quantity].to_numpy())
-    name = f"mean_slots_to_{event}"
     mean = Check(kin.group, kin.node, name, exact=answer.values[name], samples=len(happened))
     shape = Check(kin.group, kin.node, f"distribution_to_{event}", exact=0.0, samples=len(happened))
     if len(happened):
-        mean.show(estimators.ratio(happened.astype(float), np.ones(len(happened))))
+        mean.show(found[name].estimate())
         mean.p_value = agreement.mean_time_test(happened, *law)
         shape.simulated, shape.p_value = agreement.distribution_test(happened, *law)
     for check in (chance, mean, shape):

@@ -4,17 +4,16 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from analysis.statistics import agreement, estimators
+from analysis.statistics import agreement
 from netsim.engines.simulation import Sample
 from netsim.errors import suggest
 from netsim.readers.tables.table import Table, simplify
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.solver import Answer
-from netsim.studies.measures.nodes import independent, members
+from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import EVENTS, tallies
-from netsim.studies.validate.checks import ENOUGH, Check, independent_values, need_enough
+from netsim.studies.measures.tally import Tally
+from netsim.studies.validate.checks import Check, independent_tally, need_enough
 
 _AT_THE_END = [f"{q}_{e}" for e in EVENTS for q in ("p", "mean_slots_to", "sd_slots_to")]
 _AT_THE_END += ["packets_sent", "availability"]
@@ -89,52 +88,32 @@ def check_expectation(sample: Sample, wanted: Expectation, answer: Answer | None
         elif high - low > 2 * tolerance:  # lying between loose bounds confirms nothing
             check.verdict = "inconclusive"
         checks.append(check)
-    nodes = members(sample.scenario)[group]
-    if quantity in tallies(sample, group, nodes):
-        checks.append(_against_simulation(sample, wanted, nodes))
+    if tally := tallies(sample, group, members(sample.scenario)[group]).get(quantity):
+        checks.append(_against_simulation(sample, wanted, tally))
     return checks or [
         Check(group, "", quantity, "your value", expected=value, verdict="inconclusive")
     ]
 
 
-def _against_simulation(sample: Sample, wanted: Expectation, nodes: np.ndarray) -> Check:
-    check = Check(wanted.group, "", wanted.quantity, "your value, simulated", expected=wanted.value)
-    test = _test_chance if wanted.quantity.startswith("p_") else _test_mean
-    test(check, sample, wanted, nodes)
-    return check
-
-
-def _test_chance(check: Check, sample: Sample, wanted: Expectation, nodes: np.ndarray) -> None:
-    """On every node, so that the estimate is the one that `netsim run` gives."""
+def _against_simulation(sample: Sample, wanted: Expectation, tally: Tally) -> Check:
+    """By the interval of `netsim run`, so a value is not refused for want of a rare replication."""
     group, quantity, value, tolerance = wanted
-    low, high = max(value - tolerance, 0), min(value + tolerance, 1)
-    tally = tallies(sample, group, nodes)[quantity]
-    apart = independent(sample.scenario, group) or len(nodes) == 1
-    check.show(tally.estimate(apart))
-    if apart:
-        check.samples = tally.sums.size
-        check.p_value = agreement.chance_test(int(tally.sums.sum()), check.samples, low, high)
-    else:
-        check.samples, units = sample.replications, tally.by_replication()
-        check.p_value = agreement.share_test(units.sums, units.counts, low, high)
-    if value > 0:
-        need_enough(check, check.samples * value, sample.replications)
-
-
-def _test_mean(check: Check, sample: Sample, wanted: Expectation, nodes: np.ndarray) -> None:
-    group, quantity, value, tolerance = wanted
-    if quantity.startswith("mean_"):
-        times = independent_values(sample, group, nodes, quantity.removeprefix("mean_"))
-        values = times[times >= 0]
-    else:
-        each = tallies(sample, group, nodes)[quantity].sums
-        values = each.ravel() if independent(sample.scenario, group) else each.mean(axis=1)
-    check.samples = len(values)
-    if len(values) == 0:
+    low, high = value - tolerance, value + tolerance
+    if tally.kind == "time":
+        tally = independent_tally(sample, group, tally)
+    check = Check(group, "", quantity, "your value, simulated", expected=value)
+    check.show(tally.estimate())
+    alone = tally.apart or tally.sums.size == sample.replications
+    check.samples = int(tally.counts.sum()) if alone else sample.replications
+    if not check.samples:
         check.verdict = "inconclusive"
-        return
-    check.show(estimators.average(values.astype(float)))
-    need_enough(check, len(values), sample.replications)
-    if len(values) >= ENOUGH:
-        nearest = min(max(check.simulated, value - tolerance), value + tolerance)
-        check.p_value = agreement.mean_test(values, nearest)
+        return check
+    if tally.kind == "chance" and alone and not tally.certain:
+        events = int(tally.sums.sum())
+        check.p_value = agreement.chance_test(events, check.samples, max(low, 0), min(high, 1))
+    else:
+        check.p_value = agreement.interval_test(tally.estimate, low, high)
+    rate = value if tally.kind == "chance" else 1
+    if rate > 0 and not tally.certain:
+        need_enough(check, check.samples * rate, sample.replications)
+    return check

@@ -114,7 +114,9 @@ def test_a_survivor_is_censored():
     result = one(tv=ALWAYS_ON)
     assert result.nodes.slots_to_empty.isna().all()
     assert result.summary["groups"]["sensors"]["mean_slots_to_empty"]["mean"] is None
-    assert result.groups.high["sensors", "p_empty"] == pytest.approx(1 - 0.025 ** (1 / 20))
+    assert result.groups.high["sensors", "p_empty"] == 0
+    lucky = one(tv=ALWAYS_ON | {"p": 1e-9})
+    assert lucky.groups.high["sensors", "p_empty"] == pytest.approx(1 - 0.025 ** (1 / 20))
 
 
 def test_nodes_on_one_source_are_one_sample():

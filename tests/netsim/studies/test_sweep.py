@@ -65,7 +65,7 @@ def test_paired_intervals_cover():
     for gap in (0.002, 0.2):
         found = [
             estimators.paired_difference(
-                np.array([d < 0.3 + gap, ones]), np.array([d < 0.3, ones]), True
+                *(estimators.Series(1.0 * (d < p), ones, (0, 1), 1) for p in (0.3 + gap, 0.3))
             )
             for d in draws
         ]

@@ -1,0 +1,163 @@
+"""How far one replication can go: what an interval must allow for in one that was not seen."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from analysis.numerics.arrays import Ints
+from netsim.engines.simulation import Sample
+from netsim.model.node.harvester import FIXED_GAIN, rectify
+from netsim.model.node.spec import NO_RESERVE, PERIODIC, RANDOM_OFFSET
+from netsim.scenario.scenario import Scenario
+from netsim.studies.measures.nodes import is_random, members
+
+NEGLIGIBLE = 1e-12  # the chance that random loads make more, or fewer, packets than is allowed for
+
+
+def _best_slot(scenario: Scenario, name: str) -> float:
+    """The most quanta that a node of the group can collect in a slot."""
+    group = scenario.groups[name]
+    harvester = group.spec.harvester
+    if harvester.rectifier == FIXED_GAIN:
+        return harvester.gain
+    peaks = [scenario.sources[source].power.max() for source in group.settings.source]
+    power = float((group.coupling @ np.array(peaks)).max())
+    return float(rectify(harvester, group.curve, power) * harvester.quanta_per_watt)
+
+
+def _due(scenario: Scenario, name: str, nodes: int) -> tuple[float, float]:
+    """The fewest and the most packets that fall due at a node, on average over `nodes`."""
+    group, slots = scenario.groups[name], scenario.slots
+    load = group.spec.load
+    if load.kind == PERIODIC:
+        if load.offset == RANDOM_OFFSET:
+            return slots // load.period, -(-slots // load.period)
+        count = (slots + (load.period - load.offset) % load.period) // load.period
+        return count, count
+    rate, tries = getattr(group.settings.load, "rate", 0), slots * nodes
+    if rate in (0, 1):
+        return rate * slots, rate * slots
+    # Bernstein's inequality
+    log = -math.log(NEGLIGIBLE)
+    gap = log / 3 + math.sqrt(log**2 / 9 + 2 * log * tries * rate * (1 - rate))
+    return max(tries * rate - gap, 0) / nodes, min(tries * rate + gap, tries) / nodes
+
+
+def _all_due(scenario: Scenario) -> float:
+    return sum(len(n) * _due(scenario, name, len(n))[1] for name, n in members(scenario).items())
+
+
+def packets_sent(scenario: Scenario, name: str, nodes: int) -> tuple[float, float]:
+    """By the packets due and the energy to be had, on average over `nodes`."""
+    spec, slots = scenario.groups[name].spec, scenario.slots
+    fewest, most = _due(scenario, name, nodes)
+    cost = spec.radio.send_cost
+    if network := scenario.settings.network:
+        # Routes have no loops, so a packet passes a node once.
+        most = most if _one_hop(scenario) else _all_due(scenario)
+        most, cost = most * (1 + network.retries), min(cost, spec.radio.forward_cost)
+    drain = slots * (spec.harvester.cost + spec.store.leak) + _due(scenario, name, 1)[1] * cost
+    may_stop = network or spec.store.stop_when_full or scenario.settings.run.stop != "end"
+    if may_stop or spec.store.initial <= drain + max(spec.load.reserve, 0):
+        fewest = 0
+    energy = spec.store.initial + slots * _best_slot(scenario, name)
+    return fewest, min(most, slots, energy // cost if cost else slots)
+
+
+def _one_hop(scenario: Scenario) -> bool:
+    """Whether every link ends at a sink, so that no node can ever relay."""
+    links = scenario.links
+    assert links is not None
+    return bool((np.repeat(links.sink, np.diff(links.starts)) | links.sink[links.neighbours]).all())
+
+
+def outages(sample: Sample, name: str, nodes: Any) -> float:
+    """A node's outages: as many as any had, or one burst of them, if the run has time for that.
+
+    The chance of falling through an amount of energy is about exponential in it. So a node that
+    falls through a whole battery once in n fillings, too rarely to be seen, falls again from its
+    restart level with chance n^(-level / capacity). A burst is geometric, and weighted by its size.
+    """
+    store, slots = sample.scenario.groups[name].spec.store, sample.scenario.slots
+    if not store.restart_level:
+        return 1.0
+    seen, gain = sample.grid("outages", nodes), _best_slot(sample.scenario, name)
+    fillings = max(len(seen) * slots * gain / store.capacity, 2)
+    again = fillings ** (-store.restart_level / store.capacity)
+    possible = 1 + slots * gain // (store.restart_level + gain)
+    return max(float(seen.max()), min((1 + again) / (1 - again), possible))
+
+
+def reward(scenario: Scenario, name: str) -> tuple[float, float]:
+    spec = scenario.groups[name].spec
+    discount, slots = spec.reward.discount, min(spec.reward.slots, scenario.slots)
+    weight = (1 - discount**slots) / (1 - discount) * float(scenario.scale.quantum)
+    return -spec.harvester.cost * weight, _best_slot(scenario, name) * weight
+
+
+def _longest_spell(scenario: Scenario, name: str) -> float:
+    """The mean stay of a source in its slowest state."""
+    source = scenario.sources[name]
+    if name in scenario.own_sources:
+        return math.inf
+    if source.transitions is None:
+        return float(np.diff(source.ends, prepend=0).max())
+    leaving = 1 - float(np.diagonal(source.transitions, axis1=1, axis2=2).max())
+    return 1 / leaving if leaving > 0 else math.inf
+
+
+def latest(sample: Sample, groups: Iterable[str], waits: Ints) -> float:
+    """The latest slot of an event, given how long each node waited for it (-1: to the end).
+
+    That is the end of the run, unless every wait was over long before it.
+    """
+    scenario = sample.scenario
+    longest = sample.slots_run.max() if (waits < 0).any() else waits.max()
+    heard = {source for name in groups for source in scenario.groups[name].settings.source}
+    spells = [_longest_spell(scenario, source) for source in heard if is_random(scenario, source)]
+    return min(2.0 * float(longest) + max(spells, default=0), scenario.slots)
+
+
+def _queue_room(scenario: Scenario) -> int:
+    return sum(len(n) * scenario.groups[g].spec.load.queue for g, n in members(scenario).items())
+
+
+def latency(sample: Sample, sums: Ints, delivered: Ints) -> float:
+    """A replication's mean latency.
+
+    Under a reserve, packets can sit out an outage, and at worst every queue is always full.
+    """
+    scenario = sample.scenario
+    most = 2 * float((sums / np.maximum(delivered, 1)).max())
+    if any(scenario.groups[name].spec.load.reserve != NO_RESERVE for name in members(scenario)):
+        most = max(most, _queue_room(scenario) * scenario.slots / max(int(delivered.max()), 1))
+    return min(most, scenario.slots)
+
+
+def traffic(sample: Sample) -> dict[str, float]:
+    """The most of each of a network's counts."""
+    scenario = sample.scenario
+    network, links, groups = scenario.settings.network, scenario.links, members(scenario)
+    assert network is not None and links is not None
+    due, room = _all_due(scenario), _queue_room(scenario)
+    deaths = sum(len(nodes) * outages(sample, name, nodes) for name, nodes in groups.items())
+    waits = any(scenario.groups[name].spec.load.reserve != NO_RESERVE for name in groups)
+    direct, aloha = _one_hop(scenario), network.access.kind == "aloha"
+    most = {
+        "packets_created": due,
+        "packets_delivered": due,
+        "dropped_queue": due * bool(waits or aloha or network.retries or not direct),
+        "dropped_energy": deaths,
+        "dropped_dead": deaths * (room / sum(map(len, groups.values())) + 1),
+        "dropped_no_route": due * (not direct),
+        # Links and collisions take packets one by one.
+        "dropped_link": float((links.delivery < 1).any()),
+        "dropped_collision": float(aloha),
+        "packets_queued": room,
+    }
+    return {
+        name: max(min(count, due), float(sample.grid(name).sum(axis=1).max()))
+        for name, count in most.items()
+    }
