@@ -66,7 +66,7 @@ GRID: list[tuple[str, int, tuple[str, ...], dict[str, Any]]] = [
     ("Shared source, common deaths", 300, NODE, case(OFTEN, count=4)),
     ("Shared source, rare outage", 100, NODE, case(SELDOM, count=50)),
     ("Shared source, rare outage", 2000, NODE, case(SELDOM, count=3)),
-    ("The same, lifetime", 100, LIFETIME, case(SELDOM, count=50)),
+    ("Lifetime, rare outage", 100, LIFETIME, case(SELDOM, count=50)),
     ("Until the first death", 100, NODE, case(OFTEN | OWN, {"stop": "first-death"}, count=4)),
     ("Restarts, common", 100, RESTARTING, restarting(15, 30)),
     ("Restarts, rare", 100, RESTARTING, restarting(45, 90)),
@@ -122,7 +122,9 @@ def cell(estimates: Any, truth: float) -> tuple[str, bool]:
     if given.sum() < JUDGED:
         return "none", (given & ~held).mean() <= 1 - LEAST
     spread = np.ptp(np.quantile(mean[given], [0.025, 0.975]))
-    text = f"{100 * held[given].mean():.1f} %, {np.median((high - low)[given]) / spread:.1f} ×"
+    text = f"{100 * held[given].mean():.1f} %"
+    if spread:
+        text += f", {np.median((high - low)[given]) / spread:.1f} ×"
     if not given.all():
         text += f"; none in {np.ceil(100 * (~given).mean()):.0f} %"
     return text, held[given].mean() >= LEAST

@@ -1,5 +1,8 @@
 """The quantities of a simulation, as sums over independent units, and their estimates."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.numerics.arrays import Ints
@@ -39,7 +42,10 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
         latest = reach.latest(sample, [name], np.where(times >= 0, times, other))
         found |= event_tallies(event, times, latest)
     sent = sample.grid("packets_sent", which)
-    limits = reach.packets_sent(scenario, name, 1 if apart else len(nodes))
+    life = scenario.slots if spec.store.restart_level else found["mean_slots_to_empty"].limits[1]
+    limits = reach.packets_sent(
+        replace(scenario, slots=math.ceil(life)), name, 1 if apart else len(nodes)
+    )
     found["packets_sent"] = Tally("average", sent, each, limits)
     if scenario.links:
         created, delivered = (sample.grid(f"packets_{n}", which) for n in ("created", "delivered"))

@@ -1,0 +1,102 @@
+"""Intervals allow for what one replication can do, and for no more."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import netsim
+from netsim.engines.simulation import Execution, simulate
+from netsim.studies.measures.nodes import certain, independent
+from netsim.studies.measures.quantities import group_estimates
+from netsim.studies.validate.expectations import Expectation, check_expectation
+from tests.support import ALWAYS_ON, plain
+
+PERIODIC = {"kind": "periodic", "period": 20, "cost": 1}
+NETWORK = {"sinks": [{"id": "sink", "position": [0, 0]}], "range": 1.5}
+PLACED = {"count": None, "positions": [[1, 0], [2, 0]]}
+TOWER = plain(
+    {"replications": 100},
+    {"p": 0.00005, "q": 0.005, "start": "good"},
+    count=50,
+    policy="always",
+    battery={"capacity": 40},
+    load={"kind": "bernoulli", "rate": 0.05, "cost": 8},
+)
+
+
+def test_a_rare_common_outage_is_covered_and_its_exact_values_are_not_refused():
+    runs, rows = 60, 100 * 50
+    exact = netsim.exact(TOWER).summary["groups"]["sensors"]["horizon"]
+    pool = simulate(netsim.load(TOWER), Execution(workers=1), range(100 * runs))
+    misses = alarms = 0
+    for first in range(0, runs * rows, rows):
+        sample = replace(pool, nodes=pool.nodes.iloc[first : first + rows])
+        found = group_estimates(sample)[0]["sensors"]
+        for name in ("p_empty", "mean_slots_to_empty", "packets_sent"):
+            misses += found[name].low > exact[name] or found[name].high < exact[name]
+            (check,) = check_expectation(sample, Expectation("sensors", name, exact[name], 0), None)
+            alarms += check.p_value < 0.01
+    assert misses <= stats.binom.ppf(0.99, 3 * runs, 0.05)
+    assert alarms <= stats.binom.ppf(0.99, 3 * runs, 0.01)
+
+
+def test_a_mean_time_that_could_be_swamped_gets_a_note_whose_remedy_works():
+    few = netsim.run(TOWER)
+    assert np.isnan(few.groups.low["sensors", "mean_slots_to_empty"])
+    note = next(note for note in few.notes if note.startswith("mean_slots_to_empty of 'sensors'"))
+    needed = int(note.split("About ")[1].split()[0].replace(",", ""))
+    more = netsim.run(netsim.load(TOWER, {"run.replications": 2 * needed}))
+    assert more.groups.low["sensors", "mean_slots_to_empty"] > 0
+
+
+@pytest.mark.parametrize("replications", [1, 20])
+def test_where_nothing_is_random_intervals_have_no_width(replications):
+    scenario = plain({"replications": replications}, ALWAYS_ON, NETWORK, load=PERIODIC, **PLACED)
+    result = netsim.run(scenario)
+    assert result.summary["network"]["packets_created"] == {"mean": 20, "low": 20, "high": 20}
+    assert (result.by_node.query("not sink").p_empty_high == 0).all()
+    assert not result.notes
+    table = netsim.sweep(scenario, {"nodes.sensors.load.period": [20, 40]}).table.dropna(
+        subset="difference"
+    )
+    assert (table.low == table.high).all()
+    assert (table.difference_low == table.difference_high).all()
+    assert table.query("quantity == 'packets_created'").difference_low.item() == -10
+
+
+@pytest.mark.parametrize(
+    ("changes", "fixed", "apart"),
+    [
+        ({}, True, True),
+        ({"sources.tv": {"kind": "gilbert-elliott", "p": 1, "q": 1, "start": "bad"}}, True, True),
+        ({"sources.tv": {"kind": "gilbert-elliott", "p": 1, "q": 1}}, False, False),
+        ({"sources.tv.p": 1e-12}, False, False),
+        ({"nodes.sensors.load.offset": "random"}, False, True),
+        ({"nodes.sensors.load": {"kind": "bernoulli", "rate": 0.5, "cost": 1}}, False, True),
+        ({"nodes.sensors.policy": "posterior-sampling"}, False, True),
+        ({"run.stop": "first-death"}, True, False),
+    ],
+)
+def test_chance_is_read_from_the_scenario(changes, fixed, apart):
+    scenario = netsim.load(plain(tv=ALWAYS_ON, load=PERIODIC), changes)
+    assert (certain(scenario, "sensors"), independent(scenario, "sensors")) == (fixed, apart)
+
+
+def test_a_rare_count_is_near_its_poisson_interval_and_packets_stay_within_those_due():
+    battery = {"when_empty": "restart", "restart_level": 30, "cold_start_efficiency": 1}
+    scenario = plain(
+        {"slots": 10_000, "replications": 100},
+        {"p": 3 / 70, "q": 0.1, "shared": False},
+        count=1,
+        policy={"kind": "threshold", "sleep_slots": 3},
+        battery=battery | {"capacity": 90},
+        load={"kind": "periodic", "period": 100, "cost": 30},
+    )
+    found = netsim.run(scenario).groups.loc["sensors"]
+    events = round(100 * found["mean"]["outages"])
+    assert 0 < events < 20
+    poisson = stats.gamma.ppf([0.025, 0.975], [events, events + 1]) / 100
+    assert [found.low["outages"], found.high["outages"]] == pytest.approx(poisson, rel=0.3)
+    assert found.high["packets_sent"] <= 100
