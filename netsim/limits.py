@@ -14,6 +14,7 @@ WATCHED = 1000
 WORKERS = 512
 TABLE_ROWS = 100_000_000
 SHEET_BYTES = 500_000_000  # an xlsx workbook, unpacked
+PACKED_BYTES, PACKING = 200_000_000, 300  # past so many bytes, gzip may shrink a file so many times
 GRAPH_BYTES = 200_000_000
 LINKS = 30_000_000
 COUPLINGS = 100_000_000  # nodes times the sources that each hears

@@ -8,7 +8,8 @@ import numpy as np
 from analysis.numerics.arrays import Floats
 from netsim.readers import units
 from netsim.readers.tables.form import Column, TableFormat
-from netsim.readers.tables.table import Table, simplify
+from netsim.readers.tables.labels import simplify
+from netsim.readers.tables.table import Table
 from netsim.readers.units import Frequency, si
 
 NEAR_ENOUGH = 0.01  # of the carrier, for a measured curve to stand in for it

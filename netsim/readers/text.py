@@ -4,13 +4,16 @@ import codecs
 import functools
 import gzip
 import io
+import re
 import zlib
 from pathlib import Path
 from typing import BinaryIO, TextIO, cast
 
+from netsim import limits
 from netsim.errors import InputError, suggest
 
 LEGACY = "cp1252"
+_ARCHIVE = rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|PK\x03\x04|\x1f\x8b|.{257}ustar[\0 ]"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,7 +37,7 @@ def check_file(path: Path, max_bytes: int) -> None:
         if (size := path.stat().st_size) > max_bytes:
             raise InputError(f"{path}: {size:,} bytes is over the limit of {max_bytes:,}.")
         if _is_packed(path):
-            _check_packed(path.resolve(), max_bytes, (size, path.stat().st_ctime_ns))
+            _check_packed(path, max_bytes, (path.resolve(), size, path.stat().st_ctime_ns))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
@@ -48,11 +51,16 @@ def _is_packed(path: Path) -> bool:
 def _check_packed(path: Path, max_bytes: int, version: object) -> None:
     """Unpack it once, keeping nothing: the size that a gzip file states may be untrue."""
     try:
-        with gzip.open(path) as file:
+        with path.open("rb") as packed, gzip.open(packed) as file:
             while file.read(1 << 20):
                 if file.tell() > max_bytes:
                     raise InputError(
                         f"{path}: unpacked, it is over the limit of {max_bytes:,} bytes."
+                    )
+                if file.tell() > max(limits.PACKED_BYTES, limits.PACKING * packed.tell()):
+                    raise InputError(
+                        f"{path}: it unpacks to over {limits.PACKED_BYTES:,} bytes, and past the "
+                        f"limit of {limits.PACKING} times its size. If it is sound, unpack it."
                     )
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(
@@ -60,17 +68,21 @@ def _check_packed(path: Path, max_bytes: int, version: object) -> None:
         ) from None
 
 
-def _open_bytes(path: Path) -> BinaryIO:
+def open_bytes(path: Path) -> BinaryIO:
     return cast(BinaryIO, gzip.open(path)) if _is_packed(path) else path.open("rb")
 
 
 def detect_encoding(path: Path) -> str:
     """By a byte-order mark, by UTF-16's zero bytes, as valid UTF-8, or else `LEGACY`."""
-    with _open_bytes(path) as file:
+    with open_bytes(path) as file:
         head = file.read(4096)
         for mark, name in _MARKS:
             if head.startswith(mark):
                 return name
+        if re.match(_ARCHIVE, head, re.DOTALL):
+            raise InputError(
+                f"{path}: this is an archive, and only gzip of one text file is read. Unpack it."
+            )
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
             return "utf-16-le" if odd > even else "utf-16-be"
@@ -89,7 +101,7 @@ def detect_encoding(path: Path) -> str:
 
 def open_text(path: Path, encoding: str) -> TextIO:
     """The file as text, with any kind of line end read as a newline."""
-    file = _open_bytes(path)
+    file = open_bytes(path)
     try:
         return io.TextIOWrapper(file, encoding=encoding, errors="replace")
     except LookupError:

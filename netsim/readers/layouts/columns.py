@@ -9,7 +9,8 @@ from analysis.numerics.arrays import Floats
 from netsim.readers.layouts.form import PositionFile
 from netsim.readers.layouts.places import IDS, PATTERNS, Places, convert
 from netsim.readers.tables import sniffer
-from netsim.readers.tables.table import Table, simplify
+from netsim.readers.tables.labels import simplify
+from netsim.readers.tables.table import Table
 
 NO_PLACES = (
     "these are TOSSIM's link gains, with no places. Give a table of id, x and y, "

@@ -18,10 +18,10 @@ _TOSSIM = rb"(^|[\r\n])[ \t]*gain[ \t]+\d+[ \t]+\d+[ \t]+-\d"
 
 def read_places(path: Path, settings: PositionFile) -> Places:
     text.check_file(path, limits.TABLE_BYTES)
-    with path.open("rb") as file:
+    with text.open_bytes(path) as file:
         # The signs are ASCII, which this leaves alike in every encoding.
         head = file.read(1 << 14).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
-    suffix = path.suffix.lower()
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if re.match(rb"\s*(<.*)?<simconf\b", head, re.DOTALL):
         raise InputError(
             f"{path}: this is a Cooja simulation, which is not read. "

@@ -16,7 +16,9 @@ def suspect(table: Table, values: Floats, steps: Floats, threshold: float | None
         return
     off = np.abs(steps / usual - 1)
     counts = np.unique(values, return_counts=True)[1]
-    sides = values if threshold is None or len(counts) == 2 else values >= threshold
+    if threshold is None or len(counts) == 2:
+        threshold = float(values[np.isfinite(values)].sum() / max(np.isfinite(values).sum(), 1))
+    sides = values >= threshold
     alternates = len(np.unique(sides)) == 2 and (sides[1:] != sides[:-1]).mean() >= 0.85
     uneven = (off > 0.5).mean() > 0.25
     repeats_by_chance = (counts * (counts - 1)).sum() / len(values)

@@ -13,12 +13,17 @@ from netsim.readers.logs import clocks, instruments, scans, series
 from netsim.readers.logs.form import LogFormat
 from netsim.readers.logs.scale import unit_in_name
 from netsim.readers.tables import sniffer
-from netsim.readers.tables.table import Converter, Table, simplify
+from netsim.readers.tables.labels import simplify
+from netsim.readers.tables.table import Converter, Table
 
 _TIME = r"(.*_)?(time|timestamp|datetime|date|epoch|unixtime|elapsed)(_.*)?"
-_TIME += r"|hhmm(ss)?|(t|ts)(_.*)?|s|secs?|seconds|ms|msec|millis|milliseconds|us"
+_TIME += r"|hhmm(ss)?|(t|ts)(_.*)?|s|secs?|seconds?|ms|msec|millis|milliseconds|us"
 _TIME_OF_DAY = r".*hh_?mm.*|(.*_)?(hours?|hr|minutes?|clock|utc|tod|zeit|uhrzeit|heure|hora)(_.*)?"
 _COUNTER = r"index|idx|n|no|i|id|row|sample(_?(no|nr|number|index|id))?|seq|slot|column_1|unnamed_0"
+_SPELLED_TIMES = {"d": "d", "day": "d", "h": "h", "hr": "h", "hour": "h", "minute": "min"}
+_SPELLED_TIMES |= {"second": "s", "millisecond": "ms", "microsecond": "us", "usec": "us"}
+_SPELLED_TIMES |= {"nanosecond": "ns", "nsec": "ns"}
+_ON, _OFF = "on|high|good", "off|low|bad"
 
 
 class Columns(NamedTuple):
@@ -78,6 +83,8 @@ def read_columns(table: Table, form: LogFormat, pool: bool | None) -> Columns:
         numbers = table.require(columns.pop(counted), lines, counted)
         times, tick = _counted(table, form, export, counted, numbers, found)
         found = found._replace(times=times, tick=tick)
+    if not clock and export.interval and form.time is None:
+        found = found._replace(times=np.arange(len(lines), dtype=float), tick=export.interval)
     return found._replace(series=series.part(table, form, labels, columns, found.times, pool))
 
 
@@ -117,6 +124,7 @@ def _choose(
         clock = _dated(table, form, _clock(table, form, moments, others, counters), moments, others)
     if chosen is None:
         left = [j for j in numeric if j not in clock and j not in counters]
+        left = left or [j for j in free if _is_switch(table, j)]
         plain = [j for j in left if not series.names_a_thing(table, j)]
         if len(plain) == 1 and re.search(r"rssi|db[mw]|\b[munµ]?w\b", _words(table, plain[0])):
             left = plain
@@ -171,11 +179,10 @@ def _dated(
 
 
 def _time_unit(table: Table, column: int) -> str | None:
-    spelled = {"hour": "h", "hr": "h", "minute": "min", "second": "s"}
-    last = simplify(table.names[column]).rpartition("_")[2]
-    return (
-        _unit_in_cells(table, column) or units.in_header(table.names[column]) or spelled.get(last)
-    )
+    name = re.sub("_of_(the_)?day$", "", simplify(table.names[column]))
+    last = name.rpartition("_")[2].removesuffix("s")
+    spelled = _SPELLED_TIMES.get(last)
+    return _unit_in_cells(table, column) or units.in_header(table.names[column]) or spelled
 
 
 def _seconds(unit: str | None) -> float | None:
@@ -245,8 +252,18 @@ def _value_unit(table: Table, column: int, export: instruments.Export) -> str | 
     )
 
 
+def _is_switch(table: Table, column: int) -> bool:
+    cells = _cells(table, column)
+    return 2 * sum(bool(re.fullmatch(f"{_ON}|{_OFF}", c, re.I)) for c in cells) > len(cells)
+
+
 def _amounts(table: Table, column: int) -> Converter:
     """Numbers, less the column's one unit. A cell with another unit is then no number."""
+    if _is_switch(table, column):
+        swap = pc.replace_substring_regex
+        return lambda cells, lines: table.numbers(
+            swap(swap(cells, f"(?i)^({_ON})$", "1"), f"(?i)^({_OFF})$", "0"), lines
+        )
     if not (unit := _unit_in_cells(table, column)):
         return table.numbers
     return lambda cells, lines: table.numbers(

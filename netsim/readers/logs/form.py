@@ -1,7 +1,7 @@
 """The settings that settle what a log leaves in doubt."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
@@ -51,3 +51,9 @@ class LogFormat(TableFormat):
     """The columns that tell series apart, or "none" if all rows are one signal."""
     hold: bool | None = None
     """Whether each value holds until the next row, as in a log of changes."""
+
+    def for_slots(self, seconds: float | None) -> Self:
+        """A log of changes has no samples of its own, so it is cut straight into slots."""
+        if self.hold and seconds and not self.interval:
+            return self.model_copy(update={"interval": f"{seconds!r} s"})
+        return self

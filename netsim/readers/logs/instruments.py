@@ -5,7 +5,10 @@ import re
 from typing import NamedTuple
 
 from netsim.readers.logs.form import LogFormat
-from netsim.readers.tables.table import Table, simplify
+from netsim.readers.tables.labels import simplify
+from netsim.readers.tables.table import Table
+
+_INTERVAL = r"\b(?:tInc|Sample[ ,]Interval)[ ,=:]+(\d+\.\d+(?:e[-+]?\d\d?)?|\d+e-\d\d?) ?s?,*$"
 
 
 class Export(NamedTuple):
@@ -15,11 +18,15 @@ class Export(NamedTuple):
     units: dict[int, str]
     clock: int | None = None
     tick: float | None = None
+    interval: float | None = None  # seconds, for an export with no column of times
 
 
 def describe(table: Table, form: LogFormat) -> Export:
     """Channels also get the instrument's names for them."""
-    return _rigol(table, form) or _settings_beside(table) or _settings_above(table)
+    export = _rigol(table, form) or _settings_beside(table) or _settings_above(table)
+    above = "\n".join(",".join(row) for row in table.preamble)
+    stated = re.search(_INTERVAL, above, re.I | re.M)
+    return export._replace(interval=export.tick or (float(stated[1]) if stated else None))
 
 
 def _rigol(table: Table, form: LogFormat) -> Export | None:

@@ -78,9 +78,11 @@ def _tidy(unit: str) -> str | None:
 
 def unit_in_name(name: str) -> str | None:
     """The unit that a column's name states, whether or not it can be used."""
-    if other := re.search(rf"(?<![^\W_])({_OTHER})(?![^\W_])[\])\s]*$", name, re.I):
-        if not re.fullmatch("amp|pa|na", other[1]):  # as likely an amplitude, or a word
-            return other[1]
+    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z][A-Za-z]+$)", " ", name)  # as in rssiDbm
+    name = re.sub(r"(?i)(pico|nano|micro|milli|kilo)[ _-](?=watt|volt|amp)", r"\1", name)
+    other = re.search(rf"(?<![^\W_])({_OTHER})(?![^\W_])[\])\s]*$", name, re.I)
+    if other and not re.fullmatch("amp|pa|na", other[1]):  # as likely an amplitude, or a word
+        return other[1]
     bracketed = [each.strip() for each in re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)]
     for inside in bracketed:
         if usable := next(filter(_tidy, [inside, *re.split(r"[,;]|\bin ", inside)]), None):
@@ -93,7 +95,7 @@ def unit_in_name(name: str) -> str | None:
         ends = all(re.fullmatch(_REMARK, after, re.I) for after in words[at:])
         if _tidy(word) and (at == len(words) or (len(word) > 1 and ends)):
             return word
-    return "A" if re.fullmatch(r"(.*[\W_])?current[\W_]+a", name, re.I) else None
+    return "A" if re.fullmatch(r"(.*[\W_])?(current|i)[\W_]+a", name, re.I) else None
 
 
 def find_scale(
@@ -116,8 +118,8 @@ def find_scale(
         if of_threshold or form.load:
             raise table.error(
                 None,
-                f"{what}. Give the threshold as a plain number on that scale, with no load; or "
-                f"convert them to a power or a voltage, and state which with {set_unit}.",
+                f"{what}. Give the threshold as a plain number on that scale, with no load; or, "
+                f"if they are a power or a voltage after all, set {set_unit}.",
             )
         table.notes.append(f"{table.path}: {what}, so they are taken as plain numbers.")
     if form.load and not unit and "V" not in (of_threshold or ""):
@@ -136,7 +138,8 @@ def find_scale(
             )
         table.notes.append(
             f"{table.path} does not state {f'the unit of {name!r}' if name else 'a unit'}, so its "
-            f"values are taken to be in {unit}, like the threshold. If they are not, set {set_unit}."
+            f"values are taken to be in {unit}, like the threshold. "
+            f"If they are not, set {set_unit}."
         )
     unit = unit or ""
     if "V" not in unit:

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from analysis.numerics.arrays import Floats, Ints
 from netsim.readers.logs.form import LogFormat
 from netsim.readers.tables import sniffer
-from netsim.readers.tables.table import Table, simplify
+from netsim.readers.tables.labels import simplify
+from netsim.readers.tables.table import Table
 
 MOST_SERIES = 10_000
 _JUDGED_ROWS = 20_000
@@ -18,7 +19,7 @@ _THING = (
     "src|dst|dest|destination|source|sender|receiver|transmitter|node|mote|sensor|device|dev|tag|"
     "beacon|anchor|gateway|gw|station|site|location|room|link|channel|chan|ch|freq|frequency|band|"
     "antenna|ant|port|mac|addr|address|b?ssid|uuid|(dev)?eui|epc|host|ap|reader|probe|series|run|"
-    "trial|experiment|entity|topic"
+    "trial|experiment|entity|topic|place|listener|sniffer|logger|harvester"
 )
 _IDENTITY = (
     rf"((.*_)?({_THING})|rx|tx|cell)(_?(id|no|nr|num|number|name|addr|index|idx|[kmg]?hz))?"
@@ -27,7 +28,8 @@ _IDENTITY = (
 _CALENDAR = r"(.*_)?(year|month|day|weekday|hour|min|minute|sec|second|[mun]?s|millis|msec)s?"
 _READING = (
     r"(.*_)?(temp\w*|hum\w*|v?bat\w*|volt\w*|pressure|lqi|snr|pdr|rssi|noise|quality|status|state|"
-    r"flags?|notes?|comment|ok|crc|count\w*|cnt|seq\w*|packet|frame|sample|len\w*|size)(_.*)?"
+    r"flags?|notes?|comment|ok|crc|verdict|result|level|class|event|"
+    r"count\w*|cnt|seq\w*|packet|frame|sample|len\w*|size)(_.*)?"
 )
 
 
@@ -124,11 +126,11 @@ def _parting(
     varied = [
         j
         for j, each in labels.items()
-        if 2 <= len(each.codes.keys() - {""}) <= min(MOST_SERIES, len(codes[j]) / 2)
+        if 2 <= len(each.codes) <= min(MOST_SERIES, len(codes[j]) / 2)
     ]
     if not varied:
         return []
-    keys = [j for j in varied if names_a_thing(table, j)]
+    keys = [j for j in varied if names_a_thing(table, j) and len(labels[j].codes.keys() - {""}) > 1]
     if times is not None and len(back := np.flatnonzero(times[1:] < times[:-1])):
         for j in varied:  # one series below another: the clock goes back where the label changes
             changes = np.flatnonzero(np.diff(codes[j]))
@@ -153,17 +155,26 @@ def _parting(
         )
         steadier = own_steady > max(0.7, steady + 0.08) and own_step > 1.05 * step
         in_turn = own_steady > 0.75 and own_step > 1.7 * step and label_like and rows >= 12
+        in_turn = in_turn and any(_restless(head[j], 0.6) for j in more)  # not a rare marker
         if steadier or in_turn:
             keys, steady, step = [*keys, *more], own_steady, own_step
     for j in others if not keys else ():
-        if np.diff(head[j]).astype(bool).mean() > 0.25 and not any(
-            map(sniffer.is_value, itertools.islice(labels[j].codes, 20))
-        ):
+        words = labels[j].codes.keys() - {""}
+        if len(words) < 2 or any(map(sniffer.is_value, itertools.islice(labels[j].codes, 20))):
+            continue
+        if _restless(head[j], 0.25) and "" not in labels[j].codes:  # packets come in any order
+            keys.append(j)
+        else:
             table.notes.append(
-                f"{table.path} is read as one series, though {table.names[j]!r} keeps changing. "
+                f"{table.path} is read as one series, though {table.names[j]!r} changes. "
                 f"If that tells series apart, set {table.spell('series', table.names[j])}."
             )
     return sorted(keys)
+
+
+def _restless(codes: Any, share: float) -> bool:
+    """Whether a label changes in over that share of the rows."""
+    return bool(np.diff(codes).astype(bool).mean() > share)
 
 
 def _groups(codes: list[Any]) -> Ints:

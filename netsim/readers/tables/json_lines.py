@@ -1,12 +1,18 @@
 """JSON Lines: an object on each line, whose keys name the columns."""
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from netsim.errors import InputError
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
+
+def is_document(lines: list[str]) -> bool:
+    """A list of objects, or an object spread over lines."""
+    return bool(re.match(r'\s*(\[\s*\{\s*"|\{ *\n\s*")', "\n".join(s[:100] for s in lines[:3])))
 
 
 def recognised(lines: list[str]) -> bool:
@@ -18,7 +24,7 @@ def records(
     lines: Iterable[tuple[int, str]], error: Callable[[int, str], InputError]
 ) -> Iterator[tuple[int, dict[str, str]]]:
     for number, line in lines:
-        if (line := line.strip()) and not line.startswith("#"):
+        if (line := line.strip()) and not line.startswith(("#", "//")):
             try:
                 yield number, dict(_cells(_DECODER.decode(line), ""))
             except (ValueError, AttributeError, RecursionError):

@@ -19,13 +19,15 @@ NAMED_DATES = {
 
 _DIGITS = r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"{_DIGITS}%?|[-+]?inf|true|false", re.I)
-_AMOUNT = re.compile(rf"{_DIGITS} ?(dB[mW]?|[pnuµμm]?W|[uµμm]?V|[nuµμm]?s)")
+_AMOUNT = re.compile(rf"{_DIGITS} ?(dB[mW]?|[pnuµμm]?W|[uµμm]?V|[nuµμm]?s|[nuµμm]A|(?<= )A)")
 _MOMENT = re.compile(
     r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})?[ T]*"
     r"(\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?)?",
     re.I,
 )
-_UNIT = re.compile(r"[\[(].*[\])]|[munpµk]?(m|s|W|V|Hz)|MHz|dBm?|%|deg|°|-|")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[munpµk]?(m|s|W|V|Hz)|MHz|dBm?|%|deg|°|-|(?i:(milli|micro)?(second|volt|watt)s?)|"
+)
 _NO_BREAK = "\u00a0\u202f\u2009"
 _GROUPED = re.compile(rf"(?<![\d.:])\d{{1,3}}(?:[{_NO_BREAK}]\d{{3}})+(?!\d)")
 

@@ -1,4 +1,4 @@
-"""The one reader of users' tables: text, JSON Lines or xlsx, as people save them, in bounded memory."""
+"""The one reader of users' tables, as people save them: text, JSON Lines or xlsx."""
 
 import csv
 import functools
@@ -20,6 +20,7 @@ from netsim.errors import InputError, suggest
 from netsim.readers import text
 from netsim.readers.tables import json_lines, sniffer, workbook
 from netsim.readers.tables.form import TableFormat
+from netsim.readers.tables.labels import equal, look_alike, simplify
 from netsim.readers.tables.lines import SAMPLE_ROWS, blocks, opening
 from netsim.readers.tables.numerals import Numerals
 
@@ -46,11 +47,6 @@ def spelled(way: str, setting: str, value: object) -> str:
         for key, each in value.items()
     )
     return f"{setting} = {{ {', '.join(pairs)} }}"
-
-
-def simplify(name: str) -> str:
-    """A column's name without letter case or punctuation."""
-    return "_".join(re.findall(r"[^\W_]+|%", name.casefold()))
 
 
 class Table:
@@ -121,7 +117,7 @@ class Table:
         for column, cell in only.items():
             seen: set[str] = set()
             for _, pick in self.blocks():
-                if _equal(pick(column), cell).any():
+                if equal(pick(column), cell).any():
                     break
                 seen.update(pc.unique(pick(column))[: max(1000 - len(seen), 0)].to_pylist())
             else:
@@ -167,6 +163,10 @@ class Table:
             )
         return values
 
+    def _note(self, message: str) -> None:
+        if (note := f"{self.path}: {message}") not in self.notes:
+            self.notes.append(note)
+
     def _sample_text(self) -> list[tuple[int, list[str]]]:
         self.refuse(["sheet"], "this is not a workbook")
         self.encoding = self.form.encoding or text.detect_encoding(self.path)
@@ -178,6 +178,10 @@ class Table:
             )
         with text.open_text(self.path, self.encoding) as file:
             sample = opening(file, self.error)
+        if json_lines.is_document([line for _, line in sample]):
+            raise self.error(
+                None, "this is one JSON document. Save it as JSON Lines, an object to a line."
+            )
         if json_lines.recognised([line for _, line in sample]):
             self.refuse(["delimiter", "decimal", "header"], "these are JSON Lines")
             keys = (key for _, each in json_lines.records(sample, self.error) for key in each)
@@ -200,7 +204,9 @@ class Table:
         return [(n, sniffer.split(line, self.delimiter)) for n, line in sample]
 
     def _keyed(self, lines: Iterable[tuple[int, str]]) -> list[tuple[int, list[str]]]:
-        found = json_lines.records(lines, self.error)
+        found = list(json_lines.records(lines, self.error))
+        if late := set().union(*(record for _, record in found)).difference(self._keys):
+            self._note(f"key {min(late)!r:.60} is not in the opening lines, so it is not read.")
         return [(n, [record.get(key, "") for key in self._keys]) for n, record in found]
 
     def _read_sheet(self) -> list[tuple[int, list[str]]]:
@@ -269,10 +275,7 @@ class Table:
         ]
         if len(comments):
             keep[comments] = False
-            note = (
-                f"{self.path}: lines that begin with #, such as {lines[comments[0]]}, were skipped."
-            )
-            self.notes += [note] * (note not in self.notes)
+            self._note(f"lines that begin with #, such as {lines[comments[0]]}, were skipped.")
         lines, starts, ends = lines[keep], starts[keep], ends[keep]
         long = np.flatnonzero(filled[ends] > filled[np.minimum(starts + self.width, ends)])
         if len(long):
@@ -283,7 +286,9 @@ class Table:
                 "Mend it, or put quotes round a cell that holds the separator.",
             )
         for column, cell in self._only.items():
-            keep = _equal(_pick(cells, starts, ends, column), cell)
+            keep = equal(labels := _pick(cells, starts, ends, column), cell)
+            if other := look_alike(labels.filter(~keep), cell):
+                self._note(f"rows with {other!r:.60} are left out, as not {cell!r:.60}.")
             lines, starts, ends = lines[keep], starts[keep], ends[keep]
         return lines, functools.partial(_pick, cells, starts, ends)
 
@@ -291,13 +296,6 @@ class Table:
 def _pick(cells: Any, starts: Ints, ends: Ints, columns: int | Ints) -> Any:
     at = starts[:, None] + columns
     return cells.take(np.where(at < ends[:, None], at, len(cells) - 1).ravel())  # the last is blank
-
-
-def _equal(cells: Any, cell: str) -> Any:
-    """A spreadsheet may have written 11 as 11.0."""
-    whole = re.fullmatch(r"(-?\d+)([.,]0+)?", cell)
-    ways = [cell, *(whole[1] + end for end in ("", ".0", ",0", ".00", ",00"))] if whole else [cell]
-    return np.asarray(pc.is_in(cells, pa.array(ways)))
 
 
 def _as_block(numbered: list[tuple[int, list[str]]]) -> tuple[Ints, Any]:

@@ -85,7 +85,7 @@ def _slotted(file: Snapshot, settings_json: str, slot: float | None) -> tuple[An
     settings = Trace.model_validate_json(settings_json)
     notes: list[str] = []
     with file.reading(notes) as path:
-        log = read_log(path, settings).part(*settings.part)
+        log = read_log(path, settings.for_slots(slot)).part(*settings.part)
         log = log.in_slots(slot) if slot else log
         binary = (
             not log.scale.unit

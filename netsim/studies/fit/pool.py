@@ -49,6 +49,11 @@ def _check_alike(first: Log, log: Log) -> None:
     if first.scale != log.scale and not convertible:
         one, other = (scale.unit or "no known unit" for scale in scales)
         raise InputError(f"{who} are in {one} and in {other}. Fit them apart, or set --unit.")
+    levels = [
+        e.scale.power(np.float64(e.threshold)) for e in (first, log) if e.threshold is not None
+    ]
+    if levels and not np.isclose(levels[0], levels[-1], rtol=1e-6, atol=0):
+        raise InputError(f"{who} are in different units. Give the threshold with its unit.")
     a, b = first.interval, log.interval
     if (a is None) != (b is None):
         raise InputError(f"of {who}, only one says how long a sample is. Set --interval.")

@@ -58,8 +58,7 @@ def fit(
     elif source is not None or workers not in (None, 1):
         flag = "--workers" if source is None else "--source"
         raise InputError(f"{flag} is for the risks of a scenario. Add --scenario, or leave it out.")
-    if form.hold and seconds and not form.interval:
-        form = form.model_copy(update={"interval": f"{seconds!r} s"})
+    form = form.for_slots(seconds)
     paths = _paths(trace)
     series = [each for path in paths for each in read_series(path, form, AS_FLAG, pool)]
     if loaded and len(series) > 1:

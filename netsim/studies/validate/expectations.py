@@ -7,7 +7,8 @@ from typing import NamedTuple
 from analysis.statistics import agreement
 from netsim.engines.simulation import Sample
 from netsim.errors import suggest
-from netsim.readers.tables.table import Table, simplify
+from netsim.readers.tables.labels import simplify
+from netsim.readers.tables.table import Table
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.solver import Answer
 from netsim.studies.measures.nodes import members

@@ -252,7 +252,7 @@ def test_other_columns_do_not_part_an_ordinary_log(tmp_path, size):
 
 def test_a_replay_picks_a_series_and_takes_the_size_of_volts():
     source = {"kind": "trace", "file": str(SAMPLES / "a-receivers.csv"), "at_end": "wrap"} | DBM
-    with pytest.raises(netsim.InputError, match='where = { receiver = "hall" }'):
+    with pytest.raises(netsim.InputError, match=r'where = \{ receiver = "hall" }'):
         netsim.load(plain() | {"sources": {"tv": source}})
     picked = netsim.load(plain() | {"sources": {"tv": source | {"where": {"receiver": "hall"}}}})
     assert len(picked.sources["tv"].good) == 4 + 3 + 1
@@ -296,3 +296,90 @@ def test_a_packed_log_is_held_to_the_limit_and_must_be_whole(tmp_path, monkeypat
     monkeypatch.setattr("netsim.limits.TABLE_BYTES", 10_000)
     with pytest.raises(netsim.InputError, match="unpacked, it is over the limit"):
         netsim.fit(log)
+
+
+def test_a_packed_log_that_swells_beyond_reason_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("netsim.limits.PACKED_BYTES", 100)
+    assert netsim.fit(SAMPLES / "f-log.csv.gz", **DBM).summary["samples"] == 120
+    (log := tmp_path / "log.gz").write_bytes(gzip.compress(b"0\n1\n" * 500_000))
+    with pytest.raises(netsim.InputError, match="300 times its size"):
+        netsim.fit(log)
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "changes"),
+    [
+        ("f-log.csv.gz", DBM, 11 + 11),
+        ("f-log.jsonl", DBM, 11 + 11),
+        ("f-rigol.csv", VOLTS, 11 + 11),
+        ("a-links.k7", K7 | {"where": {"src": 1, "channel": 11}}, 6 + 6),
+        ("d-changes.csv", {"hold": True}, 20 + 19),
+    ],
+)
+def test_a_result_folder_replays_each_format_from_its_own_copy(tmp_path, file, options, changes):
+    (log := tmp_path / file).write_bytes(content := (SAMPLES / file).read_bytes())
+    source = {"kind": "trace", "file": str(log), "at_end": "wrap"} | options
+    result = netsim.run(plain() | {"sources": {"tv": source}}, engine="simpy")
+    log.unlink()
+    folder = netsim.save(result, tmp_path / "out", plots="none")
+    assert [copy.read_bytes() for copy in (folder / "inputs").iterdir()] == [content]
+    assert len(netsim.load(folder / "scenario.toml").sources["tv"].good) == changes + 1
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "threshold", "seconds"),
+    [
+        ("Time (h),rssiDbm", lambda at, bit: f"{at},{-30 + 20 * bit}", "10 uW", 3600),
+        ("t_s,P_milli_watts", lambda at, bit: f"{at},{2 * bit}", "0.001 W", 1),
+        ("Time,Out\nSecond,Volt", lambda at, bit: f"{at},{2 * bit}", "500 mV", 1),
+        ("CH1V,t0 = -6.0e-03s, tInc = 2.0e-06,", lambda at, bit: f"{2 * bit},,", "500 mV", 2e-6),
+        ("time_s,state", lambda at, bit: f"{at},{['Off', 'ON'][bit]}", None, 1),
+        ("time_of_day,state", lambda at, bit: f"{at},{bit}", None, None),
+    ],
+)
+def test_other_ways_to_state_units_and_states(tmp_path, header, row, threshold, seconds):
+    found = netsim.fit(write_log(tmp_path, header, row), threshold).summary
+    assert (found["transitions"], found["slot_seconds"]) == (MOVES, seconds)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"t (s),I\n0,2 uA\n1,40 uA\n2,2 uA", "'uA'.*current"),
+        (b'[\n {\n  "t_s": 0,\n  "dBm": -60\n }\n]', "one JSON document"),
+        (gzip.compress(gzip.compress(b"0\n1\n")), "archive"),
+    ],
+)
+def test_what_is_not_read_is_named(tmp_path, content, message):
+    (log := tmp_path / "log").write_bytes(content)
+    with pytest.raises(netsim.InputError, match=message):
+        netsim.fit(log, "1 mW")
+
+
+def test_labels_in_any_order_part_a_log_but_a_rare_marker_does_not(tmp_path):
+    rng = np.random.default_rng(1)
+    bits = rng.integers(2, size=200)
+    log = write_log(tmp_path, "t (s),wer,mW", lambda at, b: f"{at},{'AB'[bits[-at]]},{b}", bits)
+    with pytest.raises(netsim.InputError, match=r"2 series.*'wer'"):
+        netsim.fit(log)
+    log = write_log(tmp_path, "t (s),sync,mW", lambda at, b: f"{at},{int(at % 10 == 0)},{b}", bits)
+    assert netsim.fit(log, column="mW").summary["samples"] == 200
+
+
+def test_where_takes_any_spelling_of_a_number_and_notes_that_of_a_word(tmp_path):
+    def row(at, bit):
+        return f"{at},{'hall' if at else 'Hall'},868.{'10' if at % 2 else '1'},{bit}"
+
+    log = write_log(tmp_path, "t (s),room,freq,mW", row)
+    found = netsim.fit(log, where={"freq": 868.1, "room": "hall"})
+    assert found.summary["samples"] == len(BITS) - 1
+    assert any("'Hall' are left out" in note for note in found.notes)
+
+
+def test_a_plain_threshold_is_refused_for_files_in_different_units(tmp_path):
+    logs = [
+        write_log(tmp_path, unit, lambda at, bit: f"{9 * bit}").rename(tmp_path / unit)
+        for unit in ("mW", "uW")
+    ]
+    with pytest.raises(netsim.InputError, match="threshold with its unit"):
+        netsim.fit(logs, 5)
