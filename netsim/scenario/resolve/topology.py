@@ -9,7 +9,7 @@ from analysis.numerics.arrays import Bools, Floats, Ints
 from netsim import limits
 from netsim.errors import suggest
 from netsim.model.network import radio
-from netsim.model.network.routes import Links
+from netsim.model.network.routes import Links, hop_weights
 from netsim.readers.units import si
 from netsim.scenario.resolve import places
 from netsim.scenario.resolve.context import Context, need
@@ -40,7 +40,7 @@ def resolve_links(
     order = np.lexsort((others, ends))
     delivery = np.tile(delivery * (1 - network.loss), 2)[order]
     starts = np.searchsorted(ends[order], np.arange(len(sink) + 1))
-    weight = np.ones(len(order)) if network.routing == "hops" else 1 / delivery
+    weight = hop_weights(delivery, len(sink)) if network.routing == "hops" else 1 / delivery
     return Links(sink, starts, others[order], delivery, weight)
 
 
