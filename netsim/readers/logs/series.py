@@ -23,7 +23,7 @@ _THING = (
 )
 _IDENTITY = (
     rf"((.*_)?({_THING})|rx|tx|cell)(_?(id|no|nr|num|number|name|addr|index|idx|[kmg]?hz))?"
-    r"|id|name|from|to|units?"
+    r"|((f|fc|carrier|centre|center)_)?[kmg]hz|id|name|from|to|units?"
 )
 _CALENDAR = r"(.*_)?(year|month|day|weekday|hour|min|minute|sec|second|[mun]?s|millis|msec)s?"
 _READING = (
@@ -151,7 +151,7 @@ def _parting(
             continue
         own_steady, own_step = rhythm([*keys, *more])
         label_like = all(
-            len(labels[j].codes) <= 64 and not _fractional(labels[j].codes) for j in more
+            len(labels[j].codes) <= (8 if _fractional(labels[j].codes) else 64) for j in more
         )
         steadier = own_steady > max(0.7, steady + 0.08) and own_step > 1.05 * step
         in_turn = own_steady > 0.75 and own_step > 1.7 * step and label_like and rows >= 12

@@ -159,6 +159,8 @@ def counted(found):
     [
         ("a-links.k7", K7 | {"where": {"src": 1, "channel": 11}}, (6, 48, 6, 11), 30),
         ("a-links.k7", K7 | {"where": {"src": "3"}}, (4, 14, 3, 45), 30),
+        ("a-links.k7", K7 | {"where": {"channel": 26}}, (4, 23, 4, 36), 30),
+        ("a-receivers.csv", DBM | {"where": {"receiver": "store"}}, (7, 20, 6, 59), 2),
         ("a-links.k7", K7 | {"pool": True}, (14, 85, 13, 92), 30),
         ("a-receivers.csv", DBM | {"where": {"receiver": "hall"}}, (4, 68, 3, 11), 2),
         ("a-receivers.csv", DBM | {"pool": True}, (11, 88, 9, 70), 2),
@@ -362,6 +364,9 @@ def test_labels_in_any_order_part_a_log_but_a_rare_marker_does_not(tmp_path):
     log = write_log(tmp_path, "t (s),wer,mW", lambda at, b: f"{at},{'AB'[bits[-at]]},{b}", bits)
     with pytest.raises(netsim.InputError, match=r"2 series.*'wer'"):
         netsim.fit(log)
+    log = write_log(tmp_path, "t (s),x,mW", lambda at, b: f"{at},868.{1 + at % 3},{b}", bits)
+    with pytest.raises(netsim.InputError, match=r"3 series.*'x'"):
+        netsim.fit(log, column="mW")
     log = write_log(tmp_path, "t (s),sync,mW", lambda at, b: f"{at},{int(at % 10 == 0)},{b}", bits)
     assert netsim.fit(log, column="mW").summary["samples"] == 200
 
