@@ -46,7 +46,7 @@ def play_all(
     workers = min(workers, len(rows) // (1 if plan.wiring is None else plan.nodes))
     workers = memory.workers_that_fit(plan, engine, len(rows), workers)
     work = _BATCH_WORK[engine] / (30 if plan.lessons else 1)
-    if engine == "simpy" and plan.lessons:  # it holds every node of a batch at once
+    if engine == "simpy" and memory.learner_bytes(plan):  # it holds every node of a batch at once
         work = min(work, plan.world.slots * memory.SMALL / 2 / memory.learner_bytes(plan))
     jobs = split(plan, rows, work, 4 * workers)
 

@@ -206,7 +206,7 @@ def test_validation_checks_the_nodes_with_a_chain_and_explains_the_rest():
     assert "relay packets" in reasons["2"]
     assert "lose their route" in reasons["3"]
     precision = netsim.exact(scenario).values.groupby("node").precision.first()
-    assert precision.to_dict() == {"3": "approximate", "4": "exact", "5": "exact"}
+    assert precision.to_dict() == {"3": "bounds", "4": "exact", "5": "exact"}
 
 
 def test_restart_by_hand():

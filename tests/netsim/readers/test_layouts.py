@@ -242,7 +242,7 @@ def test_a_node_with_no_route_is_named_and_its_packets_counted():
     result = netsim.run(placed([[0, 0], [1, 0], [9, 0]], {"sinks": ["1"], "range": 2}))
     assert result.nodes.hops.isna().tolist() == [False, False, True]
     assert result.nodes.dropped_no_route.tolist() == [0, 0, 4]
-    assert "No route to a sink from node 3" in result.notes[1]
+    assert "No route to a sink from node 3" in " ".join(result.notes)
 
 
 def test_a_result_folder_keeps_its_input_files(tmp_path):

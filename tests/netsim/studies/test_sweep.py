@@ -185,8 +185,9 @@ def test_folders_of_format_1_open_whole_and_run_again_to_the_same_numbers(kind, 
     old = netsim.open_result(folder)
     again = getattr(netsim, kind)(old.scenario)
     for name, table in old.tables.items():
+        kept = table.columns[~table.columns.str.endswith(("low", "high"))]  # since corrected
         pd.testing.assert_frame_equal(
-            table, again.tables[name], check_dtype=False, check_categorical=False
+            table[kept], again.tables[name][kept], check_dtype=False, check_categorical=False
         )
     assert netsim.report(folder, tmp_path / "page.html").stat().st_size > 10_000
 

@@ -122,7 +122,7 @@ def test_a_chain_too_large_is_bounded_and_the_bounds_hold(monkeypatch):
     truth = solver.at_horizon(kin.device, 150)
     monkeypatch.setattr(solver, "STATE_BUDGET", 30_000)
     rough = solver.at_horizon(kin.device, 150)
-    assert (truth.precision, rough.precision) == ("exact", "approximate")
+    assert (truth.precision, rough.precision) == ("exact", "bounds")
     for name, (low, high) in rough.bounds.items():
         assert low <= truth.values[name] <= high < low + 0.05
     reserved = replace(kin.device, load=replace(kin.device.load, reserve=500))
