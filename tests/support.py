@@ -141,3 +141,27 @@ def write_log(tmp_path, header, row, bits=BITS):
     lines = [header] * bool(header) + [row(at, bit) for at, bit in enumerate(bits)]
     (tmp_path / "log.txt").write_text("\n".join(lines) + "\n\n", "utf-8")
     return tmp_path / "log.txt"
+
+
+@st.composite
+def networks(draw, policies=("always", "optimal", "random-sampling", "long-run")):
+    scenario = draw(scenarios(groups(st.sampled_from(policies))))
+    scenario["run"]["stop"] = draw(st.sampled_from(["end", "end", "end", "first-death"]))
+    for group in scenario["nodes"].values():
+        group["count"] += 3
+        group["layout"] = {"kind": "uniform", "width": 20, "height": 20}
+        group["radio"] = {
+            "send_cost": draw(st.integers(0, 4)),
+            "receive_cost": draw(st.integers(0, 4)),
+        }
+    aloha = {"kind": "aloha", "send_chance": draw(st.sampled_from([0.4, 1])), "max_backoff": 3}
+    scenario["network"] = {
+        "sinks": ["g0:1", *draw(st.sampled_from([[], [{"id": "extra", "position": [20, 20]}]]))],
+        "range": draw(st.sampled_from([7, 11])),
+        "loss": draw(st.sampled_from([0, 0.3])),
+        "retries": draw(st.integers(0, 2)),
+        "routing": draw(st.sampled_from(["hops", "transmissions", "energy"])),
+        "reroute_period": 5,
+        "access": draw(st.sampled_from(["ideal", aloha])),
+    }
+    return scenario

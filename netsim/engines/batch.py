@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.numerics.arrays import Ints
 from netsim.engines.plan import Plan
-from netsim.model.network.traffic import LATENCY_BINS
+from netsim.model.network.latency import LATENCY_BINS
 from netsim.model.node.state import Node
 from netsim.model.records import dtype_of
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from netsim.engines.batch import Batch
 from netsim.engines.plan import Plan
+from netsim.model.network.latency import LATENCY_BINS
 from netsim.model.network.routes import count_hops
-from netsim.model.network.traffic import LATENCY_BINS
 from netsim.scenario.scenario import Scenario
 
 TIMES = ("slots_to_empty", "slots_to_full")
@@ -87,7 +87,7 @@ class Collector:
             self.energies.append("discounted_reward")
         if specs["store"]["restart_level"].any():
             counts += ["outages", "slots_down"]
-        counts += IN_NETWORKS if plan.mesh else ("packets_missed",)
+        counts += IN_NETWORKS if plan.mesh else ["packets_missed"] * plan.world.count_missed
         counts += ["slots_run"] if plan.world.stop_at_first_death else ()
         self.latency = np.zeros(LATENCY_BINS if plan.mesh else 0, dtype=np.int64)
         self.columns: dict[str, Any] = {name: np.zeros(len(rows)) for name in self.energies}

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.numerics.arrays import Floats, Ints
+from analysis.numerics.arrays import Bools, Floats, Ints
 from netsim.engines.outlook import outlooks
 from netsim.errors import InputError
 from netsim.model import protocols
-from netsim.model.network.routes import first_routes
-from netsim.model.network.traffic import Mesh, toll
+from netsim.model.network.routes import first_routes, toll
+from netsim.model.network.traffic import Mesh
 from netsim.model.node.spec import FIXED_SLEEP, USER_POLICY, Spec
 from netsim.model.policies import LEARNERS
 from netsim.model.policies.base import Outlook
@@ -26,11 +26,14 @@ MAX_SAMPLES = 2000  # of a watched level, so that memory does not grow with the 
 
 
 class Wiring(NamedTuple):
-    """Node i's j-th source is path `paths[i, j]`. A path has a `source`, and an `owner` node."""
+    """Node i's j-th source is path `taps[i, j]`.
 
-    paths: Ints
-    source: Ints
-    owner: Ints
+    Source s has path s if it is `shared` and heard, and `hears[s, g]` says if by group g.
+    """
+
+    taps: Ints
+    shared: Bools
+    hears: Bools
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,11 @@ class Plan:
         return -(-self.world.slots // self.world.stride) + 1
 
 
-def make_plan(scenario: Scenario, watch: Sequence[int] = ()) -> Plan:
-    """`watch` lists the nodes whose levels are recorded in replication 0."""
+def make_plan(scenario: Scenario, watch: Sequence[int] = (), count_missed: bool = False) -> Plan:
+    """`watch` lists the nodes whose levels are recorded in replication 0.
+
+    A network always counts the packets that nodes miss; lone nodes do with `count_missed`.
+    """
     names, groups = list(scenario.sources), scenario.groups
     members = np.zeros(scenario.node_count, dtype=dtype_of(Member))
     members["watch"] = -1
@@ -87,6 +93,7 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = ()) -> Plan:
         )
         rows = members[first : first + group.count]
         rows["group"] = number
+        rows["most_gain"] = group.most_gain(scenario.sources)
         if name not in scenario.own_policies:
             _program(scenario, name, rows, lessons)
         coupling[first : first + group.count, : group.spec.sources] = group.coupling
@@ -99,6 +106,8 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = ()) -> Plan:
     ]
     world = World(
         slots=scenario.slots,
+        warm_up=scenario.warm_up,
+        count_missed=count_missed or scenario.links is not None,
         stop_at_first_death=scenario.settings.run.stop == "first-death",
         stride=-(-scenario.slots // MAX_SAMPLES),
         specs=pack(Spec, specs),
@@ -162,21 +171,21 @@ def _mesh(scenario: Scenario, world: World) -> Mesh | None:
         send_chance=float(getattr(network.access, "send_chance", 1.0)),
         max_backoff=getattr(network.access, "max_backoff", 0),
         reroute_slots=scenario.reroute_slots,
+        warm_up=scenario.warm_up,
     )
 
 
 def _wire(world: World) -> Wiring:
     """A path for each source, and one more for each node that has its own."""
-    paths = np.zeros(world.coupling.shape, dtype=np.int64)
+    taps = np.zeros(world.coupling.shape, dtype=np.int64)
     count = len(world.sources.specs)
-    sources, owners = [np.arange(count)], [np.zeros(count, dtype=np.int64)]
+    hears = np.zeros((count, len(world.specs)), dtype=bool)
     for number, spec in enumerate(world.specs):
         nodes = np.flatnonzero(world.members["group"] == number)
         for j in range(spec["sources"]):
-            source = paths[nodes, j] = world.heard[spec["first_heard"] + j]
-            if not world.sources.specs[source]["shared"]:
-                paths[nodes, j] = count + np.arange(len(nodes))
-                sources.append(np.full(len(nodes), source))
-                owners.append(nodes)
+            source = taps[nodes, j] = world.heard[spec["first_heard"] + j]
+            hears[source, number] = world.sources.specs[source]["shared"]
+            if not hears[source, number]:
+                taps[nodes, j] = count + np.arange(len(nodes))
                 count += len(nodes)
-    return Wiring(paths, np.concatenate(sources), np.concatenate(owners))
+    return Wiring(taps, np.asarray(hears.any(axis=1)), hears)

@@ -126,11 +126,13 @@ def simulate(
     how: Execution,
     replications: range | None = None,
     watch: Sequence[int] = (),
+    count_missed: bool = False,
 ) -> Sample:
+    """With `count_missed`, nodes outside a network also get the column `packets_missed`."""
     replications = replications or range(scenario.replications)
     engine = how.engine_for(scenario)
     check_size(scenario, engine, len(replications))
-    plan = make_plan(scenario, watch)
+    plan = make_plan(scenario, watch, count_missed)
     rows = range(replications.start * plan.nodes, replications.stop * plan.nodes)
     check_memory(scenario, plan, engine, len(rows), here=how.cluster is None)
     tables = Collector(scenario, plan, rows)

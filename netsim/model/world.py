@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.jit import rule
 from netsim.model.node.battery import check_ends
-from netsim.model.node.load import first_packet
+from netsim.model.node.load import first_packet, miss
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import NOT_YET, Node
 from netsim.model.policies import learn
@@ -23,6 +23,7 @@ class Member:
     sleep_after_good: int = 0
     sleep_after_bad: int = 0
     table: int = 0  # a learner's table and first memory are program number `table`
+    most_gain: int = 0  # no slot can bring it more
     sink: bool = False
     watch: int = -1  # its row in the record of levels
 
@@ -31,7 +32,9 @@ class World(NamedTuple):
     """`coupling[i, j]` is the share of its j-th source's power that reaches node i."""
 
     slots: int
+    warm_up: int
     stop_at_first_death: bool
+    count_missed: bool  # whether a node that has stopped is followed to the end, for its packets
     stride: int  # watched levels are noted every `stride` slots
     specs: Any
     members: Any
@@ -71,8 +74,9 @@ def begin(node: Node, spec: Spec, member: Member, key: int) -> None:
     )
     node.store.slots_to_empty = node.store.slots_to_full = node.radio.slots_to_cut_off = NOT_YET
     node.sleeper.last_seen = -NEVER
-    node.queue.next_packet = first_packet(node, spec)
+    node.queue.next_packet = NEVER
     if not member.sink:
+        node.queue.next_packet = first_packet(node, spec)
         check_ends(node, spec, 0)
 
 
@@ -86,15 +90,47 @@ def forget(member: Member, lessons: Any, memory: Floats) -> None:
 
 
 @rule
-def decide(node: Node, spec: Spec, member: Member, lessons: Any, memory: Floats, slot: int) -> None:
-    """Choose the sleep of a node that has seen its source in `slot`."""
-    node.sleeper.left = node.sleeper.after_good if node.offer.good else node.sleeper.after_bad
+def decide(node: Node, spec: Spec, mind: Any, slot: int) -> None:
+    """Choose the sleep of a node that has seen its source in `slot`.
+
+    `mind` is the run's lessons, the node's `Member`, and its memory.
+    """
+    sleeper = node.sleeper
+    sleeper.left = sleeper.after_good if node.offer.good else sleeper.after_bad
+    _learn(node, spec, mind[0], mind[1], mind[2], slot)
+
+
+@rule
+def _learn(node: Node, spec: Spec, lessons: Any, member: Member, memory: Floats, slot: int) -> None:
     # Numba drops this branch when `lessons` is None, and so compiles no learner.
     if lessons is not None:  # noqa: SIM102
         if spec.learner >= 0:
-            at = 2 * member.table
+            sleeper, at = node.sleeper, 2 * member.table
             table = lessons.numbers[lessons.bounds[at] : lessons.bounds[at + 1]]
-            gap = 0 if node.sleeper.last_seen == -NEVER else slot - node.sleeper.last_seen
+            gap = 0 if sleeper.last_seen == -NEVER else slot - sleeper.last_seen
             key = derive(node.key, STREAMS * (slot + 1) + POLICY)
-            node.sleeper.left = learn(spec.learner, memory, table, bool(node.offer.good), gap, key)
-            node.sleeper.last_seen = slot
+            sleeper.left = learn(spec.learner, memory, table, bool(node.offer.good), gap, key)
+            sleeper.last_seen = slot
+
+
+@rule
+def end_warm_up(node: Node, spec: Spec, slot: int) -> None:
+    """Begin the counts of packets and outages anew, for a node that has played up to `slot`."""
+    miss(node, spec, slot)
+    node.queue.uncounted = node.queue.length
+    node.store.outages = node.store.slots_down = 0
+    ledger, radio, dropped = node.packets, node.radio, node.dropped
+    ledger.created = ledger.delivered = ledger.queued = ledger.missed = ledger.latency_slots = 0
+    radio.sent = radio.received = radio.relayed = radio.lost_here = 0
+    dropped.queue = dropped.energy = dropped.dead = 0
+    dropped.no_route = dropped.link = dropped.collision = 0
+
+
+@rule
+def finish(node: Node, spec: Spec, world: World, slot: int) -> None:
+    """Close the books of a node that has played up to `slot`, where its run ends."""
+    node.slots_run = slot
+    if world.count_missed:
+        miss(node, spec, slot)
+    if slot <= world.warm_up and world.warm_up:  # a death has ended it within the warm-up
+        end_warm_up(node, spec, slot)

@@ -148,6 +148,9 @@ Time = Annotated[Given, _field("time", '"100 ms"', "> 0"), _TEXT]
 Slots = Annotated[
     Given, _field("number time", '100 or "10 s"', "> 0"), AfterValidator(_whole_slots), _EITHER
 ]
+Wait = Annotated[
+    Given, _field("number time", '100 or "2 h"'), AfterValidator(_whole_slots), _EITHER
+]
 Power = Annotated[Given, _field("power", '"4 W" or "-20 dBm"'), _TEXT]
 Voltage = Annotated[Given, _field("voltage", '"3 V"', "> 0"), _TEXT]
 Frequency = Annotated[Given, _field("frequency", '"915 MHz"', "> 0"), AfterValidator(_radio), _TEXT]

@@ -11,12 +11,12 @@ from analysis.numerics.jit import kernel, rule
 from netsim.model.node.harvester import FIXED_GAIN
 from netsim.model.node.load import next_packet, serve
 from netsim.model.node.spec import FIXED_SLEEP, PERIODIC, Spec
-from netsim.model.node.state import NOT_YET, RUNNING, Node
-from netsim.model.randomness import NEVER, geometric, log_uniform
+from netsim.model.node.state import NO_MARK, NOT_YET, RUNNING, Node
+from netsim.model.randomness import geometric, log_uniform
 from netsim.model.sources import CHAIN, Path, Sources, SourceSpec
 
 AHEAD = 64
-MAX_STRETCH = 1 << 14  # the most slots in one sprint
+MAX_STRETCH = 1 << 19  # the most slots in one sprint
 
 
 @kernel
@@ -47,15 +47,15 @@ def sprint(
     source: SourceSpec,
     sources: Sources,
     ahead: Floats,
-    slot: int,
     end: int,
-) -> int:
-    """Play routine slots from `slot`, to `end` at most. Returns the first slot not played.
+) -> None:
+    """Play a node's routine slots, before `end` at most.
 
     `ahead[:AHEAD]` holds draws made in advance, from draw number `ahead[AHEAD]` on.
     """
+    slot = node.clock.at
     if node.store.status != RUNNING or node.queue.length > 0 or slot < spec.reward.slots:
-        return slot
+        return
     gain, cost, leak, capacity = (
         spec.harvester.gain,
         spec.harvester.cost,
@@ -69,7 +69,7 @@ def sprint(
     short_pause = min(node.sleeper.after_bad, MAX_STRETCH)
     per_cycle = (1 << 40) // (short_pause + 1) + 1
     ceiling = (
-        capacity if node.store.slots_to_full == node.store.slots_to_empty == NOT_YET else NEVER
+        capacity if node.store.slots_to_full == node.store.slots_to_empty == NOT_YET else NO_MARK
     )
     bad_scale, good_scale = sources.laws[source.first_law + 2], sources.laws[source.first_law + 5]
     drawn = int(ahead[AHEAD])
@@ -138,6 +138,6 @@ def sprint(
     path.good = good
     path.until = switch
     ahead[AHEAD] = drawn
+    node.clock.at = slot
     if stuck:
         serve(node, spec, slot - 1)
-    return slot

@@ -14,14 +14,14 @@ import numpy as np
 
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.jit import kernel, rule
-from netsim.engines.compiled.apart import listen, start
-from netsim.model.node.battery import harvest
-from netsim.model.node.load import next_packet, serve
+from netsim.engines.compiled.hearing import listen, start
+from netsim.model.node.load import next_packet, waiting_price
 from netsim.model.node.spec import BERNOULLI, PERIODIC, Spec
 from netsim.model.node.state import NOT_YET, STOPPED, Node
 from netsim.model.node.stretch import coast
 from netsim.model.randomness import derive, generator
 from netsim.model.records import dtype_of
+from netsim.model.slot import play
 from netsim.model.sources import Path, hold
 from netsim.model.world import World, decide
 
@@ -52,19 +52,23 @@ class Splitter:
     index: int
     end: int
 
+    @property
+    def _taps(self) -> Ints:
+        return np.arange(self.world.coupling.shape[1])
+
     def _swarm(self, copies: int, key: int) -> Swarm:
         paths = np.zeros((copies, self.world.coupling.shape[1]), dtype=dtype_of(Path))
         swarm = Swarm(
             np.zeros(copies, dtype=dtype_of(Node)), paths, np.zeros(copies, dtype=np.int64)
         )
-        _launch(self.world, self.index, key, swarm.nodes, swarm.paths, np.zeros(0))
+        _launch(self.world, self.index, key, (swarm.nodes, swarm.paths, self._taps, np.zeros(0)))
         return swarm
 
     def _sink(self, swarm: Swarm, level: float, key: int) -> tuple[Floats, int]:
         """Run each copy on. Returns the lowest score of each, and the slots played."""
         lowest = np.zeros(len(swarm.slots))
         before = int(swarm.slots.sum())
-        arrays = (swarm.nodes, swarm.paths, swarm.slots, lowest, np.zeros(0))
+        arrays = (swarm.nodes, swarm.paths, swarm.slots, lowest, self._taps, np.zeros(0))
         _run(self.world, self.index, key, level, self.end, arrays)
         return lowest, int(swarm.slots.sum()) - before
 
@@ -121,14 +125,16 @@ def _score(node: Node, spec: Spec, slot: int) -> float:
 
 
 @kernel
-def _launch(world: World, index: int, key: int, nodes: Any, paths: Any, memory: Floats) -> None:
+def _launch(world: World, index: int, key: int, arrays: Any) -> None:
+    nodes, paths, taps, memory = arrays
+    mind = (None, world.members[index], memory)
     for copy in range(len(nodes)):
-        start(nodes[copy], world, None, paths[copy], memory, index, derive(~key, copy) >> 2)
+        start(nodes[copy], world, mind, paths[copy], taps, index, derive(~key, copy) >> 2)
 
 
 @kernel
 def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any) -> None:
-    nodes, paths, slots, lowest, memory = arrays
+    nodes, paths, slots, lowest, taps, memory = arrays
     member = world.members[index]
     spec = world.specs[member.group]
     fastest = (
@@ -149,14 +155,13 @@ def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any
             hold(path, source, world.sources, slot)
         score = low = _score(node, spec, slot)
         while low > level and slot < end and node.store.status != STOPPED:
-            until = min(listen(node, spec, world, paths[copy], index, slot), end)
+            listen(node, spec, world, paths[copy], taps, index, slot)
+            until = min(node.clock.switch, node.queue.next_packet, end)
             safe = int(min((score - low) / fastest, until - slot + 0.0))
-            coasted = coast(node, spec, slot, slot + safe)
-            if coasted == slot:
-                if harvest(node, spec, slot):
-                    decide(node, spec, member, None, memory, slot)
-                serve(node, spec, slot)
-            slot = max(coasted, slot + 1)
+            price = waiting_price(node, spec, spec.radio.send_cost)
+            node.clock.at = coast(node, spec, slot, slot + safe, price)
+            play(node, spec, decide, (None, member, memory), slot + 1, True)
+            slot = node.clock.at
             score = _score(node, spec, slot)
             low = min(low, score)
         slots[copy], lowest[copy] = slot, low

@@ -153,3 +153,9 @@ def _pop(routes: Routes, size: int) -> int:
         costs[at], nodes[at], at = costs[child], nodes[child], child
     costs[at], nodes[at] = costs[last], nodes[last]
     return last
+
+
+@rule
+def toll(level: int, capacity: int) -> float:
+    """What routing by remaining energy pays to pass through a relay."""
+    return capacity / max(level, 1)

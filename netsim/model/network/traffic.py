@@ -1,7 +1,5 @@
-"""Packets in a network: steps 4 to 6 of a slot, for all nodes together.
+"""What becomes of packets in a network. `netsim.model.slot` gives these rules their order.
 
-Each node first `report`s. Then, in one `exchange`, routes are repaired, every node that can sends
-its oldest packet, and only then do packets arrive: so a packet moves one hop in a slot at most.
 A packet's fate is booked to the node that created it.
 """
 
@@ -12,17 +10,16 @@ import numpy as np
 
 from analysis.numerics.arrays import Ints
 from analysis.numerics.jit import rule
-from netsim.model.network.routes import NO_ROUTE, Links, Routes, repair
+from netsim.model.network.latency import latency_bin
+from netsim.model.network.routes import NO_ROUTE, Links, Routes
 from netsim.model.node.battery import spend
-from netsim.model.node.load import create, may_send, transmit
+from netsim.model.node.load import transmit, waiting_price
 from netsim.model.node.spec import Spec
-from netsim.model.node.state import NOT_YET, RUNNING, Node
+from netsim.model.node.state import RUNNING, Node
 from netsim.model.randomness import ACCESS, BACKOFF, LINK, STREAMS, uniform
 
 ARRIVED, QUEUE, ENERGY, DEATH, UNROUTED, LOSS, COLLISION = range(7)  # the fates of a packet
-CHANGED, WAITING = range(2)
-EXACT_LATENCIES = 1024  # longer ones are counted in 512 bins for each doubling
-LATENCY_BINS = EXACT_LATENCIES + 512 * 32
+CHANGED, AWAKE = range(2)
 
 
 class Mesh(NamedTuple):
@@ -37,239 +34,218 @@ class Mesh(NamedTuple):
     send_chance: float
     max_backoff: int
     reroute_slots: int  # 0: tolls never change
+    warm_up: int  # packets made before this slot are not counted
 
 
 class Traffic(NamedTuple):
-    """The packets in each node's ring, and this slot's lists."""
+    """The packets that wait, and this slot's lists."""
 
-    origin: Ints
-    born: Ints
-    lengths: Ints  # of the lists of CHANGED and WAITING nodes
-    waiting: Ints
+    rings: Ints  # for each node, `mesh.queue` pairs of (origin, slot of birth)
+    lengths: Ints  # of the lists of CHANGED and AWAKE nodes
+    awake: Ints
+    senders: Ints
     on_air: Ints  # the slot in which each node last sent
-    arrivals: Ints  # rows of (receiver, origin, born)
+    arrivals: Ints  # triples of (receiver, origin, slot of birth)
     latency: Ints
 
 
-def empty_traffic(mesh: Mesh, latency: Ints) -> tuple[Traffic, Routes]:
+class Network(NamedTuple):
+    """A network in one replication."""
+
+    mesh: Mesh
+    routes: Routes
+    traffic: Traffic
+
+
+def new_network(mesh: Mesh, latency: Ints) -> Network:
     n = len(mesh.group)
-    origin, born = np.zeros((2, n, mesh.queue), dtype=np.int64)
-    lengths, waiting, arrivals = (np.zeros(shape, dtype=np.int64) for shape in (2, n, (n, 3)))
-    traffic = Traffic(origin, born, lengths, waiting, np.full(n, -1), arrivals, latency)
-    return traffic, copy.deepcopy(mesh.routes)
+    sizes = (2 * n * mesh.queue, 2, n, n, 3 * n)
+    rings, lengths, awake, senders, arrivals = (np.zeros(size, dtype=np.int64) for size in sizes)
+    traffic = Traffic(rings, lengths, awake, senders, np.full(n, -1), arrivals, latency)
+    return Network(mesh, copy.deepcopy(mesh.routes), traffic)
 
 
 @rule
-def toll(level: int, capacity: int) -> float:
-    """What routing by remaining energy pays to pass through a relay."""
-    return capacity / max(level, 1)
+def enlist(node: Node, traffic: Traffic, index: int, slot: int) -> None:
+    """Put a node on the list of those that take part in this slot."""
+    if node.clock.listed <= slot:
+        node.clock.listed = slot + 1
+        traffic.awake[traffic.lengths[AWAKE]] = index
+        traffic.lengths[AWAKE] += 1
 
 
 @rule
-def latency_bin(slots: int) -> int:
-    doublings = 0
-    while slots >= EXACT_LATENCIES:
-        slots, doublings = slots >> 1, doublings + 1
-    return slots + 512 * doublings
-
-
-def longest_latency(number: int) -> int:
-    """The longest latency that falls in a bin."""
-    doublings = max(number // 512 - 1, 0)
-    return ((number - 512 * doublings + 1) << doublings) - 1
-
-
-@rule
-def report(node: Node, spec: Spec, traffic: Traffic, routes: Routes, index: int, slot: int) -> None:
-    """After its harvest, a node may create a packet, and says if it has changed or has work."""
-    dropped = node.dropped.queue
-    if create(node, spec, slot):
-        _enqueue(node, spec, traffic, index, index, slot)
-    node.radio.lost_here += node.dropped.queue - dropped
-    if routes.up[index] != (node.store.status == RUNNING):
-        routes.up[index] = node.store.status == RUNNING
-        routes.affected[traffic.lengths[CHANGED]] = index
-        traffic.lengths[CHANGED] += 1
-    if node.queue.length:
-        traffic.waiting[traffic.lengths[WAITING]] = index
-        traffic.lengths[WAITING] += 1
+def in_order(numbers: Ints, count: int) -> None:
+    """Sort the first `count` by Shell's method. Numba's own sort allocates."""
+    gap = count
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for at in range(gap, count):
+            number, to = numbers[at], at
+            while to >= gap and numbers[to - gap] > number:
+                numbers[to] = numbers[to - gap]
+                to -= gap
+            numbers[to] = number
 
 
 @rule
-def exchange(
-    nodes: Any, specs: Any, mesh: Mesh, traffic: Traffic, routes: Routes, slot: int
-) -> None:
-    _reroute(nodes, specs, mesh, traffic, routes, slot)
-    waiting, arrived = traffic.lengths[WAITING], 0
-    for at in range(waiting):
-        index = traffic.waiting[at]
-        _send(nodes, specs[mesh.group[index]], mesh, traffic, routes, index, slot)
-    for at in range(waiting):
-        index = traffic.waiting[at]
-        if traffic.on_air[index] == slot:
-            arrived = _land(nodes, specs, mesh, traffic, routes, index, slot, arrived)
-    for at in range(arrived):
-        index = traffic.arrivals[at, 0]
-        origin = traffic.arrivals[at, 1]
-        born = traffic.arrivals[at, 2]
-        node, spec = nodes[index], specs[mesh.group[index]]
-        if node.store.level == 0 or node.queue.length == spec.load.queue:
-            _settle(nodes[origin], DEATH if node.store.level == 0 else QUEUE)
-            node.radio.lost_here += 1
-        else:
-            _enqueue(node, spec, traffic, index, origin, born)
-    for at in range(waiting):
-        index = traffic.waiting[at]
-        if nodes[index].store.level == 0:
-            _drop_all(nodes, specs[mesh.group[index]], traffic, index, DEATH)
-    traffic.lengths[CHANGED] = traffic.lengths[WAITING] = 0
+def _head(node: Node, network: Network, index: int) -> int:
+    """Where a node's oldest packet lies in the rings."""
+    return 2 * (index * network.mesh.queue + node.queue.head)
 
 
 @rule
-def _reroute(
-    nodes: Any, specs: Any, mesh: Mesh, traffic: Traffic, routes: Routes, slot: int
-) -> None:
-    changed = traffic.lengths[CHANGED]
-    if mesh.reroute_slots and slot % mesh.reroute_slots == 0:
-        changed = 0
-        for index in range(len(nodes)):
-            if not mesh.links.sink[index]:
-                routes.affected[changed] = index
-                changed += 1
-    if changed == 0:
-        return
-    for at in range(changed if mesh.reroute_slots else 0):
-        index = routes.affected[at]
-        routes.toll[index] = toll(nodes[index].store.level, specs[mesh.group[index]].store.capacity)
-    for at in range(repair(mesh.links, routes, changed)):
-        index = routes.affected[at]
-        lost = routes.parent[index] == NO_ROUTE and mesh.routes.parent[index] != NO_ROUTE
-        if lost and routes.up[index] and nodes[index].radio.slots_to_cut_off == NOT_YET:
-            nodes[index].radio.slots_to_cut_off = slot + 1
+def head_cost(node: Node, spec: Spec, network: Network, index: int) -> int:
+    own = network.traffic.rings[_head(node, network, index)] == index
+    return spec.radio.send_cost if own else spec.radio.forward_cost
 
 
 @rule
-def _send(
-    nodes: Any, spec: Spec, mesh: Mesh, traffic: Traffic, routes: Routes, index: int, slot: int
-) -> None:
+def has_turn(node: Node, network: Network, slot: int) -> bool:
+    chance = network.mesh.send_chance
+    return chance >= 1 or uniform(node.key, STREAMS * slot + ACCESS) < chance
+
+
+@rule
+def send(nodes: Any, spec: Spec, network: Network, index: int, slot: int) -> bool:
+    """Step 5, with a node's oldest packet. True if that is now on the air."""
     node = nodes[index]
-    if node.store.status != RUNNING:
-        return
-    if routes.parent[index] == NO_ROUTE:
+    if node.queue.length == 0 or node.store.status != RUNNING:
+        return False
+    if network.routes.parent[index] == NO_ROUTE:
         node.radio.disturbed = True
-        _drop_all(nodes, spec, traffic, index, UNROUTED)
-        return
-    cost = (
-        spec.radio.send_cost
-        if traffic.origin[index, node.queue.head] == index
-        else spec.radio.forward_cost
-    )
-    if slot < node.queue.resume or not may_send(node, spec, cost):
-        return
-    if mesh.send_chance < 1 and uniform(node.key, STREAMS * slot + ACCESS) >= mesh.send_chance:
-        return
-    if transmit(node, spec, cost, slot):
-        traffic.on_air[index] = slot
-    else:
-        _drop(nodes, spec, traffic, index, ENERGY)
+        drop_all(nodes, spec, network, index, UNROUTED)
+        return False
+    cost = head_cost(node, spec, network, index)
+    if slot < node.queue.resume or node.store.level < waiting_price(node, spec, cost):
+        return False
+    if not has_turn(node, network, slot):
+        return False
+    if not transmit(node, spec, cost, slot):
+        _drop(nodes, spec, network, index, ENERGY)
+        return False
+    network.traffic.on_air[index] = slot
+    return True
 
 
 @rule
-def _land(
-    nodes: Any,
-    specs: Any,
-    mesh: Mesh,
-    traffic: Traffic,
-    routes: Routes,
-    index: int,
-    slot: int,
-    arrived: int,
-) -> int:
-    """Follow the packet that a node has sent. Returns the new length of the list of arrivals."""
-    node, spec, to = nodes[index], specs[mesh.group[index]], routes.parent[index]
-    fate = _reception(nodes, specs, mesh, traffic, routes, index, slot)
-    if fate != ARRIVED and node.queue.tries < mesh.retries:
-        node.queue.tries += 1
-        node.radio.disturbed = True
-        window = min(1 << min(node.queue.tries, 40), mesh.max_backoff + 1)
-        node.queue.resume = slot + 1 + int(uniform(node.key, STREAMS * slot + BACKOFF) * window)
-        return arrived
-    if fate != ARRIVED:
-        _drop(nodes, spec, traffic, index, fate)
-        return arrived
-    origin, born = traffic.origin[index, node.queue.head], traffic.born[index, node.queue.head]
-    _dequeue(node, spec)
-    node.radio.relayed += int(origin != index)
-    if mesh.links.sink[to]:
-        _settle(nodes[origin], ARRIVED)
-        nodes[origin].packets.latency_slots += slot + 1 - born
-        traffic.latency[latency_bin(slot + 1 - born)] += 1
-        return arrived
-    traffic.arrivals[arrived, 0], traffic.arrivals[arrived, 1] = to, origin
-    traffic.arrivals[arrived, 2] = born
-    return arrived + 1
-
-
-@rule
-def _reception(
-    nodes: Any, specs: Any, mesh: Mesh, traffic: Traffic, routes: Routes, index: int, slot: int
-) -> int:
-    """Whether the next hop gets the packet, for which it pays."""
-    to, links = routes.parent[index], mesh.links
-    if mesh.aloha:
-        if traffic.on_air[to] == slot:
+def crossing(node: Node, network: Network, index: int, slot: int) -> int:
+    """Whether the packet that a node has sent gets across its link."""
+    to, links, on_air = network.routes.parent[index], network.mesh.links, network.traffic.on_air
+    if network.mesh.aloha:
+        if on_air[to] == slot:
             return COLLISION
         for link in range(links.starts[to], links.starts[to + 1]):
-            if links.neighbours[link] != index and traffic.on_air[links.neighbours[link]] == slot:
+            if on_air[links.neighbours[link]] == slot and links.neighbours[link] != index:
                 return COLLISION
-    delivery = routes.delivery[index]
-    if delivery < 1 and uniform(nodes[index].key, STREAMS * slot + LINK) >= delivery:
+    delivery = network.routes.delivery[index]
+    if delivery < 1 and uniform(node.key, STREAMS * slot + LINK) >= delivery:
         return LOSS
-    relay, spec = nodes[to], specs[mesh.group[to]]
-    if not links.sink[to]:
-        if relay.store.status != RUNNING:
-            return DEATH
-        paid = spend(relay, spec, spec.radio.receive_cost, slot)
-        relay.energy.received += paid
-        relay.radio.disturbed = True
-        if paid < spec.radio.receive_cost:
-            return DEATH
+    return ARRIVED
+
+
+@rule
+def receive(relay: Node, spec: Spec, slot: int) -> int:
+    """Whether a relay takes in a packet, for which it pays."""
+    if relay.store.status != RUNNING:
+        return DEATH
+    paid = spend(relay, spec, spec.radio.receive_cost, slot)
+    relay.energy.received += paid
+    relay.radio.disturbed = True
+    if paid < spec.radio.receive_cost:
+        return DEATH
     relay.radio.received += 1
     return ARRIVED
 
 
 @rule
-def _enqueue(node: Node, spec: Spec, traffic: Traffic, index: int, origin: int, born: int) -> None:
-    at = (node.queue.head + node.queue.length) % spec.load.queue
-    traffic.origin[index, at], traffic.born[index, at] = origin, born
+def land(
+    nodes: Any, spec: Spec, network: Network, index: int, fate: int, slot: int, arrived: int
+) -> int:
+    """The sender learns its packet's fate. Returns the new length of the list of arrivals."""
+    node, mesh, traffic = nodes[index], network.mesh, network.traffic
+    queue = node.queue
+    if fate != ARRIVED:
+        if queue.tries >= mesh.retries:
+            _drop(nodes, spec, network, index, fate)
+            return arrived
+        queue.tries += 1
+        node.radio.disturbed = True
+        window = min(1 << min(queue.tries, 40), mesh.max_backoff + 1)
+        queue.resume = slot + 1 + int(uniform(node.key, STREAMS * slot + BACKOFF) * window)
+        return arrived
+    head, to = _head(node, network, index), network.routes.parent[index]
+    origin, born = traffic.rings[head], traffic.rings[head + 1]
+    _dequeue(node, spec)
+    node.radio.relayed += int(origin != index)
+    if not mesh.links.sink[to]:
+        traffic.arrivals[3 * arrived], traffic.arrivals[3 * arrived + 1] = to, origin
+        traffic.arrivals[3 * arrived + 2] = born
+        return arrived + 1
+    if born >= mesh.warm_up:
+        ledger = nodes[origin].packets
+        ledger.queued -= 1
+        ledger.delivered += 1
+        ledger.latency_slots += slot + 1 - born
+        nodes[to].radio.received += 1
+        traffic.latency[latency_bin(slot + 1 - born)] += 1
+    return arrived
+
+
+@rule
+def admit(nodes: Any, specs: Any, network: Network, arrival: int) -> None:
+    """A packet joins its receiver's queue, if that is alive and has room."""
+    arrivals = network.traffic.arrivals
+    index, origin, born = (
+        arrivals[3 * arrival],
+        arrivals[3 * arrival + 1],
+        arrivals[3 * arrival + 2],
+    )
+    node, spec = nodes[index], specs[network.mesh.group[index]]
+    if node.store.level == 0 or node.queue.length == spec.load.queue:
+        _lose(node, nodes[origin], network, born, DEATH if node.store.level == 0 else QUEUE)
+    else:
+        enqueue(node, spec, network, index, origin, born)
+
+
+@rule
+def enqueue(node: Node, spec: Spec, network: Network, index: int, origin: int, born: int) -> None:
+    place = node.queue.head + node.queue.length
+    place -= spec.load.queue if place >= spec.load.queue else 0
+    at = 2 * (index * network.mesh.queue + place)
+    network.traffic.rings[at], network.traffic.rings[at + 1] = origin, born
     node.queue.length += 1
 
 
 @rule
 def _dequeue(node: Node, spec: Spec) -> None:
-    node.queue.head = node.queue.head + 1 if node.queue.head + 1 < spec.load.queue else 0
-    node.queue.length -= 1
-    node.queue.tries = node.queue.resume = 0
+    queue = node.queue
+    queue.length -= 1
+    # An empty ring begins again at its start, which is then all that the cache need hold.
+    queue.head = queue.head + 1 if queue.length and queue.head + 1 < spec.load.queue else 0
+    queue.tries = queue.resume = 0
 
 
 @rule
-def _drop(nodes: Any, spec: Spec, traffic: Traffic, index: int, fate: int) -> None:
-    node = nodes[index]
-    _settle(nodes[traffic.origin[index, node.queue.head]], fate)
-    node.radio.lost_here += 1
+def _drop(nodes: Any, spec: Spec, network: Network, index: int, fate: int) -> None:
+    node, rings = nodes[index], network.traffic.rings
+    head = _head(node, network, index)
+    _lose(node, nodes[rings[head]], network, rings[head + 1], fate)
     _dequeue(node, spec)
 
 
 @rule
-def _drop_all(nodes: Any, spec: Spec, traffic: Traffic, index: int, fate: int) -> None:
+def drop_all(nodes: Any, spec: Spec, network: Network, index: int, fate: int) -> None:
     while nodes[index].queue.length:
-        _drop(nodes, spec, traffic, index, fate)
+        _drop(nodes, spec, network, index, fate)
 
 
 @rule
-def _settle(origin: Node, fate: int) -> None:
+def _lose(here: Node, origin: Node, network: Network, born: int, fate: int) -> None:
+    if born < network.mesh.warm_up:
+        return
+    here.radio.lost_here += 1
     origin.packets.queued -= 1
-    origin.packets.delivered += fate == ARRIVED
     origin.dropped.queue += fate == QUEUE
     origin.dropped.energy += fate == ENERGY
     origin.dropped.dead += fate == DEATH

@@ -3,7 +3,7 @@
 from analysis.numerics.jit import rule
 from netsim.model.node.battery import spend
 from netsim.model.node.spec import BERNOULLI, NO_RESERVE, PERIODIC, RANDOM_OFFSET, Spec
-from netsim.model.node.state import RUNNING, Node
+from netsim.model.node.state import NO_MARK, RUNNING, Node
 from netsim.model.randomness import LOAD, NEVER, STREAMS, uniform, wait
 
 
@@ -25,7 +25,10 @@ def next_packet(node: Node, spec: Spec, slot: int) -> int:
 @rule
 def create(node: Node, spec: Spec, slot: int) -> bool:
     """True if the node makes a packet now, and has room for it. The clock runs while it is dead."""
-    if slot != node.queue.next_packet:
+    if slot < node.queue.next_packet:
+        return False
+    miss(node, spec, slot)
+    if slot < node.queue.next_packet:
         return False
     periodic = spec.load.kind == PERIODIC
     node.queue.next_packet = (
@@ -43,11 +46,6 @@ def create(node: Node, spec: Spec, slot: int) -> bool:
 
 
 @rule
-def may_send(node: Node, spec: Spec, cost: int) -> bool:
-    return spec.load.reserve == NO_RESERVE or node.store.level - cost >= spec.load.reserve
-
-
-@rule
 def transmit(node: Node, spec: Spec, cost: int, slot: int) -> bool:
     """Try to send. True if the packet was paid for in full."""
     taken = spend(node, spec, cost, slot)
@@ -59,20 +57,24 @@ def transmit(node: Node, spec: Spec, cost: int, slot: int) -> bool:
 @rule
 def serve(node: Node, spec: Spec, slot: int) -> None:
     """Steps 4 to 6 outside a network, where every packet sent is delivered."""
+    queue, cost = node.queue, spec.radio.send_cost
     if create(node, spec, slot):
-        node.queue.length += 1
-    if node.queue.length == 0:
+        queue.length += 1
+    if queue.length == 0:
         return
-    if node.store.status == RUNNING and may_send(node, spec, spec.radio.send_cost):
-        node.queue.length -= 1
-        if transmit(node, spec, spec.radio.send_cost, slot):
+    if node.store.status == RUNNING and node.store.level >= waiting_price(node, spec, cost):
+        queue.length -= 1
+        paid = transmit(node, spec, cost, slot)
+        if queue.uncounted:
+            queue.uncounted -= 1
+        elif paid:
             node.packets.delivered += 1
         else:
             node.dropped.energy += 1
     if node.store.level == 0:
-        node.dropped.dead += node.queue.length
-        node.queue.length = 0
-    node.packets.queued = node.queue.length
+        node.dropped.dead += queue.length - queue.uncounted
+        queue.length = queue.uncounted = 0
+    node.packets.queued = queue.length - queue.uncounted
 
 
 @rule
@@ -86,3 +88,11 @@ def miss(node: Node, spec: Spec, until: int) -> None:
     while queue.next_packet < until:
         node.packets.missed += 1
         queue.next_packet = next_packet(node, spec, queue.next_packet + 1)
+
+
+@rule
+def waiting_price(node: Node, spec: Spec, cost: int) -> int:
+    """The level at which a waiting packet of this `cost` is tried."""
+    if node.queue.length == 0:
+        return NO_MARK
+    return 0 if spec.load.reserve == NO_RESERVE else cost + spec.load.reserve

@@ -5,6 +5,17 @@ from netsim.model.records import part, record
 
 RUNNING, DEAD, STOPPED = range(3)  # a dead node may restart; a stopped one does nothing more
 NOT_YET = -1
+NO_MARK = 1 << 62  # a level above any that a ledger can hold
+
+
+@record
+class Clock:
+    """A node is brought up to date only when something needs it."""
+
+    at: int = 0  # the first slot that it has not yet played
+    switch: int = 0  # its `Offer` holds before this slot
+    soon: int = 0  # the last slot for which the compiled engine kept it off its agenda
+    listed: int = 0  # in a network: it is on the list of the slot before this one
 
 
 @record
@@ -40,7 +51,8 @@ class Queue:
     next_packet: int = NEVER
     head: int = 0  # in a network: of the ring of waiting packets
     tries: int = 0  # failed so far, for the packet at the head
-    resume: int = 0  # the slot at which a back-off ends
+    resume: int = 0  # it sends nothing before this slot
+    uncounted: int = 0  # outside a network: waiting packets that were made in the warm-up
 
 
 @record
@@ -97,6 +109,7 @@ class Reward:
 @record
 class Node:
     key: int = 0
+    clock: Clock = part(Clock)
     store: Store = part(Store)
     offer: Offer = part(Offer)
     sleeper: Sleeper = part(Sleeper)

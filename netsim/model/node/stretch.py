@@ -2,45 +2,94 @@
 
 from analysis.numerics.jit import rule
 from netsim.model.node.spec import FIXED_SLEEP, Spec
-from netsim.model.node.state import NOT_YET, RUNNING, Node
-from netsim.model.randomness import NEVER
+from netsim.model.node.state import DEAD, NOT_YET, RUNNING, STOPPED, Node
 
 
 @rule
-def coast(node: Node, spec: Spec, slot: int, until: int) -> int:
-    """Play the slots from `slot` in which surely nothing happens but harvests and sleep.
+def coast(node: Node, spec: Spec, slot: int, until: int, price: int) -> int:
+    """Play the slots from `slot` in which nothing happens but harvests and sleep.
 
-    The sources must stay as they are before `until`. Returns the first slot not played.
+    The offer must hold before `until`. It stops short of an empty battery, of a full one that
+    would be news, and of the level `price`. Returns the first slot not played.
     """
-    if node.store.status != RUNNING or spec.learner != FIXED_SLEEP or slot < spec.reward.slots:
+    store, sleeper = node.store, node.sleeper
+    if store.status != RUNNING or slot < spec.reward.slots:
+        if store.status == DEAD and slot >= spec.reward.slots:
+            return slot + _lie_dead(node, spec, until - slot)
+        return until if store.status == STOPPED else slot
+    level, left, leak, good = store.level, sleeper.left, spec.store.leak, node.offer.good
+    if level >= price:
         return slot
-    level, good = node.store.level, node.offer.good
-    pause = node.sleeper.after_good if good else node.sleeper.after_bad
-    gain, cost = (node.offer.gain, 0) if good else (0, spec.harvester.cost)
-    slots = min(until, node.queue.next_packet) - slot
+    slots = until - slot
+    if spec.learner != FIXED_SLEEP or (sleeper.after_good != 0 and good):
+        slots = min(slots, left)  # each harvest is an event
+    pause = 0 if good else sleeper.after_bad
+    gain = node.offer.gain if good else 0
+    cost = 0 if good else spec.harvester.cost
+    ceiling = price
+    if store.slots_to_full == NOT_YET and store.slots_to_empty == NOT_YET:
+        ceiling = min(price, spec.store.capacity)
 
-    # Stay clear of 0, of a full battery that would be news, and of a waiting packet's price.
-    if level <= slots * (cost + spec.store.leak):
-        slots = (level - 1) // (cost + spec.store.leak)
-    ceiling = NEVER
-    if good and (
-        pause > 0 or (node.store.slots_to_full == NOT_YET and node.store.slots_to_empty == NOT_YET)
-    ):
-        ceiling = spec.store.capacity
-    if node.queue.length > 0:
-        ceiling = min(ceiling, spec.radio.send_cost + spec.load.reserve)
-    if level >= ceiling:
-        return slot
-    if level + slots * gain >= ceiling:
-        slots = (ceiling - 1 - level) // gain
-
-    awake = max(slots - node.sleeper.left, 0)
-    tries = awake if pause == 0 else (awake + pause) // (pause + 1)
-    node.sleeper.left += tries * (pause + 1) - slots
-    level += tries * (gain - cost) - slots * spec.store.leak
-    node.store.level = min(level, spec.store.capacity)
-    node.energy.harvested += tries * gain
-    node.energy.failed += tries * cost
-    node.energy.leaked += slots * spec.store.leak
-    node.energy.spilled += level - node.store.level
+    tries = (max(slots - left, 0) + pause) // (pause + 1)
+    if level <= slots * leak + tries * cost or level + tries * gain >= ceiling:
+        if good:
+            slots = good_slots(level, left, gain, leak, ceiling, slots)
+        else:
+            slots = bad_slots(level, left, pause, cost, leak, slots)
+        tries = (max(slots - left, 0) + pause) // (pause + 1)
+    sleeper.left = left + tries * (pause + 1) - slots
+    level += tries * (gain - cost) - slots * leak
+    store.level = min(level, spec.store.capacity)
+    energy = node.energy
+    energy.harvested += tries * gain
+    energy.failed += tries * cost
+    energy.leaked += slots * leak
+    energy.spilled += level - store.level
     return slot + slots
+
+
+@rule
+def _lie_dead(node: Node, spec: Spec, slots: int) -> int:
+    """Play as many of `slots` as leave a dead node below its restart level."""
+    store, trickle = node.store, node.offer.trickle
+    need, net = spec.store.restart_level - store.level, trickle - spec.store.leak
+    if need <= 0:
+        return 0
+    if slots * net >= need:
+        slots = (need - 1) // net
+    level = max(store.level + slots * net, 0)
+    node.energy.harvested += slots * trickle
+    node.energy.leaked += store.level + slots * trickle - level
+    store.level = level
+    store.slots_down += slots
+    return slots
+
+
+@rule
+def good_slots(level: int, left: int, gain: int, leak: int, ceiling: int, slots: int) -> int:
+    """How many of `slots` keep a level above 0 and below `ceiling`, after `left` slots asleep."""
+    asleep, net = min(left, slots), gain - leak
+    rested = level - asleep * leak
+    if rested <= 0:
+        return (level - 1) // leak
+    after = rested + (slots - asleep) * net
+    if after <= 0:
+        return asleep + (rested - 1) // -net
+    return asleep + (ceiling - 1 - rested) // net if after >= ceiling else slots
+
+
+@rule
+def bad_slots(level: int, left: int, pause: int, cost: int, leak: int, slots: int) -> int:
+    """How many of `slots` keep a level above 0, if each harvest fails and brings a `pause`."""
+    if level > slots * (cost + leak):
+        return slots
+    if left >= slots or level <= left * leak:
+        return slots if level > slots * leak else (level - 1) // leak
+    cycle = min(pause, slots) + 1
+    spare = level - 1 - left * leak
+    cycles = spare // (cost + cycle * leak)
+    if cycles > slots // cycle:
+        return slots
+    spare -= cycles * (cost + cycle * leak)
+    rest = (spare - cost) // leak if spare >= cost + leak else 0
+    return min(left + cycles * cycle + rest, slots)

@@ -52,8 +52,7 @@ def ledgers(
     """Refuse energies whose sums would not fit in 64 bits."""
     for group in groups.values():
         store, harvester, radio = group.spec.store, group.spec.harvester, group.spec.radio
-        peaks = [sources[name].power.max() for name in group.settings.source]
-        gain = harvester.gain or float((group.coupling @ peaks).max()) * harvester.quanta_per_watt
+        gain = float(group.most_gain(sources).max())
         costs = (radio.send_cost, radio.forward_cost, radio.receive_cost)
         most = max(slots * max(gain, harvester.cost + store.leak), *costs)
         if store.capacity + most > limits.QUANTA:

@@ -1,8 +1,11 @@
 """From a group's settings to its numbers."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from analysis.numerics.arrays import Floats
 from netsim.model.node.spec import (
@@ -18,6 +21,7 @@ from netsim.model.node.spec import (
     StoreSpec,
 )
 from netsim.model.randomness import wait_scale
+from netsim.model.sources import Source
 from netsim.readers.layouts.places import Places
 from netsim.readers.units import si
 from netsim.scenario.resolve.context import Context
@@ -50,6 +54,12 @@ class Group(Roster):
     spec: Spec
     coupling: Floats
     curve: Floats
+
+    def most_gain(self, sources: Mapping[str, Source]) -> Floats:
+        """For each node, quanta that no slot's income can exceed."""
+        harvester = self.spec.harvester
+        peaks = [sources[name].power.max() for name in self.settings.source]
+        return harvester.gain + np.ceil(1.01 * (self.coupling @ peaks) * harvester.quanta_per_watt)
 
 
 def build_group(

@@ -44,6 +44,7 @@ class Resolved:
     inputs: Mapping[Key, Path]
     notes: tuple[str, ...]
     snapshots: Mapping[Path, Snapshot] = field(default_factory=dict, kw_only=True)
+    warm_up: int = field(default=0, kw_only=True)
 
 
 def resolve(
@@ -64,12 +65,20 @@ def _slots(context: Context) -> int:
     return run.slots or context.slots(("run", "duration"), need(run.duration))
 
 
+def _warm_up(context: Context, slots: int | None) -> int:
+    key, given = ("run", "warm_up"), context.settings.run.warm_up
+    if (warm_up := context.slots(key, given)) >= need(slots):
+        raise context.error(key, f"{given!r} leaves nothing of the run. Make it shorter.")
+    return warm_up
+
+
 def _stages(context: Context) -> Resolved | None:
     file = context.settings
     context.each(file.nodes, lambda name: checks.references(context, name))
 
     # Time and sources
     slots = context.attempt(_slots)
+    warm_up = context.attempt(_warm_up, slots)
     sources = context.each(file.sources, lambda name: resolve_source(context, name, slots))
     context.each(file.nodes, lambda name: checks.horizon(context, name, need(slots), sources))
 
@@ -119,6 +128,7 @@ def _stages(context: Context) -> Resolved | None:
         origin=context.origin,
         folder=context.folder,
         slots=slots,
+        warm_up=need(warm_up),
         slot_seconds=context.slot,
         scale=energies.scale,
         sources=dict(sources),

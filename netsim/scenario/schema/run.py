@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from netsim import limits
 from netsim.model.settings import WHOLE, Discount, Settings
-from netsim.readers.units import Store, Time
+from netsim.readers.units import Store, Time, Wait
 
 
 class Run(Settings):
@@ -22,6 +22,8 @@ class Run(Settings):
     """Fixes every random draw."""
     layout_seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] | None = None
     """Fixes random layouts and shadowing, which all replications share. By default, `seed`."""
+    warm_up: Wait = 0
+    """A first stretch, in slots or as a time, that counts of packets and outages leave out."""
     stop: Literal["end", "first-death"] = "end"
     """When a replication ends."""
     quantum: Store | None = None

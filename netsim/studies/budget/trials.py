@@ -155,7 +155,7 @@ class SimulatedTrials:
         for look in self.looks:
             while done < look:
                 more = range(done, min(look, done + max(1, 2_000_000 // scenario.node_count)))
-                sample = simulate(scenario, self.how, more)
+                sample = simulate(scenario, self.how, more, count_missed=True)
                 done = more.stop
                 self.work += 2e6 + len(sample.nodes) * scenario.slots
                 deaths += (sample.grid("slots_to_empty", nodes) >= 0).sum(axis=0)

@@ -8,7 +8,7 @@ from scipy import special
 
 from netsim.engines.collector import node_labels
 from netsim.engines.simulation import Sample
-from netsim.model.network.traffic import longest_latency
+from netsim.model.network.latency import longest_latency
 from netsim.results.result import NodeName, interval, records
 from netsim.results.run import Network, Relay, Traffic
 from netsim.studies.measures import reach

@@ -10,21 +10,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import netsim
-from netsim.engines import processes
 from netsim.model.randomness import derive, uniform, wait
 from tests.support import ALWAYS_OFF, ALWAYS_ON, plain, run_both, scenarios
 
 
-@given(scenarios())
-def test_the_engines_are_identical_and_the_ledgers_balance(scenario):
-    run_both(scenario)
 
 
-@given(scenarios())
-def test_coasting_equals_playing_every_slot(scenario):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(processes, "coast", lambda node, spec, slot, until: slot)
-        run_both(scenario, watch=[])
 
 
 @given(scenarios(), st.integers(2, 5))

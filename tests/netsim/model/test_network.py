@@ -10,43 +10,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import netsim
+from netsim.model.network.latency import LATENCY_BINS, latency_bin, longest_latency
 from netsim.model.network.routes import first_routes, hop_weights, repair
-from netsim.model.network.traffic import LATENCY_BINS, latency_bin, longest_latency
-from tests.support import ALWAYS_ON, CASES, EXAMPLES, RESTARTING, groups, plain, run_both, scenarios
+from tests.support import networks, ALWAYS_ON, CASES, EXAMPLES, RESTARTING, groups, plain, run_both, scenarios
 
 RICH = {"capacity": 10**7, "initial": 10**6}
 IDLE = {"gain": 0, "cost": 0}
 
 
-@st.composite
-def networks(draw):
-    scenario = draw(scenarios(groups(st.sampled_from(["always", "optimal", "random-sampling"]))))
-    scenario["run"]["stop"] = draw(st.sampled_from(["end", "end", "end", "first-death"]))
-    for group in scenario["nodes"].values():
-        group["count"] += 3
-        group["layout"] = {"kind": "uniform", "width": 20, "height": 20}
-        group["radio"] = {
-            "send_cost": draw(st.integers(0, 4)),
-            "receive_cost": draw(st.integers(0, 4)),
-        }
-    aloha = {"kind": "aloha", "send_chance": draw(st.sampled_from([0.4, 1])), "max_backoff": 3}
-    scenario["network"] = {
-        "sinks": ["g0:1", *draw(st.sampled_from([[], [{"id": "extra", "position": [20, 20]}]]))],
-        "range": draw(st.sampled_from([7, 11])),
-        "loss": draw(st.sampled_from([0, 0.3])),
-        "retries": draw(st.integers(0, 2)),
-        "routing": draw(st.sampled_from(["hops", "transmissions", "energy"])),
-        "reroute_period": 5,
-        "access": draw(st.sampled_from(["ideal", aloha])),
-    }
-    return scenario
 
 
-@given(networks())
-def test_the_engines_are_identical_and_the_ledgers_balance(scenario):
-    nodes = run_both(scenario).nodes
-    assert nodes.packets_lost_here.sum() == nodes.filter(like="dropped_").sum().sum()
-    assert nodes.query("sink").packets_received.sum() == nodes.packets_delivered.sum()
 
 
 @given(networks())

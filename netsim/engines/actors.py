@@ -1,0 +1,174 @@
+"""The SimPy engine's actors: a process for each source and each node, and the air between them.
+
+The clock counts slots. Sources switch at whole times, and nodes act a quarter of a slot later, so
+that they meet this slot's state. Packets move at the half slot.
+"""
+
+import copy
+from collections.abc import Generator, Iterator
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import simpy
+
+from netsim.errors import InputError
+from netsim.model import slot as steps
+from netsim.model.node.harvester import offer
+from netsim.model.node.spec import Spec
+from netsim.model.node.state import STOPPED, Node
+from netsim.model.protocols import Observation
+from netsim.model.randomness import NEVER, generator
+from netsim.model.sources import Path, advance, open_path
+from netsim.model.world import Member, begin, decide, forget, node_key
+
+if TYPE_CHECKING:
+    from netsim.engines.processes import Stage
+
+Process = Generator[simpy.Event, Any, None]
+NODES_ACT, PACKETS_MOVE = 0.25, 0.5
+SWITCH, PACKET = "switch", "packet"  # why a node is interrupted
+
+
+class Emitter:
+    """One path of a source. At each switch it interrupts the nodes that hear it."""
+
+    def __init__(self, stage: "Stage", number: int, key: int) -> None:
+        self.env, self.sources, self.end = stage.env, stage.sources, stage.world.slots
+        self.spec, self.path = stage.source_specs[number], Path()
+        self.listeners: list[simpy.Process] = []
+        if own := stage.plan.own_sources.get(number):
+            self.spells = self._follow(iter(copy.deepcopy(own).spells(generator(key))))
+        else:
+            open_path(self.path, self.spec, self.sources, key)
+            self.spells = self._draw()
+        self.env.process(self.run())
+
+    def run(self) -> Process:
+        for slots in self.spells:
+            for listener in self.listeners:
+                listener.interrupt(SWITCH)
+            yield self.env.timeout(slots)
+            if not self.listeners:
+                return
+
+    def _draw(self) -> Iterator[int]:
+        """Put the path in each of its states in turn, and say for how long."""
+        path, slot = self.path, 0
+        while slot < self.end:
+            advance(path, self.spec, self.sources, slot)
+            yield path.until - slot
+            slot = path.until
+
+    def _follow(self, spells: Iterator[tuple[bool, int]]) -> Iterator[int]:
+        """The same, as a user's source object says."""
+        path = self.path
+        while path.until < self.end:
+            good, slots = next(spells, (False, None))
+            if not isinstance(slots, Integral) or int(slots) < 1:
+                raise InputError(
+                    f"Your source gave a spell of {slots!r} slots at slot {path.until}. "
+                    "spells() must go on yielding (good, slots), with a whole number of 1 or more."
+                )
+            path.good = bool(good)
+            path.until += int(slots)
+            path.power = self.sources.power[self.spec.first_state + path.good]
+            yield int(slots)
+
+
+class Sensor:
+    """One node. It sleeps until it has something to do, and then catches up on its slots."""
+
+    def __init__(self, stage: "Stage", index: int, member: Member) -> None:
+        self.stage, self.env, self.index, self.member = stage, stage.env, index, member
+        plan, world = stage.plan, stage.world
+        spec = self.spec = stage.specs[member.group]
+        node = self.node = Node()
+        begin(node, spec, member, node_key(spec, index, stage.replication))
+        if member.sink:
+            return
+        heard = world.heard[spec.first_heard : spec.first_heard + spec.sources].tolist()
+        self.emitters = [stage.emitter(number, node.key) for number in heard]
+        shares = world.coupling[index].tolist()
+        self.taps = [(each.path, share) for each, share in zip(self.emitters, shares, strict=False)]
+        memory = np.zeros(plan.lessons.memory_size if plan.lessons else 0)
+        forget(member, plan.lessons, memory)
+        self.choose: steps.Choose = decide
+        self.mind: Any = (plan.lessons, member, memory)
+        if (policy := plan.own_policies.get(member.group)) is not None:
+            self.choose, self.mind = (
+                _ask,
+                (copy.deepcopy(policy), generator(node.key), plan.quantum),
+            )
+        if all(emitter.spec.seen for emitter in self.emitters):
+            self.listen()
+            self.choose(node, spec, self.mind, -1)
+        self.alone = stage.network is None
+        self._alarms: list[tuple[int, simpy.Event]] = []
+        self.process = self.env.process(self.run())
+        for emitter in self.emitters:
+            emitter.listeners.append(self.process)
+
+    def run(self) -> Process:
+        env, stage = self.env, self.stage
+        alarm = self.alarm(0 if stage.together else NEVER)
+        while self.node.store.status != STOPPED or not self.alone:
+            try:
+                yield alarm
+                slot = int(env.now)
+                self.catch_up(slot + 1)
+                if stage.network:
+                    steps.report(self.node, self.spec, stage.network, self.index, slot)
+                yield stage.air()
+            except simpy.Interrupt as interrupt:
+                if interrupt.cause is SWITCH:  # its alarm allows for any switch, and stands
+                    self.catch_up(int(env.now))
+                    self.listen()
+                    continue
+            stage.check_for_death(self.node)
+            alarm = self.alarm(self.next_event())
+        for emitter in self.emitters:
+            emitter.listeners.remove(self.process)
+
+    def catch_up(self, until: int) -> None:
+        steps.play(self.node, self.spec, self.choose, self.mind, until, self.alone)
+
+    def listen(self) -> None:
+        """Take in what the sources offer now, and when that will next change."""
+        power, until = 0.0, NEVER
+        for path, share in self.taps:
+            power += share * path.power
+            if path.until < until:
+                until = path.until
+        offer(self.node.offer, self.spec.harvester, self.stage.curves, self.taps[0][0].good, power)
+        self.node.clock.switch = until
+
+    def next_event(self) -> int:
+        stage, most = self.stage, self.member.most_gain
+        if stage.network:
+            return steps.next_report(
+                self.node, self.spec, stage.network, self.index, most, stage.world.slots
+            )
+        return steps.next_death(self.node, self.spec, most, stage.world.slots)
+
+    def alarm(self, slot: int) -> simpy.Event:
+        """An event in `slot`, or sooner. SimPy cannot cancel one, so those still set are reused."""
+        alarms = self._alarms
+        while alarms and alarms[-1][1].processed:
+            alarms.pop()
+        if not alarms or slot < alarms[-1][0]:
+            alarms.append((slot, self.env.timeout(slot + NODES_ACT - self.env.now)))
+        return alarms[-1][1]
+
+
+def _ask(node: Node, spec: Spec, mind: Any, slot: int) -> None:
+    """Have a user's policy object choose the sleep."""
+    policy, rng, quantum = mind
+    seen = Observation(slot, bool(node.offer.good), node.store.level * quantum, rng)
+    sleep = policy.sleep_slots(seen)
+    if sleep is not None and (not isinstance(sleep, Integral) or sleep < 0):
+        raise InputError(
+            f"Your policy asked for {sleep!r} slots of sleep in slot {slot}. "
+            "sleep_slots() must return a whole number, 0 or more, or None."
+        )
+    node.sleeper.left = NEVER if sleep is None else min(int(sleep), NEVER)

@@ -1,0 +1,157 @@
+"""The order of the steps within a slot, for both engines. They supply only the time.
+
+A node `play`s its own slots whenever it is next needed. In a network, the nodes that have
+something to do in a slot then `report`, and one `exchange` moves their packets.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from analysis.numerics.jit import rule
+from netsim.model.network import traffic as packets
+from netsim.model.network.routes import NO_ROUTE, repair, toll
+from netsim.model.network.traffic import AWAKE, CHANGED, DEATH, Network
+from netsim.model.node.battery import harvest
+from netsim.model.node.forecast import next_change, reaches
+from netsim.model.node.load import create, serve, waiting_price
+from netsim.model.node.spec import Spec
+from netsim.model.node.state import NO_MARK, NOT_YET, RUNNING, Node
+from netsim.model.node.stretch import coast
+
+Choose = Callable[[Node, Spec, Any, int], None]
+"""`choose(node, spec, mind, slot)` sets the sleep of a node that has seen its source."""
+
+Rouse = Callable[[Any, int, int], None]
+"""`rouse(engine, index, until)` has a node play its slots before `until`."""
+
+
+@rule
+def play(node: Node, spec: Spec, choose: Choose, mind: Any, until: int, alone: bool) -> None:
+    """Play a node's slots before `until`, over which its offer must hold.
+
+    A node `alone`, outside a network, does all of each slot; any other does steps 2 and 3.
+    """
+    slot = node.clock.at
+    while slot < until:
+        stop, price = until, NO_MARK
+        if alone and node.store.status == RUNNING:
+            stop = min(until, node.queue.next_packet)
+            price = waiting_price(node, spec, spec.radio.send_cost)
+        slot = coast(node, spec, slot, stop, price)
+        if slot < until:
+            if harvest(node, spec, slot):
+                choose(node, spec, mind, slot)
+            if alone:
+                serve(node, spec, slot)
+            slot += 1
+    node.clock.at = slot
+
+
+@rule
+def report(node: Node, spec: Spec, network: Network, index: int, slot: int) -> None:
+    """After its harvest, a node may create a packet, and says if it has died or returned."""
+    traffic, routes = network.traffic, network.routes
+    packets.enlist(node, traffic, index, slot)
+    dropped = node.dropped.queue
+    if create(node, spec, slot):
+        packets.enqueue(node, spec, network, index, index, slot)
+    node.radio.lost_here += node.dropped.queue - dropped
+    if routes.up[index] != (node.store.status == RUNNING):
+        routes.up[index] = node.store.status == RUNNING
+        routes.affected[traffic.lengths[CHANGED]] = index
+        traffic.lengths[CHANGED] += 1
+
+
+@rule
+def exchange(nodes: Any, specs: Any, network: Network, rouse: Rouse, engine: Any, slot: int) -> int:
+    """Repair routes, send, and only then deliver: so a packet moves one hop in a slot at most.
+
+    Returns how many nodes took part. They are the first of `traffic.awake`.
+    """
+    mesh, traffic = network.mesh, network.traffic
+    review = mesh.reroute_slots > 0 and slot % mesh.reroute_slots == 0
+    if review or traffic.lengths[CHANGED]:
+        _reroute(nodes, specs, network, rouse, engine, slot, review)
+    sent = arrived = 0
+    for at in range(traffic.lengths[AWAKE]):
+        index = traffic.awake[at]
+        if packets.send(nodes, specs[mesh.group[index]], network, index, slot):
+            traffic.senders[sent] = index
+            sent += 1
+    packets.in_order(traffic.senders, sent)
+    for at in range(sent):
+        index = traffic.senders[at]
+        to = network.routes.parent[index]
+        fate = packets.crossing(nodes[index], network, index, slot)
+        if fate == packets.ARRIVED and not mesh.links.sink[to]:
+            rouse(engine, to, slot + 1)
+            packets.enlist(nodes[to], traffic, to, slot)
+            fate = packets.receive(nodes[to], specs[mesh.group[to]], slot)
+        arrived = packets.land(nodes, specs[mesh.group[index]], network, index, fate, slot, arrived)
+    for at in range(arrived):
+        packets.admit(nodes, specs, network, at)
+    awake = traffic.lengths[AWAKE]
+    for at in range(awake):
+        index = traffic.awake[at]
+        if nodes[index].store.level == 0:
+            packets.drop_all(nodes, specs[mesh.group[index]], network, index, DEATH)
+    traffic.lengths[CHANGED] = traffic.lengths[AWAKE] = 0
+    return int(awake)
+
+
+@rule
+def _reroute(
+    nodes: Any, specs: Any, network: Network, rouse: Rouse, engine: Any, slot: int, review: bool
+) -> None:
+    mesh, routes, changed = network.mesh, network.routes, network.traffic.lengths[CHANGED]
+    if review:
+        changed = 0
+        for index in range(len(nodes)):
+            if not mesh.links.sink[index]:
+                routes.affected[changed] = index
+                changed += 1
+    for at in range(changed if mesh.reroute_slots else 0):
+        index = routes.affected[at]
+        rouse(engine, index, slot + 1)
+        routes.toll[index] = toll(nodes[index].store.level, specs[mesh.group[index]].store.capacity)
+    for at in range(repair(mesh.links, routes, changed)):
+        index = routes.affected[at]
+        node = nodes[index]
+        if routes.parent[index] == NO_ROUTE and routes.up[index]:
+            if mesh.routes.parent[index] != NO_ROUTE and node.radio.slots_to_cut_off == NOT_YET:
+                node.radio.slots_to_cut_off = slot + 1
+            if node.queue.length:  # it drops them now
+                rouse(engine, index, slot + 1)
+                packets.enlist(node, network.traffic, index, slot)
+
+
+@rule
+def next_report(
+    node: Node, spec: Spec, network: Network, index: int, most_gain: int, end: int
+) -> int:
+    """The first slot in which a node of a network may have something to do; or `end`."""
+    at, running = node.clock.at, node.store.status == RUNNING
+    if network.routes.up[index] != running:
+        return at
+    if node.queue.length == 0 or not running:
+        return next_change(node, spec, most_gain, end)
+    price = waiting_price(node, spec, packets.head_cost(node, spec, network, index))
+    ready = max(reaches(node, spec, most_gain, price), node.queue.resume)
+    if ready > at or network.mesh.send_chance < 1:
+        change = next_change(node, spec, most_gain, end)
+        while ready < change and not packets.has_turn(node, network, ready):
+            ready += 1
+        if ready <= change:
+            node.queue.resume = ready  # so that no draw is made twice
+        return min(ready, change)
+    return at
+
+
+@rule
+def next_death(node: Node, spec: Spec, most_gain: int, end: int) -> int:
+    """The first slot in which a node outside a network may run empty; or `end`."""
+    change = next_change(node, spec, most_gain, end)
+    if node.store.status != RUNNING:
+        return change
+    price = waiting_price(node, spec, spec.radio.send_cost)
+    return min(change, reaches(node, spec, most_gain, price))

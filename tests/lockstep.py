@@ -1,0 +1,65 @@
+"""The plain loop that the engines must equal: every node plays every slot, and nothing is skipped."""
+
+import numpy as np
+
+from netsim.engines.batch import blank_batch
+from netsim.engines.compiled.hearing import listen, start
+from netsim.model import slot as steps
+from netsim.model.network.traffic import new_network
+from netsim.model.node.battery import harvest
+from netsim.model.node.load import serve
+from netsim.model.node.spec import Spec
+from netsim.model.node.state import NOT_YET, STOPPED, Node
+from netsim.model.records import pack, unpack
+from netsim.model.sources import Path, SourceSpec
+from netsim.model.world import Member, decide, end_warm_up
+
+
+def play(plan, first, rows, tick):
+    """Stands in for the SimPy engine's `play`."""
+    batch, world = blank_batch(plan, first, rows), plan.world
+    world = world._replace(
+        specs=unpack(Spec, world.specs),
+        members=unpack(Member, world.members),
+        sources=world.sources._replace(specs=unpack(SourceSpec, world.sources.specs)),
+    )
+    size = plan.nodes if plan.wiring else 1
+    for at in range(0, rows, size):
+        replication, index = divmod(first + at, plan.nodes)
+        nodes = _replicate(plan, world, replication, range(index, index + size), batch)
+        batch.nodes[at : at + size] = pack(Node, nodes)
+    return batch
+
+
+def _replicate(plan, world, replication, indices, batch):
+    network = plan.mesh and new_network(plan.mesh, batch.latency)
+    taps, cast = range(world.coupling.shape[1]), []
+    for index in indices:
+        node, member, paths = Node(), world.members[index], [Path() for _ in taps]
+        mind = (plan.lessons, member, np.zeros(plan.lessons.memory_size if plan.lessons else 0))
+        start(node, world, mind, paths, taps, index, replication)
+        cast.append((index, node, world.specs[member.group], mind, paths))
+    nodes = [each[1] for each in cast]
+    for slot in range(world.slots + 1):
+        died = any(node.store.slots_to_empty != NOT_YET for node in nodes)
+        over = slot == world.slots or (died and world.stop_at_first_death)
+        for _, node, spec, (_, member, _), _ in cast:
+            if world.warm_up and (slot == world.warm_up or (over and slot < world.warm_up)):
+                end_warm_up(node, spec, slot)
+            if replication == 0 and member.watch >= 0 and (over or slot % world.stride == 0):
+                batch.levels[member.watch, -(-slot // world.stride)] = node.store.level
+            node.slots_run = slot
+        if over:
+            return nodes
+        for index, node, spec, mind, paths in cast:
+            if mind[1].sink:
+                continue
+            listen(node, spec, world, paths, taps, index, slot)
+            if node.store.status != STOPPED and harvest(node, spec, slot):
+                decide(node, spec, mind, slot)
+            if network:
+                steps.report(node, spec, network, index, slot)
+            else:
+                serve(node, spec, slot)
+        if network:
+            steps.exchange(nodes, world.specs, network, lambda *_: None, None, slot)

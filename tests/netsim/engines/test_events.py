@@ -1,0 +1,109 @@
+"""Going from event to event gives what playing every slot gives."""
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import netsim
+from netsim.engines import processes
+from tests import lockstep
+from tests.support import ALWAYS_ON, RESTARTING, networks, plain, run_both, scenarios
+
+
+@st.composite
+def quieter(draw, scenarios):
+    """Also with rare packets, long spells and larger batteries, so that there is much to skip."""
+    scenario = draw(scenarios)
+    run, calm = scenario["run"], draw(st.sampled_from([1, 1, 8]))
+    run["slots"] = min(run["slots"] * calm, 600)
+    run["warm_up"] = draw(st.just(0) | st.integers(0, run["slots"] - 1))
+    run.setdefault("stop", draw(st.sampled_from(["end", "end", "first-death"])))
+    for source in scenario["sources"].values():
+        source |= {key: source[key] / calm for key in "pq"}
+    for group in scenario["nodes"].values():
+        group["battery"] |= {key: group["battery"][key] * calm for key in ("capacity", "initial")}
+        if (load := group["load"]) and load["kind"] != "when-charged":
+            load |= {"period": load["period"] * calm} if "period" in load else {"rate": load["rate"] / calm}
+    return scenario
+
+
+def run_all_three(scenario):
+    result = run_both(scenario)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(processes, "play", lockstep.play)
+        plainly = netsim.run(scenario, engine="simpy")
+    pd.testing.assert_frame_equal(result.nodes, plainly.nodes, check_exact=True)
+    pd.testing.assert_frame_equal(result.levels, plainly.levels, check_exact=True)
+    assert result.summary.get("network") == plainly.summary.get("network")
+    return result
+
+
+@given(quieter(scenarios()))
+def test_lone_nodes_on_both_engines_equal_the_plain_loop(scenario):
+    run_all_three(scenario)
+
+
+@given(quieter(networks()))
+def test_networks_on_both_engines_equal_the_plain_loop(scenario):
+    result = run_all_three(scenario)
+    nodes = result.nodes
+    assert nodes.packets_lost_here.sum() == nodes.filter(like="dropped_").sum().sum()
+    at_sinks = sum(each["packets_delivered"]["mean"] for each in result.summary["network"]["sinks"])
+    assert at_sinks == pytest.approx(nodes.packets_delivered.sum() / scenario["run"]["replications"])
+
+
+def line(run, **nodes):
+    """Two sinks, with four nodes between them. The first three of those are nearer the first."""
+    sinks = [{"id": "west", "position": [0, 0]}, {"id": "east", "position": [6.5, 0]}]
+    keys = {
+        "count": None,
+        "positions": [[1, 0], [2, 0], [3, 0], [6, 0]],
+        "harvest": {"gain": 9, "cost": 0},
+        "load": {"kind": "periodic", "period": 100, "cost": 1},
+    }
+    return plain(run, ALWAYS_ON, {"sinks": sinks, "range": 1}, **keys | nodes)
+
+
+def test_a_warm_up_leaves_out_the_packets_made_in_it_and_each_sink_counts_its_own():
+    # Packets are made in slots 99, 199 ... 999. Those of slot 399 are on their way at slot 400.
+    result = run_all_three(line({"slots": 1010, "warm_up": 400, "replications": 1}))
+    network = result.summary["network"]
+    assert {s["node"]: s["packets_delivered"]["mean"] for s in network["sinks"]} == {
+        "west": 18,
+        "east": 6,
+    }
+    assert network["delivery_ratio"]["mean"] == 1
+    assert network["mean_latency_slots"]["mean"] == (1 + 2 + 3 + 1) / 4
+
+
+def test_a_warm_up_leaves_out_a_first_charge():
+    # From empty, it takes 20 slots at half of the gain to reach the restart level, and then lives.
+    battery = RESTARTING | {"capacity": 40, "initial": 0}
+    keys = {"tv": ALWAYS_ON, "harvest": {"gain": 2, "cost": 0}, "battery": battery}
+    for warm_up, down in ((0, 20), (15, 5), (20, 0)):
+        scenario = plain({"slots": 100, "warm_up": warm_up}, **keys)
+        truth = pytest.approx(1 - down / (100 - warm_up))
+        assert run_both(scenario).groups["mean"]["sensors", "availability"] == truth
+        assert netsim.exact(scenario).summary["groups"]["sensors"]["horizon"]["availability"] == truth
+
+
+def test_the_chain_agrees_with_the_simulation_after_a_warm_up():
+    battery = RESTARTING | {"capacity": 20, "initial": 3}
+    load = {"kind": "periodic", "period": 7, "cost": 3}
+    scenario = plain({"warm_up": 80, "replications": 2000}, battery=battery, load=load)
+    checks = netsim.validate(scenario).checks.set_index("quantity").verdict
+    assert checks["packets_sent"] == checks["availability"] == "agree"
+
+
+def test_a_warm_up_must_leave_some_of_the_run():
+    with pytest.raises(netsim.InputError, match="run.warm_up: 200 leaves nothing"):
+        netsim.load(plain({"warm_up": 200}))
+
+
+def test_a_quiet_network_may_run_for_any_number_of_slots():
+    load = {"kind": "periodic", "period": 10**10, "cost": 1}
+    result = netsim.run(line({"slots": 10**12, "replications": 30}, load=load), watch=[])
+    assert result.summary["network"]["packets_created"]["mean"] == 400
+    with pytest.raises(netsim.InputError, match="events"):
+        netsim.run(line({"slots": 10**12, "replications": 10_000}))
