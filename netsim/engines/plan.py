@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.numerics.arrays import Bools, Floats, Ints
 from netsim.engines.outlook import outlooks
+from netsim.engines.workload import events_per_node
 from netsim.errors import InputError
 from netsim.model import protocols
 from netsim.model.network.routes import first_routes, toll
@@ -44,6 +45,7 @@ class Plan:
     lessons: Lessons | None
     mesh: Mesh | None
     wiring: Wiring | None  # only for nodes that must be played together
+    events: float  # about, for each row
     quantum: float
     watched: int
     own_policies: Mapping[int, protocols.Policy]
@@ -122,6 +124,7 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = (), count_missed: bool 
         lessons=_gather(lessons),
         mesh=_mesh(scenario, world),
         wiring=_wire(world) if scenario.links or world.stop_at_first_death else None,
+        events=events_per_node(scenario),
         quantum=float(scenario.scale.quantum),
         watched=len(watch),
         own_policies={list(groups).index(n): own for n, own in scenario.own_policies.items()},

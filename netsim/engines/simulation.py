@@ -15,6 +15,7 @@ from netsim.engines.plan import Plan, make_plan
 from netsim.engines.spread import memory
 from netsim.engines.spread.cluster import Cluster
 from netsim.engines.spread.workers import Progress, play_all
+from netsim.engines.workload import events_per_node
 from netsim.errors import InputError, suggest
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
@@ -67,6 +68,11 @@ class Sample:
         cut = "slots_run" in self.nodes
         return self.grid("slots_run", 0) if cut else np.full(self.replications, self.scenario.slots)
 
+    @property
+    def slots_counted(self) -> Ints:
+        """The same, after the warm-up."""
+        return np.maximum(self.slots_run - self.scenario.warm_up, 0)
+
     def grid(self, column: str, members: Any = slice(None)) -> Any:
         """A column as (replications, members). Times that are blank are -1."""
         series = self.nodes[column]
@@ -80,10 +86,10 @@ def check_size(scenario: Scenario, engine: str, replications: int) -> None:
     size = f"{scenario.origin}: run: {scenario.node_count:,} nodes x {replications:,} replications"
     if rows > limits.ROWS:
         raise InputError(f"{size} is over the limit of {limits.ROWS:,} rows. Use fewer of either.")
-    if rows * scenario.slots > limits.NODE_SLOTS[engine]:
+    if rows * (events := events_per_node(scenario)) > limits.EVENTS[engine]:
         raise InputError(
-            f"{size} x {scenario.slots:,} slots is over the {engine} engine's limit of "
-            f"{limits.NODE_SLOTS[engine]:.0e} node-slots. Shorten the run, or use `netsim exact`."
+            f"{size} x about {events:.1e} events is over the {engine} engine's limit of "
+            f"{limits.EVENTS[engine]:.0e} events. Shorten the run, or use `netsim exact`."
         )
 
 

@@ -13,6 +13,8 @@ import tomli_w
 
 from netsim.errors import InputError, suggest
 from netsim.output import files, tabular
+from netsim.readers.messages import dotted
+from netsim.readers.toml_file import read_toml
 from netsim.results.budget import BudgetResult
 from netsim.results.exact import ExactResult
 from netsim.results.fit import FitResult
@@ -152,5 +154,18 @@ def open_result(folder: str | os.PathLike[str]) -> Result[Any]:
             f"{folder}: the results are damaged or are not netsim's ({error!r:.200}). "
             "Run them again."
         ) from None
-    has_scenario = (folder / "scenario.toml").exists()
-    return kind(summary, tables, load(folder / "scenario.toml") if has_scenario else None)
+    return kind(summary, tables, _saved_scenario(folder / "scenario.toml", summary["notes"]))
+
+
+def _saved_scenario(path: Path, notes: list[str]) -> Scenario | None:
+    """An earlier release may have run what is now refused. Its results still open."""
+    if not path.exists():
+        return None
+    try:
+        return load(path)
+    except InputError as error:
+        notes.append(f"These results may be wrong, since their scenario is refused: {error}")
+    with contextlib.suppress(InputError, KeyError):  # it took each log for one series
+        logs = [name for name, each in read_toml(path, [])["sources"].items() if "file" in each]
+        return load(path, {dotted(("sources", name, "series")): "none" for name in logs})
+    return None

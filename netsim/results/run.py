@@ -14,6 +14,10 @@ class Relay(NodeName):
     main_drain: str
 
 
+class Sink(NodeName):
+    packets_delivered: Interval
+
+
 class Traffic(TypedDict):
     """Counts are for the whole network, in one replication."""
 
@@ -35,6 +39,7 @@ class Network(Traffic):
     links: int
     max_hops: int
     latency_slots: dict[str, int | None]
+    sinks: list[Sink]
     no_route: list[NodeName]
     bottlenecks: list[Relay]
 

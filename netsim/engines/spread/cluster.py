@@ -20,7 +20,7 @@ from netsim.version import __version__
 
 T = TypeVar("T")
 CONNECT_SECONDS, WORKER_SECONDS, QUIET_SECONDS = 10, 600, 2
-_BATCH_WORK = {"compiled": 1e9, "simpy": 1e6}  # node-slots: long enough to hide the latency
+_BATCH_WORK = {"compiled": 1e8, "simpy": 2e5}  # events: long enough to hide the latency
 # Asked through the standard library, so that a process without netsim can answer.
 _VERSION = (pkgutil.resolve_name, "netsim.version:__version__")
 

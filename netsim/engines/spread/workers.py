@@ -17,7 +17,7 @@ Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done."""
 
 Jobs = Iterator[tuple[int, int]]
-_BATCH_WORK = {"compiled": 3e7, "simpy": 3e5}  # node-slots
+_BATCH_WORK = {"compiled": 3e6, "simpy": 5e4}  # events
 _MAX_ROWS = 8192
 
 
@@ -26,8 +26,8 @@ def cores() -> int:
 
 
 def split(plan: Plan, rows: range, work: float, parts: int) -> Jobs:
-    """(first row, rows) of batches of about `work` node-slots; at least `parts`, if possible."""
-    size = max(1, min(int(work / plan.world.slots), _MAX_ROWS, -(-len(rows) // parts)))
+    """(first row, rows) of batches of about `work` events; at least `parts`, if possible."""
+    size = max(1, min(int(work / plan.events), _MAX_ROWS, -(-len(rows) // parts)))
     if plan.wiring is not None:
         size = plan.nodes * max(1, size // plan.nodes)
     return ((first, min(size, rows.stop - first)) for first in range(rows.start, rows.stop, size))
@@ -45,9 +45,9 @@ def play_all(
     workers = workers or (cores() if engine == "compiled" else 1)
     workers = min(workers, len(rows) // (1 if plan.wiring is None else plan.nodes))
     workers = memory.workers_that_fit(plan, engine, len(rows), workers)
-    work = _BATCH_WORK[engine] / (30 if plan.lessons else 1)
+    work = _BATCH_WORK[engine] / (3 if plan.lessons else 1)
     if engine == "simpy" and memory.learner_bytes(plan):  # it holds every node of a batch at once
-        work = min(work, plan.world.slots * memory.SMALL / 2 / memory.learner_bytes(plan))
+        work = min(work, plan.events * memory.SMALL / 2 / memory.learner_bytes(plan))
     jobs = split(plan, rows, work, 4 * workers)
 
     def report(done: float) -> None:

@@ -89,11 +89,14 @@ class Table:
         return InputError(f"{self.path}{'' if line is None else f', line {line}'}: {message}")
 
     def refuse(self, settings: Iterable[str], because: str) -> None:
-        """Refuse any of these settings that was given, since it could not be used."""
+        """Refuse a flag that could not be used. A scenario that once ran gets a note instead."""
         for setting in settings:
             if (value := getattr(self.form, setting)) is not None:
                 given = self.spell(setting, value)
-                raise self.error(None, f"{because}, so {given} has no use. Leave it out.")
+                fault = self.error(None, f"{because}, so {given} has no use. Leave it out.")
+                if self._spell != AS_KEY or setting in ("where", "series"):
+                    raise fault
+                self.notes.append(str(fault))
 
     def find(self, pattern: str, setting: str, given: str | int | None = None) -> int | None:
         """The column that the user has `given`, or the one whose simplified name fits `pattern`."""

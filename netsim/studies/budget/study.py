@@ -9,6 +9,7 @@ from analysis.chains import quanta
 from analysis.chains.device import TooLarge
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import Progress, cores
+from netsim.engines.workload import events_per_node
 from netsim.errors import InputError, suggest
 from netsim.readers.messages import dotted
 from netsim.results.budget import BudgetResult, BudgetSummary, Finding
@@ -130,7 +131,7 @@ def _search(
     )
     if target.risk and trials.looks[-1] * target.risk < 10 and most:
         notes.append(f"{most:,} replications cannot show a risk as low as {target.risk:g}.")
-    if trials.looks[-1] * scenario.node_count * scenario.slots > 1e13:
+    if trials.looks[-1] * scenario.node_count * events_per_node(scenario) > 1e13:
         raise InputError(
             f"{scenario.origin}: this budget needs simulation, since {reason}, and that would take "
             f"{trials.looks[-1]:,} replications of {scenario.slots:,} slots for each value. "

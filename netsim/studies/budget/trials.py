@@ -10,13 +10,14 @@ from analysis.solvers import outcomes
 from analysis.statistics import estimators
 from netsim.engines.collector import node_labels
 from netsim.engines.simulation import Execution, Sample, simulate
+from netsim.engines.workload import events_per_node
 from netsim.studies.budget.ladder import Ladder
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.exact.solver import in_common_quanta
 from netsim.studies.measures.nodes import members
 
 SCAN_WORK = 2e10  # multiplications for steps that monotony cannot rule out
-SPARE_SLOTS = 2e8  # node-slots of simulation for the same, or half of what the search took
+SPARE_EVENTS = 5e7  # of simulation for the same, or half of what the search took
 _VERDICTS = ("fails", "undecided", "meets")
 
 
@@ -97,10 +98,11 @@ class ExactTrials:
                 return Trial("fails", known, unmet=frozenset(["risk"]))
             risks.append(chance)
         for kin in kins if delivery else ():
-            packets, work = outcomes.packets(in_common_quanta(kin.device), slots)
-            sent += len(kin.nodes) * packets
-            due += len(kin.nodes) * kin.device.packets_due(slots)
-            self.work += work
+            for sign, end in [(1, slots)] + [(-1, scenario.warm_up)] * bool(scenario.warm_up):
+                packets, work = outcomes.packets(in_common_quanta(kin.device), end)
+                sent += sign * len(kin.nodes) * packets
+                due += sign * len(kin.nodes) * kin.device.packets_due(end)
+                self.work += work
         share = min(sent / due, 1.0) if due else math.nan
         missed = {
             "risk": risk is not None and max(risks) > risk,
@@ -132,13 +134,13 @@ class SimulatedTrials:
     most_trials: ClassVar[float] = 64  # they share the chance of a wrong call
 
     def spare_work(self) -> float:
-        return max(SPARE_SLOTS, self.work / 2)
+        return max(SPARE_EVENTS, self.work / 2)
 
     def __post_init__(self) -> None:
         scenario, target = self.ladder.scenario, self.target
         rarest = min(target.risk or 1, 1 - (target.delivery or 0))
         # With no event at all, about 10 / risk replications make the call.
-        ample = max(80 / rarest, min(1e9 / scenario.slots, 4e6) / scenario.node_count)
+        ample = max(80 / rarest, min(3e8 / events_per_node(scenario), 4e6) / scenario.node_count)
         most = self.most_replications or math.ceil(ample)
         self.looks = sorted({max(most // 2**n, min(most, 32)) for n in range(8)})
         self.one_side = (1 - target.confidence) / self.most_trials / len(self.looks)
@@ -157,7 +159,7 @@ class SimulatedTrials:
                 more = range(done, min(look, done + max(1, 2_000_000 // scenario.node_count)))
                 sample = simulate(scenario, self.how, more, count_missed=True)
                 done = more.stop
-                self.work += 2e6 + len(sample.nodes) * scenario.slots
+                self.work += 5e5 + len(sample.nodes) * events_per_node(scenario)
                 deaths += (sample.grid("slots_to_empty", nodes) >= 0).sum(axis=0)
                 if scenario.links:
                     for column in ("packets_lost_here", "packets_missed"):

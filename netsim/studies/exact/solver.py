@@ -34,14 +34,17 @@ def in_common_quanta(device: Device) -> Device:
     return coarsen(device, device.common_quantum(), NEAREST)
 
 
-def at_horizon(device: Device, slots: int, chains: int = 1, settle_for: str = "bounds") -> Answer:
-    """The run's end. `chains` such answers share the limits of size.
-
-    `settle_for` is the least that is worth computing: "exact" or "bounds".
-    """
+def at_horizon(device: Device, slots: int, chains: int = 1, warm_up: int = 0) -> Answer:
+    """The run's end. `chains` such answers share the limits of size."""
 
     def solve(each: Device) -> Answer:
         found = outcomes.at_horizon(each, slots)
+        if warm_up:
+            early = outcomes.at_horizon(each, warm_up).values
+            found.values["packets_sent"] -= early["packets_sent"]
+            if each.restart_level:
+                up = found.values["availability"] * slots - early["availability"] * warm_up
+                found.values["availability"] = min(max(up / (slots - warm_up), 0), 1)
         notes = [
             f"{name} is above 0 but below {outcomes.SMALLEST:.0e}, and is given as 0"
             for name in found.too_small
@@ -51,7 +54,7 @@ def at_horizon(device: Device, slots: int, chains: int = 1, settle_for: str = "b
             "exact", found.values, {}, found.distribution, found.method, found.error, note
         )
 
-    return _solve(outcomes.within_reach(in_common_quanta(device), slots), solve, chains, settle_for)
+    return _solve(outcomes.within_reach(in_common_quanta(device), slots), solve, chains)
 
 
 def eventually(device: Device, chains: int = 1) -> Answer:
@@ -79,9 +82,7 @@ def _beyond_floats(values: dict[str, float]) -> list[str]:
     ]
 
 
-def _solve(
-    device: Device, solve: Callable[[Device], Answer], chains: int, settle_for: str = "bounds"
-) -> Answer:
+def _solve(device: Device, solve: Callable[[Device], Answer], chains: int) -> Answer:
     budget = STATE_BUDGET // min(chains, 80)
     states = quanta.states(device)
     work = effort.MAX_WORK / min(chains, 20)
@@ -92,7 +93,7 @@ def _solve(
                 return solve(device)
     except TooLarge as error:
         reason = str(error)
-    for levels in COARSE_LEVELS if settle_for != "exact" and quanta.is_monotone(device) else ():
+    for levels in COARSE_LEVELS if quanta.is_monotone(device) else ():
         if levels < device.capacity and states / device.capacity * levels <= budget:
             with contextlib.suppress(TooLarge), effort.at_most(work / 20):
                 return _coarsely(device, quanta.choose_quantum(device, levels), solve, reason)

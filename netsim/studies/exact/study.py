@@ -44,7 +44,9 @@ def exact(
 
     with effort.watched(report):
         for kin in kins:
-            answers["horizon"].append(solver.at_horizon(kin.device, scenario.slots, len(kins)))
+            answers["horizon"].append(
+                solver.at_horizon(kin.device, scenario.slots, len(kins), scenario.warm_up)
+            )
             answers["eventual"].append(solver.eventually(kin.device, len(kins)))
     if all(a.precision == "unavailable" for part in answers.values() for a in part):
         raise InputError(

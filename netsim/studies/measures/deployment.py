@@ -10,7 +10,7 @@ from netsim.engines.collector import node_labels
 from netsim.engines.simulation import Sample
 from netsim.model.network.latency import longest_latency
 from netsim.results.result import NodeName, interval, records
-from netsim.results.run import Network, Relay, Traffic
+from netsim.results.run import Network, Relay, Sink, Traffic
 from netsim.studies.measures import reach
 from netsim.studies.measures.nodes import certain, members
 from netsim.studies.measures.quantities import event_tallies
@@ -100,9 +100,19 @@ def network_summary(sample: Sample, tallies: dict[str, Tally], places: pd.DataFr
             f"p{share}": longest_latency(int(at)) if counted[-1] else None
             for share, at in zip(PERCENTILES, bins, strict=True)
         },
+        sinks=_sinks(sample, tallies["packets_delivered"], places),
         no_route=records(NodeName, places[places["hops"].isna()]),
         bottlenecks=records(Relay, relays),
     )
+
+
+def _sinks(sample: Sample, delivered: Tally, places: pd.DataFrame) -> list[Sink]:
+    sinks = np.flatnonzero(places["sink"])
+    counts, names = sample.grid("packets_received", sinks), records(NodeName, places.iloc[sinks])
+    return [
+        Sink(**name, packets_delivered=interval(delivered._replace(sums=count).estimate()))
+        for name, count in zip(names, counts.T, strict=True)
+    ]
 
 
 def by_node(sample: Sample) -> pd.DataFrame:
@@ -142,7 +152,7 @@ def by_node(sample: Sample) -> pd.DataFrame:
         restarts = np.repeat(
             [g.spec.store.restart_level > 0 for g in groups], [g.count for g in groups]
         )
-        up = 1 - sample.grid("slots_down").sum(axis=0) / sample.slots_run.sum()
+        up = 1 - sample.grid("slots_down").sum(axis=0) / max(sample.slots_counted.sum(), 1)
         table["availability"] = np.where(restarts, up, np.nan)
     drains = table[list(DRAINS)]
     table["main_drain"] = drains.idxmax(axis=1).map(DRAINS).where(drains.any(axis=1), "")

@@ -54,7 +54,7 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
             "chance", delivered, created + sample.grid("packets_missed", which)
         )
     if spec.store.restart_level:
-        up = 1 - sample.grid("slots_down", which) / np.maximum(sample.slots_run, 1)[:, None]
+        up = 1 - sample.grid("slots_down", which) / np.maximum(sample.slots_counted, 1)[:, None]
         found["availability"] = Tally("average", up, each)
         found["outages"] = Tally(
             "average", sample.grid("outages", which), each, (0, reach.outages(sample, name, which))

@@ -60,7 +60,7 @@ def packets_sent(scenario: Scenario, name: str, nodes: int) -> tuple[float, floa
         most, cost = most * (1 + network.retries), min(cost, spec.radio.forward_cost)
     drain = slots * (spec.harvester.cost + spec.store.leak) + _due(scenario, name, 1)[1] * cost
     may_stop = network or spec.store.stop_when_full or scenario.settings.run.stop != "end"
-    if may_stop or spec.store.initial <= drain + max(spec.load.reserve, 0):
+    if may_stop or scenario.warm_up or spec.store.initial <= drain + max(spec.load.reserve, 0):
         fewest = 0
     energy = spec.store.initial + slots * _best_slot(scenario, name)
     return fewest, min(most, slots, energy // cost if cost else slots)

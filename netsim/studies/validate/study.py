@@ -67,7 +67,9 @@ def validate(
     answers: list[Answer] = []
     with effort.watched(lambda: progress and progress(len(answers) / len(kins))):
         for kin in kins:
-            answers.append(solver.at_horizon(kin.device, scenario.slots, len(kins), "bounds"))
+            answers.append(
+                solver.at_horizon(kin.device, scenario.slots, len(kins), scenario.warm_up)
+            )
     checks = [c for k, a in zip(kins, answers, strict=True) for c in compare(sample, k, a)]
     if rare:
         checks = _with_splitting(scenario, checks, kins, answers, how, notes)

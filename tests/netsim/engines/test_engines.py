@@ -14,10 +14,6 @@ from netsim.model.randomness import derive, uniform, wait
 from tests.support import ALWAYS_OFF, ALWAYS_ON, plain, run_both, scenarios
 
 
-
-
-
-
 @given(scenarios(), st.integers(2, 5))
 def test_workers_and_watching_change_nothing(scenario, workers):
     alone = netsim.run(scenario, workers=1, watch=[]).nodes

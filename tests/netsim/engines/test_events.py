@@ -24,7 +24,11 @@ def quieter(draw, scenarios):
     for group in scenario["nodes"].values():
         group["battery"] |= {key: group["battery"][key] * calm for key in ("capacity", "initial")}
         if (load := group["load"]) and load["kind"] != "when-charged":
-            load |= {"period": load["period"] * calm} if "period" in load else {"rate": load["rate"] / calm}
+            load |= (
+                {"period": load["period"] * calm}
+                if "period" in load
+                else {"rate": load["rate"] / calm}
+            )
     return scenario
 
 
@@ -50,7 +54,9 @@ def test_networks_on_both_engines_equal_the_plain_loop(scenario):
     nodes = result.nodes
     assert nodes.packets_lost_here.sum() == nodes.filter(like="dropped_").sum().sum()
     at_sinks = sum(each["packets_delivered"]["mean"] for each in result.summary["network"]["sinks"])
-    assert at_sinks == pytest.approx(nodes.packets_delivered.sum() / scenario["run"]["replications"])
+    assert at_sinks == pytest.approx(
+        nodes.packets_delivered.sum() / scenario["run"]["replications"]
+    )
 
 
 def line(run, **nodes):
@@ -85,7 +91,9 @@ def test_a_warm_up_leaves_out_a_first_charge():
         scenario = plain({"slots": 100, "warm_up": warm_up}, **keys)
         truth = pytest.approx(1 - down / (100 - warm_up))
         assert run_both(scenario).groups["mean"]["sensors", "availability"] == truth
-        assert netsim.exact(scenario).summary["groups"]["sensors"]["horizon"]["availability"] == truth
+        assert (
+            netsim.exact(scenario).summary["groups"]["sensors"]["horizon"]["availability"] == truth
+        )
 
 
 def test_the_chain_agrees_with_the_simulation_after_a_warm_up():

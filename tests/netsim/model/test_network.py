@@ -12,14 +12,19 @@ from scipy import stats
 import netsim
 from netsim.model.network.latency import LATENCY_BINS, latency_bin, longest_latency
 from netsim.model.network.routes import first_routes, hop_weights, repair
-from tests.support import networks, ALWAYS_ON, CASES, EXAMPLES, RESTARTING, groups, plain, run_both, scenarios
+from tests.support import (
+    ALWAYS_ON,
+    CASES,
+    EXAMPLES,
+    RESTARTING,
+    networks,
+    plain,
+    run_both,
+    scenarios,
+)
 
 RICH = {"capacity": 10**7, "initial": 10**6}
 IDLE = {"gain": 0, "cost": 0}
-
-
-
-
 
 
 @given(networks())

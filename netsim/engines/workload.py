@@ -1,0 +1,29 @@
+"""About how many events a run has. Time follows that, and not the number of slots."""
+
+import math
+
+from netsim.model.node.spec import PERIODIC
+from netsim.scenario.scenario import Scenario
+
+
+def events_per_node(scenario: Scenario) -> float:
+    """In one replication, on average: at least 1, and at most one in each slot."""
+    rates = {
+        name: 1.0
+        if name in scenario.own_sources
+        else float(source.habits().chance.sum()) + len(source.ends) / source.ends[-1]
+        for name, source in scenario.sources.items()
+    }
+    hops = 1.0
+    if (network := scenario.settings.network) and scenario.links:
+        hops = math.sqrt(scenario.node_count / scenario.links.sink.sum()) * (1 + network.retries)
+    events = 0.0
+    for name, group in scenario.groups.items():
+        spec, settings = group.spec, group.settings
+        rate = sum(rates[source] for source in settings.source)
+        load = 1 / spec.load.period if spec.load.kind == PERIODIC else 0.0
+        rate += hops * getattr(settings.load, "rate", load)
+        rate += 1 / scenario.reroute_slots if scenario.reroute_slots else 0
+        rate += type(settings.policy).learner is not None or name in scenario.own_policies
+        events += group.count * min(rate * scenario.slots + spec.reward.slots, scenario.slots)
+    return max(events / scenario.node_count, 1.0)
