@@ -1,4 +1,4 @@
-"""The plain loop that the engines must equal: every node plays every slot, and nothing is skipped."""
+"""The plain loop that the engines must equal: every node plays every slot."""
 
 import numpy as np
 

@@ -6,7 +6,7 @@ import platform
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar, Generic, Self, TypedDict, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypedDict, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,9 @@ def intervals(estimates: Mapping[str, Estimate]) -> dict[str, Interval]:
 
 def records(kind: type[T], table: pd.DataFrame) -> list[T]:
     """A table's rows, with just the keys of that kind of row."""
-    return list(table[list(kind.__annotations__)].to_dict("records"))
+    keys = list(kind.__annotations__)
+    rows = zip(*(table[key].tolist() for key in keys), strict=True)
+    return [cast(T, dict(zip(keys, row, strict=True))) for row in rows]
 
 
 @cache

@@ -9,7 +9,7 @@ from analysis.numerics.jit import kernel
 from netsim.engines.batch import DONE, STOP, Batch, blank_batch
 from netsim.engines.compiled import together
 from netsim.engines.compiled.hearing import listen, start
-from netsim.engines.compiled.sprint import AHEAD, MAX_STRETCH, can_sprint, sprint
+from netsim.engines.compiled.sprint import MAX_STRETCH, can_sprint, sprint
 from netsim.engines.plan import Plan
 from netsim.model import slot as steps
 from netsim.model.node.spec import FIXED_SLEEP
@@ -18,6 +18,7 @@ from netsim.model.records import dtype_of
 from netsim.model.sources import Path
 from netsim.model.world import World, decide, end_warm_up, finish
 
+_AHEAD = 64  # draws
 _LEARNING_STRETCH = 1 << 14  # slots between looks at `control`, where each may be an event
 
 
@@ -27,7 +28,7 @@ def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
     batch = blank_batch(plan, first, rows)
     paths = np.zeros(plan.world.coupling.shape[1], dtype=dtype_of(Path))
     memory = np.zeros(plan.lessons.memory_size if plan.lessons else 0)
-    room = (paths, np.arange(len(paths)), memory, np.zeros(AHEAD + 1))
+    room = (paths, np.arange(len(paths)), memory, np.zeros(_AHEAD + 1))
     _play_apart(plan.world, plan.lessons, first, batch.nodes, room, batch.levels, control)
     return batch
 
@@ -46,7 +47,7 @@ def _play_apart(
         source = world.sources.specs[world.heard[spec.first_heard]]
         fast = can_sprint(node, spec, source, world.sources)
         stretch = MAX_STRETCH if spec.learner == FIXED_SLEEP else _LEARNING_STRETCH
-        ahead[AHEAD] = -AHEAD
+        ahead[_AHEAD] = -_AHEAD
         sample = 0
         while clock.at < world.slots and node.store.status != STOPPED:
             if watched and clock.at == sample * world.stride:
@@ -57,7 +58,7 @@ def _play_apart(
             pause = min(pause, world.warm_up) if clock.at < world.warm_up else pause
             while clock.at < pause and node.store.status != STOPPED:
                 if fast:
-                    sprint(node, spec, paths[0], source, world.sources, ahead, pause)
+                    sprint(node, spec, paths[0], source, world.sources, ahead, pause, True)
                     if clock.at == pause:
                         break
                 listen(node, spec, world, paths, taps, index, clock.at)

@@ -12,10 +12,9 @@ from netsim.model.node.harvester import FIXED_GAIN
 from netsim.model.node.load import next_packet, serve
 from netsim.model.node.spec import FIXED_SLEEP, PERIODIC, Spec
 from netsim.model.node.state import NO_MARK, NOT_YET, RUNNING, Node
-from netsim.model.randomness import geometric, log_uniform
+from netsim.model.randomness import NEVER, geometric, log_uniform
 from netsim.model.sources import CHAIN, Path, Sources, SourceSpec
 
-AHEAD = 64
 MAX_STRETCH = 1 << 19  # the most slots in one sprint
 
 
@@ -48,12 +47,13 @@ def sprint(
     sources: Sources,
     ahead: Floats,
     end: int,
+    alone: bool,
 ) -> None:
-    """Play a node's routine slots, before `end` at most.
+    """Play a node's routine slots, before `end` at most; with its packets, if it is `alone`.
 
-    `ahead[:AHEAD]` holds draws made in advance, from draw number `ahead[AHEAD]` on.
+    `ahead` holds draws made in advance, and last the number of the first. Its offer is left stale.
     """
-    slot = node.clock.at
+    slot, room = node.clock.at, len(ahead) - 1
     if node.store.status != RUNNING or node.queue.length > 0 or slot < spec.reward.slots:
         return
     gain, cost, leak, capacity = (
@@ -72,13 +72,15 @@ def sprint(
         capacity if node.store.slots_to_full == node.store.slots_to_empty == NOT_YET else NO_MARK
     )
     bad_scale, good_scale = sources.laws[source.first_law + 2], sources.laws[source.first_law + 5]
-    drawn = int(ahead[AHEAD])
+    drawn = int(ahead[room])
     at, good, switch = path.draws - drawn, path.state == 1, path.until
-    level, sleep, packet = node.store.level, node.sleeper.left, node.queue.next_packet
+    level, sleep, packet = node.store.level, node.sleeper.left, NEVER
+    if alone:
+        packet = node.queue.next_packet
     first, hits, misses, sent = slot, 0, 0, 0
     stop, stuck = min(packet + 1, end), False
     while True:
-        if at >= AHEAD - 1:
+        if at >= room - 1:
             drawn, at = drawn + at, 0
             _draw_ahead(path.key, drawn, ahead)
         # One pass is a good spell and then a bad one, so that the processor can foresee it.
@@ -132,12 +134,14 @@ def sprint(
     node.packets.created += sent
     node.radio.sent += sent
     node.packets.delivered += sent
-    node.store.level, node.sleeper.left, node.queue.next_packet = level, sleep, packet
+    node.store.level, node.sleeper.left = level, sleep
+    if alone:
+        node.queue.next_packet = packet
     path.draws = drawn + at
     path.state = int(good)
     path.good = good
     path.until = switch
-    ahead[AHEAD] = drawn
+    ahead[room] = drawn
     node.clock.at = slot
     if stuck:
         serve(node, spec, slot - 1)

@@ -20,14 +20,17 @@ from netsim.engines.compiled.agenda import (
     slot_of,
 )
 from netsim.engines.compiled.hearing import listen, start
+from netsim.engines.compiled.sprint import MAX_STRETCH, can_sprint, sprint
 from netsim.engines.plan import Plan
 from netsim.model import slot as steps
 from netsim.model.network.traffic import new_network
+from netsim.model.node.harvester import offer
 from netsim.model.node.state import NOT_YET, STOPPED
 from netsim.model.records import dtype_of
 from netsim.model.sources import Path, advance
 from netsim.model.world import World, decide, end_warm_up, finish
 
+_AHEAD = 16  # draws, for each node
 _LONGEST_REST = 1 << 24  # slots, so that no node takes long to catch up, and Ctrl-C is heard
 
 
@@ -46,7 +49,7 @@ def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
             plan.wiring,
             batch.nodes[at : at + n],
             paths,
-            memory,
+            (memory, np.full((n, _AHEAD + 1), -float(_AHEAD))),
             network,
         )
         lists = (new_agenda(len(world.sources.specs) + n), *np.zeros((2, n), dtype=np.int64))
@@ -60,11 +63,19 @@ def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
 @rule
 def _rouse(engine: Any, index: int, until: int) -> None:
     """Have a node play its slots before `until`."""
-    world, lessons, wiring, nodes, paths, memory, network = engine
+    world, lessons, wiring, nodes, paths, (memory, ahead), network = engine
     node, member = nodes[np.uint64(index)], world.members[np.uint64(index)]
     spec, clock = world.specs[np.uint64(member.group)], node.clock
     mind = (lessons, member, memory[index])
     while clock.at < until and node.store.status != STOPPED:
+        if clock.switch < until and clock.sprints:
+            source = world.sources.specs[np.uint64(world.heard[spec.first_heard])]
+            path, end = paths[np.uint64(wiring.taps[index, 0])], min(until, clock.at + MAX_STRETCH)
+            sprint(node, spec, path, source, world.sources, ahead[index], end, network is None)
+            offer(node.offer, spec.harvester, world.curves, path.good, 0.0)
+            clock.switch = path.until
+            if clock.at == until:
+                break
         if clock.switch <= clock.at:
             listen(node, spec, world, paths, wiring.taps[index], index, clock.at)
         steps.play(node, spec, decide, mind, min(clock.switch, until), network is None)
@@ -75,7 +86,7 @@ def _rouse(engine: Any, index: int, until: int) -> None:
 def _play_together(
     engine: Any, network: Any, replication: int, lists: Any, watch: Any, control: Ints
 ) -> None:
-    world, lessons, wiring, nodes, paths, memory, _ = engine
+    world, lessons, wiring, nodes, paths, (memory, _), _ = engine
     if len(nodes) == 0:
         return
     agenda, soon, awake = lists  # `soon` holds the nodes that are due in the very next slot
@@ -84,6 +95,10 @@ def _play_together(
     for index in range(len(nodes)):
         mind = (lessons, members[index], memory[index])
         start(nodes[index], world, mind, paths, wiring.taps[index], index, replication)
+        spec = world.specs[members[index].group]
+        source = world.sources.specs[world.heard[spec.first_heard]]
+        fast = can_sprint(nodes[index], spec, source, world.sources)
+        nodes[index].clock.sprints = fast and not source.shared
         if not members[index].sink:
             soon[due] = index
             due += 1

@@ -128,10 +128,7 @@ def compare(
             scenario.with_changes({dotted(("sources", source)): block}), own_sources={}
         )
         kins = [kin for kin in find_chains(variant)[0] if not kin.conditional]
-        answers = [
-            solver.at_horizon(kin.device, variant.slots, len(kins), settle_for="exact")
-            for kin in kins
-        ]
+        answers = [solver.at_horizon(kin.device, variant.slots, len(kins)) for kin in kins]
         simulated = None
         for group in members(variant):
             answer = for_group(variant, group, kins, answers)

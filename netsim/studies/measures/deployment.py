@@ -4,8 +4,8 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from analysis.statistics.estimators import binomial
 from netsim.engines.collector import node_labels
 from netsim.engines.simulation import Sample
 from netsim.model.network.latency import longest_latency
@@ -87,9 +87,9 @@ def traffic_tallies(sample: Sample) -> dict[str, Tally]:
 def network_summary(sample: Sample, tallies: dict[str, Tally], places: pd.DataFrame) -> Network:
     counted = np.cumsum(sample.latency)
     bins = np.searchsorted(counted, np.array(PERCENTILES) / 100 * counted[-1])
-    relays = places.query("packets_relayed > 0 and not sink").nlargest(
-        BOTTLENECKS, "packets_relayed"
-    )
+    relayed = places["packets_relayed"].to_numpy()
+    busiest = np.argsort(-relayed, kind="stable")[:BOTTLENECKS]
+    relays = places.iloc[busiest[relayed[busiest] > 0]]
     links = sample.scenario.links
     traffic = {name: interval(t.estimate()) for name, t in tallies.items()}
     return Network(
@@ -117,43 +117,34 @@ def _sinks(sample: Sample, delivered: Tally, places: pd.DataFrame) -> list[Sink]
 
 def by_node(sample: Sample) -> pd.DataFrame:
     """A row for each node: its place and route, its risk, and its means over the replications."""
-    groups = sample.scenario.groups.values()
-    n = sample.replications
-    table = node_labels(sample.scenario).astype(str)
+    scenario, n = sample.scenario, sample.replications
+    groups = scenario.groups.values()
+    sizes = [group.count for group in groups]
+    table: dict[str, Any] = {
+        name: label.to_numpy(dtype=object) for name, label in node_labels(scenario).items()
+    }
     points = [g.places.points if g.places else np.full((g.count, 3), np.nan) for g in groups]
-    table[["x", "y", "z"]] = np.concatenate(points)
+    table |= dict(zip("xyz", np.concatenate(points).T, strict=True))
     if sample.parents is not None:
-        table[["sink", "hops"]] = sample.nodes[["sink", "hops"]].iloc[: len(table)]
+        table |= {name: sample.nodes[name].array[: sum(sizes)] for name in ("sink", "hops")}
         for name in ("group", "node"):
-            table[f"next_{name}"] = np.where(
-                sample.parents >= 0, table[name].to_numpy()[sample.parents], ""
-            )
+            table[f"next_{name}"] = np.where(sample.parents >= 0, table[name][sample.parents], "")
     times = sample.grid("slots_to_empty")
     deaths = (times >= 0).sum(axis=0)
+    fixed = np.repeat([certain(scenario, name) for name in scenario.groups], sizes)
+    counts, which = np.unique(deaths, return_inverse=True)
+    ends = np.array([binomial(count, n) for count in counts])[which]
     table["p_empty"] = deaths / n
-    table["p_empty_low"] = np.where(
-        deaths > 0, special.betaincinv(deaths.clip(1), n - deaths + 1, 0.025), 0
-    )
-    table["p_empty_high"] = np.where(
-        deaths < n, special.betaincinv(deaths + 1, (n - deaths).clip(1), 0.975), 1
-    )
-    fixed = np.repeat(
-        [certain(sample.scenario, name) for name in sample.scenario.groups],
-        [g.count for g in groups],
-    )
-    for end in ("p_empty_low", "p_empty_high"):
-        table[end] = np.where(fixed, deaths / n, table[end])
-    table["mean_slots_to_empty"] = np.maximum(times, 0).sum(axis=0) / np.where(
-        deaths, deaths, np.nan
-    )
-    for column in sample.nodes.filter(regex="^(energy_|packets_|dropped_|final_level|outages)"):
-        table[column] = sample.grid(column).mean(axis=0)
+    table["p_empty_low"], table["p_empty_high"] = np.where(fixed, deaths / n, ends[:, 1:].T)
+    seen = np.where(deaths, deaths, np.nan)
+    table["mean_slots_to_empty"] = np.maximum(times, 0).sum(axis=0) / seen
+    for column in sample.nodes.columns:
+        if column.startswith(("energy_", "packets_", "dropped_", "final_level", "outages")):
+            table[column] = sample.grid(column).mean(axis=0)
     if "slots_down" in sample.nodes:
-        restarts = np.repeat(
-            [g.spec.store.restart_level > 0 for g in groups], [g.count for g in groups]
-        )
+        restarts = np.repeat([g.spec.store.restart_level > 0 for g in groups], sizes)
         up = 1 - sample.grid("slots_down").sum(axis=0) / max(sample.slots_counted.sum(), 1)
         table["availability"] = np.where(restarts, up, np.nan)
-    drains = table[list(DRAINS)]
-    table["main_drain"] = drains.idxmax(axis=1).map(DRAINS).where(drains.any(axis=1), "")
-    return table
+    drains = np.array([table[name] for name in DRAINS])
+    main = np.array(list(DRAINS.values()))[drains.argmax(axis=0)]
+    return pd.DataFrame(table | {"main_drain": np.where(drains.any(axis=0), main, "")})

@@ -161,7 +161,7 @@ def _exact_values(scenario: Scenario) -> dict[tuple[str, str], float]:
         if sum(len(o.nodes) for o in kins if o.group == k.group) == len(sizes[k.group])
     ]
     answers = [
-        solver.at_horizon(k.device, scenario.slots, max(len(kins), EXACT_SHARE), settle_for="exact")
+        solver.at_horizon(k.device, scenario.slots, max(len(kins), EXACT_SHARE), scenario.warm_up)
         for k in kins
     ]
     found: dict[tuple[str, str], float] = {}

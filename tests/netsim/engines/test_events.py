@@ -105,7 +105,7 @@ def test_the_chain_agrees_with_the_simulation_after_a_warm_up():
 
 
 def test_a_warm_up_must_leave_some_of_the_run():
-    with pytest.raises(netsim.InputError, match="run.warm_up: 200 leaves nothing"):
+    with pytest.raises(netsim.InputError, match="warm_up: 200 leaves nothing"):
         netsim.load(plain({"warm_up": 200}))
 
 
