@@ -1,7 +1,5 @@
 """Both engines beside three peers on the same work, and the compiled engine's memory."""
 
-import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -9,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from measure import best_time, process, run_apart
+from measure import best_time, build_ns3, process, run_apart
 from release import against_release
 
 import netsim
@@ -50,30 +48,13 @@ def engine(name: str, workers: int, count: int, slots: int) -> tuple[float, floa
     return rate, 1000 * nodes.packets_sent.mean() / slots, nodes.final_level.mean()
 
 
-def build_ns3(folder: Path) -> str | None:
-    program = str(folder / "ns3_nodes")
-    words = [
-        "g++",
-        "-O3",
-        "-std=c++17",
-        str(HERE / "peers/ns3_nodes.cc"),
-        "-lns3-core",
-        "-o",
-        program,
-    ]
-    if shutil.which("g++") and subprocess.run(words, capture_output=True).returncode == 0:
-        return program
-    print("ns-3 is skipped: it needs g++ and Debian's libns3-dev.\n")
-    return None
-
-
 def race() -> dict[str, tuple[float, float, float]]:
     """The best round of each. They take turns, so that a busy spell of the machine slows all."""
     script = [sys.executable, str(HERE / "peers/plain_simpy.py")]
     vectorised = [sys.executable, str(HERE / "peers/vectorised.py")]
     with tempfile.TemporaryDirectory() as folder:
-        ns3 = build_ns3(Path(folder))
-        runners = {"ns-3": partial(peer, [ns3], NODES, 10_000)} if ns3 else {}
+        ns3 = build_ns3("ns3_nodes", Path(folder))
+        runners = {"ns-3": partial(peer, [ns3], 100, 100_000)} if ns3 else {}
         runners |= {
             "plain SimPy script": partial(peer, script, NODES, 5000),
             "NumPy script": partial(peer, vectorised, 10_000, 20_000),

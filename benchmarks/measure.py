@@ -2,10 +2,12 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 
@@ -31,6 +33,16 @@ def process(words: list[str]) -> tuple[float, float, str]:
         raise RuntimeError(f"{words[:5]} failed")
     unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
     return time.perf_counter() - began, usage.ru_maxrss / unit, output
+
+
+def build_ns3(name: str, folder: Path) -> str | None:
+    """Compile a peer, if ns-3 is here."""
+    program, source = str(folder / name), str(Path(__file__).parent / "peers" / f"{name}.cc")
+    words = ["g++", "-O3", "-std=c++17", source, "-lns3-core", "-o", program]
+    if shutil.which("g++") and subprocess.run(words, capture_output=True).returncode == 0:
+        return program
+    print("ns-3 is skipped: it needs g++, and Debian's libns3-dev, libgsl-dev and libsqlite3-dev.")
+    return None
 
 
 def run_apart(scenario: dict[str, Any]) -> tuple[float, float]:

@@ -1,7 +1,9 @@
-// The first benchmark on the ns-3 scheduler: one event for each node and slot, and no network
-// stack. Usage: ns3_nodes NODES SLOTS. Prints the seconds, and the mean packets and final level.
+// The lone nodes of engines.py on the ns-3 scheduler: an event for each switch and packet, with the
+// battery brought up to date in closed form. Usage: ns3_nodes NODES SLOTS. Prints the seconds, and
+// the mean packets and final level.
 #include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <vector>
@@ -11,46 +13,73 @@
 using namespace ns3;
 
 constexpr double P = 3.0 / 70, Q = 0.1;
-constexpr int SLEEP = 3, CAPACITY = 1000, PERIOD = 100, PACKET = 40, RESERVE = 20, QUEUE = 8;
+constexpr long SLEEP = 3, CAPACITY = 1000, PERIOD = 100, PACKET = 40, RESERVE = 20, QUEUE = 8;
+const double GOOD_SCALE = 1 / std::log(1 - P), BAD_SCALE = 1 / std::log(1 - Q);
+Ptr<UniformRandomVariable> draw;
 
 struct Sensor {
-    Ptr<UniformRandomVariable> random = CreateObject<UniformRandomVariable>();
-    bool good = random->GetValue() < Q / (P + Q);
-    int level = 500, sleep = 0, queue = 0;
-    long slot = 0, sent = 0;
+    bool good = draw->GetValue() < Q / (P + Q);
+    long level = 500, at = 0, wake = 0, queue = 0, sent = 0;
+    EventId retry;
 
-    void Step(long slots, Time length) {
-        if (random->GetValue() < (good ? P : Q)) good = !good;
-        if (sleep > 0) {
-            --sleep;
-        } else if (good) {
-            level = std::min(level + 1, CAPACITY);
+    void Advance() {
+        const long now = Simulator::Now().GetTimeStep(), from = std::max(at, wake);
+        at = now;
+        if (now <= from || level <= 0) return;
+        if (good) {
+            level = std::min(CAPACITY, level + now - from);
         } else {
-            --level;
-            sleep = SLEEP;
+            const long probes = (now - from + SLEEP) / (SLEEP + 1);
+            level = std::max(0L, level - probes);
+            wake = from + probes * (SLEEP + 1);
         }
-        if (++slot % PERIOD == 0) queue = std::min(queue + 1, QUEUE);
-        if (queue > 0 && level - PACKET >= RESERVE) {
-            level -= PACKET;
-            --queue;
-            ++sent;
-        }
-        if (level > 0 && slot < slots) Simulator::Schedule(length, &Sensor::Step, this, slots, length);
+    }
+
+    void Hold() {
+        const long slots = 1 + long(std::log(1 - draw->GetValue()) * (good ? GOOD_SCALE : BAD_SCALE));
+        Simulator::Schedule(TimeStep(slots), &Sensor::Switch, this);
+    }
+
+    void Switch() {
+        Advance();
+        good = !good;
+        if (queue) Send();
+        if (level > 0) Hold();
+    }
+
+    void Sense() {
+        queue = std::min(queue + 1, QUEUE);
+        Send();
+        if (level > 0) Simulator::Schedule(TimeStep(PERIOD), &Sensor::Sense, this);
+    }
+
+    void Send() {
+        Advance();
+        for (; queue && level >= PACKET + RESERVE; --queue, ++sent) level -= PACKET;
+        if (!queue || level <= 0) return;
+        retry.Cancel();
+        const long wait = std::max(wake - at, 0L) + PACKET + RESERVE - level;
+        if (good) retry = Simulator::Schedule(TimeStep(wait), &Sensor::Send, this);
     }
 };
 
 int main(int, char** argv) {
     const long count = std::atol(argv[1]), slots = std::atol(argv[2]);
     const auto began = std::chrono::steady_clock::now();
-    std::vector<Sensor> sensors(count);
-    for (auto& sensor : sensors) Simulator::ScheduleNow(&Sensor::Step, &sensor, slots, MilliSeconds(100));
-    Simulator::Run();
-    Simulator::Destroy();
-    const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - began;
+    draw = CreateObject<UniformRandomVariable>();
     double sent = 0, level = 0;
-    for (const auto& sensor : sensors) {
+    // The nodes do not meet, so each has the scheduler to itself, which keeps its queue short.
+    for (long node = 0; node < count; node++) {
+        Sensor sensor;
+        sensor.Hold();
+        Simulator::Schedule(TimeStep(PERIOD), &Sensor::Sense, &sensor);
+        Simulator::Stop(TimeStep(slots + 1));
+        Simulator::Run();
+        sensor.Advance();
         sent += sensor.sent;
         level += sensor.level;
+        Simulator::Destroy();
     }
+    const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - began;
     std::printf("%f %f %f\n", spent.count(), sent / count, level / count);
 }

@@ -1,7 +1,7 @@
 """The SimPy engine's actors: a process for each source and each node, and the air between them.
 
-The clock counts slots. Sources switch at whole times, and nodes act a quarter of a slot later, so
-that they meet this slot's state. Packets move at the half slot.
+The clock counts slots. Sources switch at whole times, and nodes hear of it and act a little
+later, so that they meet this slot's state of all their sources. Packets move at the half slot.
 """
 
 import copy
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from netsim.engines.processes import Stage
 
 Process = Generator[simpy.Event, Any, None]
-NODES_ACT, PACKETS_MOVE = 0.25, 0.5
+NODES_HEAR, NODES_ACT, PACKETS_MOVE = 0.125, 0.25, 0.5
 SWITCH, PACKET = "switch", "packet"  # why a node is interrupted
 
 
@@ -34,9 +34,11 @@ class Emitter:
     """One path of a source. At each switch it interrupts the nodes that hear it."""
 
     def __init__(self, stage: "Stage", number: int, key: int) -> None:
-        self.env, self.sources, self.end = stage.env, stage.sources, stage.world.slots
+        self.stage, self.env, self.sources = stage, stage.env, stage.sources
+        self.end = stage.world.slots
         self.spec, self.path = stage.source_specs[number], Path()
-        self.listeners: list[simpy.Process] = []
+        self.audience = 0  # the nodes that still hear it
+        self.listeners: dict[simpy.Process, None] = {}  # those to interrupt, in order
         if own := stage.plan.own_sources.get(number):
             self.spells = self._follow(iter(copy.deepcopy(own).spells(generator(key))))
         else:
@@ -46,10 +48,10 @@ class Emitter:
 
     def run(self) -> Process:
         for slots in self.spells:
-            for listener in self.listeners:
-                listener.interrupt(SWITCH)
+            if self.listeners:
+                self.stage.announce(self.listeners)
             yield self.env.timeout(slots)
-            if not self.listeners:
+            if not self.audience:
                 return
 
     def _draw(self) -> Iterator[int]:
@@ -105,14 +107,27 @@ class Sensor:
             self.choose(node, spec, self.mind, -1)
         self.alone = stage.network is None
         self._alarms: list[tuple[int, simpy.Event]] = []
-        self.process = self.env.process(self.run())
+        self.process = self.env.process(self.run() if stage.together else self.run_apart())
         for emitter in self.emitters:
-            emitter.listeners.append(self.process)
+            emitter.audience += 1
+
+    def run_apart(self) -> Process:
+        """Nobody needs this node between switches, so it sleeps from one to the next."""
+        env, node = self.env, self.node
+        while node.store.status != STOPPED:
+            yield env.timeout(node.clock.switch + NODES_HEAR - env.now)
+            steps.play(node, self.spec, self.choose, self.mind, node.clock.switch, True)
+            self.listen()
+        for emitter in self.emitters:
+            emitter.audience -= 1
 
     def run(self) -> Process:
         env, stage = self.env, self.stage
-        alarm = self.alarm(0 if stage.together else NEVER)
-        while self.node.store.status != STOPPED or not self.alone:
+        for emitter in self.emitters:
+            emitter.listeners[self.process] = None
+        stage.announce({self.process: None})
+        alarm = self.alarm(0)
+        while True:
             try:
                 yield alarm
                 slot = int(env.now)
@@ -127,8 +142,6 @@ class Sensor:
                     continue
             stage.check_for_death(self.node)
             alarm = self.alarm(self.next_event())
-        for emitter in self.emitters:
-            emitter.listeners.remove(self.process)
 
     def catch_up(self, until: int) -> None:
         steps.play(self.node, self.spec, self.choose, self.mind, until, self.alone)

@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 import simpy
 
-from netsim.engines.actors import NODES_ACT, PACKET, PACKETS_MOVE, Emitter, Process, Sensor
+from netsim.engines.actors import (
+    NODES_ACT,
+    NODES_HEAR,
+    PACKET,
+    PACKETS_MOVE,
+    SWITCH,
+    Emitter,
+    Process,
+    Sensor,
+)
 from netsim.engines.batch import Batch, blank_batch
 from netsim.engines.plan import Plan
 from netsim.model import slot as steps
@@ -34,6 +43,7 @@ class Stage:
         self.specs = unpack(Spec, plan.world.specs)
         self.over = self.env.event()  # its value is the slots that were run
         self._emitters: dict[int, Emitter] = {}
+        self._hearing: dict[simpy.Process, None] = {}
         self._air: simpy.Event | None = None
         members = unpack(Member, plan.world.members[indices.start : indices.stop])
         self.sensors = [Sensor(self, *each) for each in zip(indices, members, strict=True)]
@@ -45,6 +55,17 @@ class Stage:
         if key not in self._emitters:
             self._emitters[key] = Emitter(self, number, key)
         return self._emitters[key]
+
+    def announce(self, listeners: dict[simpy.Process, None]) -> None:
+        """Interrupt these nodes: once each, however many of their sources switch in this slot."""
+        if not self._hearing:
+            self.env.timeout(NODES_HEAR).callbacks.append(self._interrupt)
+        self._hearing.update(listeners)
+
+    def _interrupt(self, _: simpy.Event) -> None:
+        for process in self._hearing:
+            process.interrupt(SWITCH)
+        self._hearing.clear()
 
     def air(self) -> simpy.Event:
         """The moment at which this slot's packets have moved."""

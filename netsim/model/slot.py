@@ -15,7 +15,7 @@ from netsim.model.node.battery import harvest
 from netsim.model.node.forecast import next_change, reaches
 from netsim.model.node.load import create, serve, waiting_price
 from netsim.model.node.spec import Spec
-from netsim.model.node.state import NO_MARK, NOT_YET, RUNNING, Node
+from netsim.model.node.state import NO_MARK, NOT_YET, RUNNING, STOPPED, Node
 from netsim.model.node.stretch import coast
 
 Choose = Callable[[Node, Spec, Any, int], None]
@@ -33,11 +33,12 @@ def play(node: Node, spec: Spec, choose: Choose, mind: Any, until: int, alone: b
     """
     slot = node.clock.at
     while slot < until:
-        stop, price = until, NO_MARK
-        if alone and node.store.status == RUNNING:
-            stop = min(until, node.queue.next_packet)
-            price = waiting_price(node, spec, spec.radio.send_cost)
-        slot = coast(node, spec, slot, stop, price)
+        if slot + 1 < until or node.store.status == STOPPED:
+            stop, price = until, NO_MARK
+            if alone and node.store.status == RUNNING:
+                stop = min(until, node.queue.next_packet)
+                price = waiting_price(node, spec, spec.radio.send_cost)
+            slot = coast(node, spec, slot, stop, price)
         if slot < until:
             if harvest(node, spec, slot):
                 choose(node, spec, mind, slot)

@@ -19,14 +19,18 @@ def listen(
     node: Node, spec: Spec, world: World, paths: Any, taps: Ints, index: int, slot: int
 ) -> None:
     """Take in what the sources offer in `slot`. Its j-th source is `paths[taps[j]]`."""
-    power, until, shares = 0.0, NEVER, world.coupling[index]
-    for j in range(spec.sources):
-        path = paths[np.uint64(taps[j])]
-        if path.until <= slot:
-            source = world.sources.specs[world.heard[spec.first_heard + j]]
-            advance(path, source, world.sources, slot)
-        power += shares[j] * path.power
-        until = min(until, path.until)
+    shares, count = world.coupling[index], np.uint64(spec.sources)
+    while True:
+        power, until = 0.0, NEVER
+        for j in range(count):
+            path = paths[np.uint64(taps[j])]
+            power += shares[j] * path.power
+            until = min(until, path.until)
+        if until > slot:
+            break
+        for k in range(spec.sources):
+            source = world.sources.specs[world.heard[spec.first_heard + k]]
+            advance(paths[taps[k]], source, world.sources, slot)
     offer(node.offer, spec.harvester, world.curves, paths[np.uint64(taps[0])].good, power)
     node.clock.switch = until
 

@@ -13,7 +13,7 @@ from netsim.engines.plan import Plan
 
 ROW_BYTES = 300  # of a row of results, at its peak
 SMALL = 64_000_000  # less than this is not worth asking the system about
-_NODE_BYTES = {"compiled": 600, "simpy": 4000}  # of a node in play, without its learner and queue
+_NODE_BYTES = {"compiled": 800, "simpy": 4000}  # of a node in play, without its learner and queue
 _CGROUPS = Path("/sys/fs/cgroup")
 
 _turns = threading.Condition()
