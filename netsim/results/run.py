@@ -39,7 +39,7 @@ class Network(Traffic):
     links: int
     max_hops: int
     latency_slots: dict[str, int | None]
-    sinks: list[Sink]
+    sinks: NotRequired[list[Sink]]  # the first release gave none
     no_route: list[NodeName]
     bottlenecks: list[Relay]
 

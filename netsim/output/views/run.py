@@ -115,7 +115,7 @@ def _network(network: Network, columns: list[str]) -> list[Sheet]:
         sheets.append(
             Sheet("Bottlenecks", ["group", "node", "relayed", "lost here", "p_empty"], relays, 2)
         )
-    if len(sinks := network["sinks"]) > 1:
+    if len(sinks := network.get("sinks", [])) > 1:
         busiest = sorted(sinks, key=lambda sink: -(sink["packets_delivered"]["mean"] or 0))[:8]
         rows = _rows({sink["node"]: sink["packets_delivered"] for sink in busiest})
         title = f"Packets at the {'8 busiest ' * (len(sinks) > 8)}sinks"

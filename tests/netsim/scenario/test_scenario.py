@@ -37,7 +37,7 @@ CLEAN = (REFERENCE / "periodic-load.toml").read_text()
         ("nodes.sensor.count=1", ["'sensors'?"]),
         ("sources.tv.good_fraction=0.01", ["good_fraction", "shorter than one slot"]),
         ("run.replications=1e9", ["limit", "rows"]),
-        ("run.slots=1e12", ["limit", "node-slots"]),
+        ("run.slots=1e12", ["limit", "events"]),
         ("format=2", ["format", "Upgrade"]),
         ("run.seed", ["KEY=VALUE"]),
     ],
