@@ -60,6 +60,11 @@ def grid_size(device: Device) -> int:
     return (device.capacity + 1) * rules.queues * rules.timers * rules.sources
 
 
+def states(device: Device) -> int:
+    """About how many states are reached; few levels ever hold a queue."""
+    return grid_size(device) // _rules_of(device).queues
+
+
 class Chain:
     """The states that a device can reach, sorted by level so that the matrices are banded.
 
@@ -69,6 +74,10 @@ class Chain:
     """
 
     def __init__(self, device: Device, every_level: bool = False) -> None:
+        if not device.is_plain:
+            raise TooLarge(
+                "a schedule, relaying or level-dependent rates give no one steady matrix"
+            )
         self.device, self.period = device, device.period
         rules = self._rules = _rules_of(device)
         grid, k = grid_size(device), rules.sources

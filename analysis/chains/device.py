@@ -2,8 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+
+Matrix = tuple[tuple[float, ...], ...]
+_ENERGIES = (
+    *("cost", "leak", "off_leak", "boot_cost"),
+    *("capacity", "initial", "restart_level", "off_level"),
+)
 
 
 class TooLarge(ValueError):
@@ -16,6 +23,7 @@ class Load:
 
     A periodic packet is made in each slot t for which t + 1 - offset is a multiple of the period.
     `offset=None` is uniform over the period. With `reserve=None` the node always tries to send.
+    With a `level`, a packet is made whenever none waits and the battery holds that much.
     """
 
     cost: int
@@ -24,12 +32,52 @@ class Load:
     offset: int | None = 0
     reserve: int | None = None
     queue: int = 8
+    level: int | None = None
 
     def __post_init__(self) -> None:
         if min(self.cost, self.reserve or 0, self.offset or 0, self.period - 1, self.queue - 1) < 0:
             raise ValueError("cost, reserve and offset must be >= 0, period and queue >= 1")
         if not 0 <= self.rate <= 1 or (self.rate < 1 and self.period > 1):
             raise ValueError("give either a period, or a rate between 0 and 1")
+        if self.level is not None and (self.rate < 1 or self.period > 1):
+            raise ValueError("a load with a level has no period and no rate")
+
+    @property
+    def price(self) -> int:
+        """The level from which a packet is tried."""
+        return max(self.level or 0, 0 if self.reserve is None else self.cost + self.reserve)
+
+    @property
+    def room(self) -> int:
+        """How many packets may have to be remembered from one slot to the next."""
+        return 0 if self.reserve is None or self.level is not None else self.queue
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drain:
+    """Energy that others make a node spend: `costs[i]` with chance `chances[i]`, in each period.
+
+    Its slots are those of a `Load` with this period and offset.
+    """
+
+    costs: tuple[int, ...]
+    chances: tuple[float, ...]
+    period: int = 1
+    offset: int | None = 0
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Rates that depend on the level. Band b begins at level `edges[b]`, the first at 0.
+
+    In it a node leaks `leak[b]`, or `off_leak[b]` while down, and keeps `share[b]` of a harvest,
+    rounded down.
+    """
+
+    edges: tuple[int, ...]
+    leak: tuple[int, ...]
+    off_leak: tuple[int, ...]
+    share: tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +87,15 @@ class Device:
     `transitions` (K, K) moves the source and `start` (K) is its law in the slot before slot 0.
     A harvest in state k adds `gains[k]` if `good[k]`, and otherwise takes `cost`. A sleep of
     `None` lasts for ever. With a `restart_level`, an empty node collects `trickle[k]` in each slot
-    until it reaches that level, and then runs again.
+    until it reaches that level, and then pays `boot_cost` and runs again. It is empty at or below
+    `off_level`, and leaks `off_leak` while it is down.
+
+    `later_sleeps` follow the second, third and later bad harvests in a row, and the last repeats;
+    `seen_bad` counts one before slot 0. A `schedule` of (slots, transitions) takes the place of
+    `transitions`, in a cycle from slot 0.
     """
 
-    transitions: tuple[tuple[float, ...], ...]
+    transitions: Matrix
     start: tuple[float, ...]
     good: tuple[bool, ...]
     gains: tuple[int, ...]
@@ -57,6 +110,14 @@ class Device:
     load: Load | None = None
     restart_level: int | None = None
     trickle: tuple[int, ...] = ()
+    off_level: int = 0
+    boot_cost: int = 0
+    off_leak: int | None = None
+    bands: Bands | None = None
+    later_sleeps: tuple[int | None, ...] = ()
+    seen_bad: bool = False
+    schedule: tuple[tuple[int, Matrix], ...] = ()
+    drains: tuple[Drain, ...] = ()
 
     def __post_init__(self) -> None:
         k = len(self.start)
@@ -71,7 +132,7 @@ class Device:
         if min(self.cost, self.leak, *self.gains, *self.trickle, *(s or 0 for s in sleeps)) < 0:
             raise ValueError("energies and sleeps cannot be negative")
         if self.restart_level is not None and (
-            not 0 < self.restart_level <= self.capacity
+            not self.off_level < self.restart_level <= self.capacity
             or len(self.trickle) != k
             or self.stop_when_full
         ):
@@ -113,13 +174,34 @@ class Device:
         )
 
     @property
+    def _clock(self) -> Load | Drain | None:
+        """What comes periodically. If several things do, they must come together."""
+        timed = [each for each in (self.load, *self.drains) if each and each.period > 1]
+        return timed[0] if timed else None
+
+    @property
     def period(self) -> int:
-        return self.load.period if self.load else 1
+        return self._clock.period if self._clock else 1
+
+    @property
+    def bad_sleeps(self) -> tuple[int | None, ...]:
+        return (self.sleep_after_bad, *self.later_sleeps)
+
+    @property
+    def rates(self) -> Bands:
+        """`bands`, or one band for all levels."""
+        off_leak = self.leak if self.off_leak is None else self.off_leak
+        return self.bands or Bands((0,), (self.leak,), (off_leak,), (1.0,))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its chain can be written out state by state."""
+        return not (self.bands or self.schedule or self.drains)
 
     @property
     def offsets(self) -> range:
         """The equally likely offsets of the load."""
-        offset = self.load.offset if self.load else 0
+        offset = self._clock.offset if self._clock else 0
         if offset is None:
             return range(self.period)
         return range(offset % self.period, offset % self.period + 1)
@@ -128,22 +210,58 @@ class Device:
         """The mean number of packets that a node would make in a run, if it never went down."""
         load = self.load
         if load is None or load.offset is None:
-            return slots / self.period * (load.rate if load else 0)
+            return slots / load.period * load.rate if load else 0.0
         return (slots + -load.offset % load.period) // load.period * load.rate
 
     def first_life(self) -> "Device":
         """The same node up to its first empty battery."""
-        return replace(self, restart_level=None, trickle=())
+        return replace(self, restart_level=None, trickle=(), boot_cost=0, off_leak=None)
 
     def first_charge(self) -> "Device":
         """The same node up to its first empty or full battery."""
         return replace(self.first_life(), stop_when_full=True)
 
+    def most_fall(self, slots: int) -> int:
+        """The most that the level can fall in so many slots."""
+        dearest = [(each.period, max(each.costs)) for each in self.drains]
+        dearest += [(self.load.period, self.load.cost)] if self.load else []
+        packets = sum((slots // period + 1) * cost for period, cost in dearest)
+        return slots * (self.cost + max(self.rates.leak)) + packets
+
+    def within_reach(self, slots: int) -> "Device":
+        """The same run on a battery without the levels that `slots` slots cannot reach."""
+        if self.bands:
+            return self
+        floor = self.off_level + (self.restart_level or 0)
+        floor += max(self.load.cost, self.load.price) if self.load else 0
+        unused = max(0, self.initial - self.most_fall(slots) - floor - 1)
+        rise = slots * max(self.gains + self.trickle)
+        top = min(self.capacity, max(self.initial + rise + 1, self.restart_level or 0))
+        return replace(self, capacity=top - unused, initial=self.initial - unused)
+
     def common_quantum(self) -> int:
         """The largest energy of which every other is a multiple."""
-        packet = (self.load.cost, self.load.reserve or 0) if self.load else ()
-        levels = (self.capacity, self.initial, self.restart_level or 0)
-        return math.gcd(*self.gains, *self.trickle, self.cost, self.leak, *levels, *packet)
+        if not self.is_plain:
+            return 1
+        load = self.load or Load(cost=0)
+        own = (getattr(self, name) or 0 for name in _ENERGIES)
+        packet = (load.cost, load.reserve or 0, load.level or 0)
+        return math.gcd(*self.gains, *self.trickle, *own, *packet)
+
+    def in_common_quanta(self) -> "Device":
+        """The same node, with its energies counted in `common_quantum`."""
+        quantum, load = self.common_quantum(), self.load
+
+        def divided(holder: Any, *names: str) -> dict[str, Any]:
+            return {n: getattr(holder, n) and getattr(holder, n) // quantum for n in names}
+
+        return replace(
+            self,
+            gains=tuple(gain // quantum for gain in self.gains),
+            trickle=tuple(gain // quantum for gain in self.trickle),
+            load=load and replace(load, **divided(load, "cost", "reserve", "level")),
+            **divided(self, *_ENERGIES),
+        )
 
     def matrix(self) -> np.ndarray:
         return np.array(self.transitions, dtype=float)

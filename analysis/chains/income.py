@@ -7,11 +7,13 @@ from analysis.numerics.stationary import stationary
 
 
 def mean_income(device: Device) -> float | None:
-    """The long-run harvest less failures and leak, in a slot; None if it depends on the start.
+    """The long-run harvest less failures and leak, in a slot; None if it is not so simple.
 
     The source's state from one harvest to the next is a Markov chain, whose step from a state with
     a sleep of n is P ** (n + 1). The income is a step's mean reward over its mean length.
     """
+    if device.schedule or device.bands or device.later_sleeps:
+        return None
     sleeps = [device.sleep_after_good if good else device.sleep_after_bad for good in device.good]
     size, matrix = len(sleeps), device.matrix()
     steps = np.eye(size)  # a sleep for ever is a state that is never left

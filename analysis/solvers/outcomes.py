@@ -8,10 +8,12 @@ import pandas as pd
 
 from analysis.chains.chain import EMPTY, FULL, SENT, UP, Chain
 from analysis.chains.device import Device, TooLarge
+from analysis.numerics import effort
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.wide import Wide
 from analysis.solvers.eventual import Eventual, Moments, finite_moments
 from analysis.solvers.horizon import Course, Horizon, can_happen, every_start, marks_for
+from analysis.solvers.walk import Walk, slot_work
 
 EVENTS = {"empty": EMPTY, "full": FULL}
 SMALLEST = 1e-280  # finite-run chances below this have lost digits to underflow
@@ -78,23 +80,11 @@ def _finite_values(device: Device, slots: int, levels: Ints, totals: Floats) -> 
     return values
 
 
-def within_reach(device: Device, slots: int) -> Device:
-    """The same run on a battery without the levels that `slots` slots cannot reach."""
-    load = device.load
-    packets = slots // device.period + 1 if load else 0
-    fall = slots * (device.cost + device.leak) + (packets * load.cost if load else 0)
-    floor = (load.cost + (load.reserve or 0) if load else 0) + (device.restart_level or 0)
-    unused = max(0, device.initial - fall - floor - 1)
-    rise = slots * max(device.gains + device.trickle)
-    top = min(device.capacity, max(device.initial + rise + 1, device.restart_level or 0))
-    return replace(device, capacity=top - unused, initial=device.initial - unused)
-
-
 def at_horizon(device: Device, slots: int) -> Outcome:
     """The exact quantities at the end of a run of `slots` slots."""
     if slots < 1:
         raise ValueError("a run has at least one slot")
-    device = within_reach(device, slots)
+    device = device.within_reach(slots)
     marks = marks_for(slots)
     level = np.array([device.initial])
     totals, curve = np.zeros((3, 4)), np.zeros((len(marks) + 1, 4))
@@ -135,7 +125,7 @@ def risk(device: Device, slots: int, abandon_above: float = math.inf) -> tuple[f
     """`p_empty` alone, whether it is final or only known to pass `abandon_above`, and the work."""
     if device.initial == 0:
         return 1.0, True, 0.0
-    chain = Chain(within_reach(device.first_life(), slots))
+    chain = Chain(device.first_life().within_reach(slots))
     if not can_happen(chain, slots, EMPTY):
         return 0.0, True, float(chain.size)
     course = Horizon(chain, slots, [EMPTY], np.zeros(0, dtype=np.int64)).course(abandon_above)
@@ -144,7 +134,7 @@ def risk(device: Device, slots: int, abandon_above: float = math.inf) -> tuple[f
 
 def packets(device: Device, slots: int) -> tuple[float, float]:
     """`packets_sent` alone, and the work."""
-    chain = Chain(within_reach(device, slots))
+    chain = Chain(device.within_reach(slots))
     if not device.load or not chain.size:
         return 0.0, 0.0
     course = Horizon(chain, slots, [SENT], np.zeros(0, dtype=np.int64)).course()
@@ -207,3 +197,20 @@ def by_initial(device: Device, slots: int | None = None) -> pd.DataFrame:
         totals = np.stack([runs[chains[column]][..., column] for column in range(4)], axis=-1)
         values = _finite_values(device, slots, levels, totals)
     return pd.DataFrame(values, index=pd.Index(levels, name="initial"))
+
+
+def final_levels(device: Device, slots: int) -> pd.DataFrame:
+    """The chance `at_or_below` each `level` at the end. A stopped node is at its end."""
+    cut = device.within_reach(slots)
+    chain, shares = Chain(cut), np.zeros(cut.capacity + 1)
+    if len(cut.offsets) * slots * slot_work(chain) > effort.allowed():
+        raise TooLarge("its run is too long to step")
+    shares[cut.initial] = not chain.size
+    for offset in cut.offsets if chain.size else ():
+        walk = Walk(chain, chain.starts.toarray()[0], offset).to(slots)
+        np.add.at(shares, chain.labels()["level"], walk.x)
+        if not cut.restart_level:
+            np.add.at(shares, [cut.off_level, -1], walk.totals[0, [EMPTY, FULL]])
+    levels = np.unique(np.linspace(0, cut.capacity, 201).round().astype(np.int64))
+    below = (shares.cumsum() / shares.sum())[levels]
+    return pd.DataFrame({"level": levels + device.initial - cut.initial, "at_or_below": below})

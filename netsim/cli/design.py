@@ -22,9 +22,12 @@ def budget(
     ] = None,
     solve: Annotated[
         str | None,
-        Option(metavar="period|rate|reserve|capacity|initial", help="[default: the load's own]"),
+        Option(
+            metavar="period|rate|reserve|capacity|initial|eirp", help="[default: the load's own]"
+        ),
     ] = None,
     group: Annotated[str | None, Option(metavar="NAME", help="Change this group only.")] = None,
+    source: Annotated[str | None, Option(metavar="NAME", help="Whose eirp to solve for.")] = None,
     confidence: Annotated[float, o.chance("Of a search by simulation.")] = 0.95,
     max_replications: o.MaxReplications = None,
     changes: o.Set = None,
@@ -42,6 +45,7 @@ def budget(
             delivery=delivery,
             solve=solve,
             group=group,
+            source=source,
             confidence=confidence,
             max_replications=max_replications,
             engine=engine,

@@ -77,7 +77,10 @@ def exact(
             raise netsim.InputError("--by-initial writes by_initial.csv. Add --out DIR.")
         command.finish(
             netsim.exact(
-                command.load(scenario, changes), by_initial=by_initial, progress=command.progress
+                command.load(scenario, changes),
+                by_initial=by_initial,
+                floor=bool(out),
+                progress=command.progress,
             )
         )
 

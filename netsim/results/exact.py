@@ -1,6 +1,6 @@
 """What `netsim exact` gives."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 import pandas as pd
 
@@ -27,10 +27,17 @@ class Skipped(TypedDict):
     reason: str
 
 
+class Range(TypedDict):
+    low: float
+    high: float
+
+
 class ExactSummary(Head):
     groups: dict[str, ExactGroup]
     skipped: list[Skipped]
     unsolved: int
+    lifetime: NotRequired[dict[str, Range]]
+    transmitters: NotRequired[dict[str, list[float]]]
 
 
 class ExactResult(Result[ExactSummary]):
@@ -61,3 +68,18 @@ class ExactResult(Result[ExactSummary]):
     def by_initial(self) -> pd.DataFrame:
         """The quantities for every initial level, if `by_initial=True` was asked for."""
         return self._table("by_initial", "Ask for it with netsim.exact(scenario, by_initial=True).")
+
+    @property
+    def final_level(self) -> pd.DataFrame:
+        """The chance `at_or_below` each `level` at the end, for the few chains most at risk."""
+        return self._table("final_level", "Solve the scenario again.")
+
+    @property
+    def by_node(self) -> pd.DataFrame:
+        """Each placed node's `risk`, with its range. In a network, that is with routes intact."""
+        return self._table("by_node", "Give the nodes positions or a layout.")
+
+    @property
+    def floor(self) -> pd.DataFrame:
+        """`p_empty` of a lone node at each `x` and `y`, if `floor=True` was asked for."""
+        return self._table("floor", "Ask for it with floor=True; it needs a placed source.")

@@ -15,10 +15,10 @@ import numpy as np
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.jit import kernel, rule
 from netsim.engines.compiled.hearing import listen, start
-from netsim.model.node.load import next_packet, waiting_price
-from netsim.model.node.spec import BERNOULLI, PERIODIC, Spec
+from netsim.engines.compiled.sprint import MAX_STRETCH, can_sprint, sprint
+from netsim.model.node.load import next_packet
+from netsim.model.node.spec import BERNOULLI, NO_LOAD, PERIODIC, Spec
 from netsim.model.node.state import NOT_YET, STOPPED, Node
-from netsim.model.node.stretch import coast
 from netsim.model.randomness import derive, generator
 from netsim.model.records import dtype_of
 from netsim.model.slot import play
@@ -68,7 +68,15 @@ class Splitter:
         """Run each copy on. Returns the lowest score of each, and the slots played."""
         lowest = np.zeros(len(swarm.slots))
         before = int(swarm.slots.sum())
-        arrays = (swarm.nodes, swarm.paths, swarm.slots, lowest, self._taps, np.zeros(0))
+        arrays = (
+            swarm.nodes,
+            swarm.paths,
+            swarm.slots,
+            lowest,
+            self._taps,
+            np.zeros(0),
+            np.zeros(33),
+        )
         _run(self.world, self.index, key, level, self.end, arrays)
         return lowest, int(swarm.slots.sum()) - before
 
@@ -134,15 +142,15 @@ def _launch(world: World, index: int, key: int, arrays: Any) -> None:
 
 @kernel
 def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any) -> None:
-    nodes, paths, slots, lowest, taps, memory = arrays
+    nodes, paths, slots, lowest, taps, memory, ahead = arrays
     member = world.members[index]
     spec = world.specs[member.group]
-    fastest = (
-        spec.harvester.cost
-        + spec.store.leak
-        + spec.radio.send_cost / spec.load.period * (spec.load.kind == PERIODIC)
-        + 1e-9
-    )
+    first = world.sources.specs[world.heard[spec.first_heard]]
+    load = 0.0 if spec.load.kind == NO_LOAD else 1 / spec.load.period
+    load = -math.expm1(1 / spec.load.rate_scale) if spec.load.rate_scale else load
+    waking = min(2 / (member.sleep_after_bad + 1), 1)
+    # A copy is looked at again once it may have sunk. When that is cannot bias the estimate.
+    pace = spec.harvester.cost * waking + spec.store.leak + spec.radio.send_cost * load + 1e-9
     for copy in range(len(nodes)):
         node, slot = nodes[copy], slots[copy]
         # Waits have no memory, so drawing them afresh parts a copy from its parent without bias.
@@ -154,14 +162,25 @@ def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any
             path.key, path.draws = derive(node.key, j), 0
             hold(path, source, world.sources, slot)
         score = low = _score(node, spec, slot)
+        fast, ahead[-1] = can_sprint(node, spec, first, world.sources), -len(ahead)
         while low > level and slot < end and node.store.status != STOPPED:
-            listen(node, spec, world, paths[copy], taps, index, slot)
-            until = min(node.clock.switch, node.queue.next_packet, end)
-            safe = int(min((score - low) / fastest, until - slot + 0.0))
-            price = waiting_price(node, spec, spec.radio.send_cost)
-            node.clock.at = coast(node, spec, slot, slot + safe, price)
-            play(node, spec, decide, (None, member, memory), slot + 1, True)
-            slot = node.clock.at
+            room = max(score - low, spec.store.capacity / 500)
+            until = min(slot + 1 + int(min(room / pace, MAX_STRETCH - 1.0)), end)
+            while node.clock.at < until and node.store.status != STOPPED:
+                if fast:
+                    sprint(node, spec, paths[copy, 0], first, world.sources, ahead, until, True)
+                if node.clock.at < until:
+                    listen(node, spec, world, paths[copy], taps, index, node.clock.at)
+                    play(
+                        node,
+                        spec,
+                        decide,
+                        (None, member, memory),
+                        min(node.clock.switch, until),
+                        True,
+                    )
+            emptied = node.store.slots_to_empty
+            slot = node.clock.at if emptied == NOT_YET else emptied
             score = _score(node, spec, slot)
             low = min(low, score)
         slots[copy], lowest[copy] = slot, low

@@ -36,14 +36,14 @@ def _draw(
     axes: Any, summary: BudgetSummary, name: str, rows: pd.DataFrame, aim: str, target: float
 ) -> None:
     group, (mean, low, high, measure) = summary["groups"][name], _MEASURES[aim]
-    units = {"period": (1.0, "slots"), "rate": (1.0, "packets a slot")}
+    units = {"period": (1.0, "slots"), "rate": (1.0, "packets a slot"), "eirp": (1.0, "W")}
     scale, unit = units.get(group["solve"]) or energy_axis(summary, rows["value"].max())
-    if aim == "risk" and group["method"] == "exact" and rows[mean].any():
+    if aim == "risk" and group["method"] != "simulation" and rows[mean].any():
         rows = rows[rows[mean] > min(target * 1e-6, rows[mean].max() / 2)]
         axes.set_yscale("log")
     x = rows["value"] * scale
-    if group["method"] == "exact":
-        axes.plot(x, rows[mean], ".-", color=COLOURS[0], label="exact")
+    if group["method"] != "simulation":
+        axes.plot(x, rows[mean], ".-", color=COLOURS[0], label=group["method"])
     else:
         bars = [(rows[mean] - rows[low]).abs(), (rows[high] - rows[mean]).abs()]
         axes.errorbar(x, rows[mean], bars, fmt="o-", ms=4, color=COLOURS[0], label="simulated")

@@ -2,12 +2,47 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+from scipy import stats
+
+from netsim.output.plots.places import risk_map
 from netsim.output.plots.run import survival
-from netsim.output.plots.style import Plot
+from netsim.output.plots.style import COLOURS, Plot, energy_axis, label, panels
 from netsim.results.exact import ExactResult
+from netsim.results.result import Head
 
 
 def plots(result: ExactResult) -> Iterator[Plot]:
+    tables = result.tables
+    if "by_node" in tables and result.by_node["x"].notna().any():
+        nodes = result.by_node.rename(columns={"risk": "p_empty"})
+        yield risk_map(result.summary, nodes, tables.get("floor"))
     if len(result.distribution):
         rough = (result.values.query("part == 'horizon'")["precision"] != "exact").any()
         yield survival(result.summary, result.distribution, "approximate" if rough else "exact")
+    if len(tables.get("final_level", ())):
+        yield final_level(
+            result.summary, result.final_level.rename(columns={"at_or_below": "exact"})
+        )
+
+
+def final_level(summary: Head, table: pd.DataFrame) -> Plot:
+    """The `exact` law of the level at the end, and the `simulated` one if the table has it."""
+    curves = list(table.groupby(["group", "node"], sort=False, dropna=False))
+    figure, axes = panels(len(curves))
+    for panel, ((group, node), curve) in zip(axes, curves, strict=True):
+        scale, unit = energy_axis(summary, curve["level"].max())
+        x = curve["level"] * scale
+        panel.plot(x, curve["exact"], color=COLOURS[0], linewidth=2, label="computed")
+        if "simulated" in curve:
+            n = int(curve["samples"].iloc[0])
+            low, high = stats.binom.interval(0.95, n, curve["exact"].round(12))
+            band = {"color": COLOURS[0], "alpha": 0.18, "linewidth": 0}
+            panel.fill_between(x, low / n, high / n, label="95 % band for this sample size", **band)
+            panel.plot(x, curve["simulated"], "--", color=COLOURS[1], label="simulated")
+        who = label(f"{group}: {node}" if node else group, 30)
+        panel.set(xlabel=f"Level ({unit})", ylabel="Chance of that or less", ylim=(0, 1.02))
+        panel.set_title(f"{who}: level at the end")
+    if "simulated" in table:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return Plot("final_level", "The battery level at the end of the run.", figure)

@@ -3,19 +3,26 @@
 from collections.abc import Mapping
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
+from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from netsim.output.plots.style import COLOURS, Plot, label
+from netsim.output.words import percent
+from netsim.results.exact import ExactSummary
 from netsim.results.run import RunSummary
 
 MOST_LABELS = 130
+_RISKS = [1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1.0]
 
 
-def risk_map(summary: RunSummary, nodes: pd.DataFrame) -> Plot:
+def risk_map(
+    summary: RunSummary | ExactSummary, nodes: pd.DataFrame, floor: pd.DataFrame | None = None
+) -> Plot:
+    """The nodes by their `p_empty`; over a `floor` that is shaded by a lone node's, if given."""
     span = np.ptp(nodes[["x", "y"]].dropna().to_numpy(), axis=0).max() or 1.0
     scale, unit = (1e-3, "km") if span > 5000 else (1.0, "m")
     nodes = nodes.assign(x=nodes["x"] * scale, y=nodes["y"] * scale)
@@ -26,28 +33,37 @@ def risk_map(summary: RunSummary, nodes: pd.DataFrame) -> Plot:
     many = len(placed) > 3000
     size = float(np.clip(5000 / len(placed), 2, 90))
     sinks = placed["sink"] if "sink" in placed else pd.Series(False, placed.index)
-    if "sink" in placed:
+    if "hops" in placed:
         _routes(axes, nodes, many)
     sensors = placed[~sinks].sort_values("p_empty")
     worst = float(sensors["p_empty"].max()) if len(sensors) else 0.0
+    shade: dict[str, Any] = {"cmap": "YlOrBr", "norm": Normalize(0, worst or 1)}
+    if floor is not None:
+        shade["norm"] = BoundaryNorm(_RISKS, 256, extend="min")
+        grid = floor.pivot(index="y", columns="x", values="p_empty")
+        logs = np.log10(grid.to_numpy()).clip(max=-1e-9)
+        colours = matplotlib.colormaps["YlOrBr"](shade["norm"](np.append(0, _RISKS[:-1])))
+        ends = [-99, *np.log10(_RISKS)]
+        axes.contourf(grid.columns * scale, grid.index * scale, logs, ends, colors=colours)
     dots = axes.scatter(
         sensors["x"],
         sensors["y"],
         size,
         c=sensors["p_empty"],
-        cmap="YlOrBr",
-        vmin=0,
-        vmax=worst or 1,
+        **shade,
         edgecolors="#333333",
         linewidths=0 if many else 0.5,
         zorder=3,
         rasterized=many,
     )
-    figure.colorbar(dots, label="Chance of running empty", format=PercentFormatter(1), shrink=0.85)
+    figure.colorbar(
+        dots, label="Chance of running empty", format=lambda risk, _: percent(risk), shrink=0.85
+    )
     if "sink" in placed:
+        lost = placed["hops"].isna() if "hops" in placed else sinks & False
         for marked, area, style in (
             (sinks, 1.3 * size + 10, {"c": COLOURS[0], "marker": "s", "label": "sink"}),
-            (placed["hops"].isna(), 2.2 * size, {"c": "black", "marker": "x", "label": "no route"}),
+            (lost, 2.2 * size, {"c": "black", "marker": "x", "label": "no route"}),
         ):
             if marked.any():
                 axes.scatter(placed["x"][marked], placed["y"][marked], area, zorder=4, **style)
@@ -58,11 +74,18 @@ def risk_map(summary: RunSummary, nodes: pd.DataFrame) -> Plot:
             )
     _transmitters(axes, summary.get("transmitters", {}), placed, scale, unit)
     axes.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})", title="Risk by place")
-    axes.set_aspect("equal", "datalim")
+    axes.set_aspect("equal", "datalim" if floor is None else "box")
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=4)
     caption = "Each node's chance of running empty."
-    if sinks.any():
+    if floor is not None:
+        caption += (
+            f" The floor is shaded by that of a node of {floor['group'].iloc[0]!r} at each spot, "
+            "with no shadowing and nothing to relay."
+        )
+    if sinks.any() and "hops" not in placed:
+        caption += " The nodes' own chances hold while all routes stand."
+    elif sinks.any():
         caption += " Lines are the routes at the start, thicker where more nodes use them."
     if hidden := len(nodes) - len(placed):
         caption += f" {hidden} nodes have no place, and are not drawn."

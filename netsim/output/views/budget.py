@@ -44,7 +44,9 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
             f"No {solve} of {name!r}{tried} {verb} {aim}. At best, with {solve} "
             f"{_setting(group, closest, summary)}, {outcome(closest)}.{limited}"
         )
-    sure = f" (at {words.percent(summary['confidence'])} confidence)" * (group["method"] != "exact")
+    sure = f" (at {words.percent(summary['confidence'])} confidence)" * (
+        group["method"] == "simulation"
+    )
     if group["outcome"] == "everything meets":
         tried = " that was tried" * (not group["monotone_because"])
         return (

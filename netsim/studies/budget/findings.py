@@ -1,15 +1,20 @@
 """What a finished search says: the answer, its neighbours, and two checks on it."""
 
+import math
+
 from analysis.chains.income import mean_income
 from analysis.statistics import agreement, estimators
 from netsim.engines.simulation import Execution, simulate
+from netsim.engines.workload import events_per_node
 from netsim.results.budget import Confirmation, Finding, MeanEnergy, TrialRow
 from netsim.results.result import interval
 from netsim.scenario.scenario import Scenario
 from netsim.studies.budget.search import Search
+from netsim.studies.budget.trials import Trial
 from netsim.studies.exact.devices import Kin, find_chains
+from netsim.studies.measures.nodes import certain
 
-CONFIRMING_WORK = 3e9  # node-slots
+CONFIRMING_WORK = 4e8  # events of a lone node; those of a network cost some ten times as much
 
 
 def describe(search: Search, how: Execution, notes: list[str]) -> Finding:
@@ -21,17 +26,17 @@ def describe(search: Search, how: Execution, notes: list[str]) -> Finding:
     if not exact and search.just_below is not None:
         limiting = search.trials[search.just_below]
     scenario = ladder.at(nearest)
-    kins = [] if scenario.links else find_chains(scenario)[0]
-    kin = next((kin for kin in kins if kin.node == found.node), None)
+    kins = find_chains(scenario)[0]
+    kin = next((k for k in kins if (k.group, k.node) == (found.group, found.node)), None)
     aims = {name for name in ("risk", "delivery") if getattr(search.attempt.target, name)}
     outcome = _outcome(search, notes)
     confirmation = None
     if exact and kin and answer is not None:
-        confirmation = _confirm(scenario, kin, found.p_empty, how, notes)
+        confirmation = _confirm(scenario, kin, found, how, notes)
     return Finding(
         key=ladder.key(ladder.groups[0]),
         solve=ladder.name,
-        method="exact" if exact else "simulation",
+        method=("approximate" if search.attempt.resolution else "exact") if exact else "simulation",
         outcome=outcome,
         value=None if answer is None else ladder.value(answer),
         p_empty=None if answer is None else found.p_empty,
@@ -39,10 +44,12 @@ def describe(search: Search, how: Execution, notes: list[str]) -> Finding:
         next_worse=_trial(search, search.just_below),
         closest=_trial(search, nearest) if answer is None else None,
         limiting={"group": limiting.group, "node": limiting.node},
-        step=ladder.written(1) if ladder.name not in ("period", "rate") else None,
+        step=ladder.written(1) if ladder.name not in ("period", "rate", "eirp") else None,
         monotone_because=ladder.grounds if exact and aims <= ladder.monotone else None,
         untried=search.untried,
-        mean_energy=_mean_energy(scenario, kin, ladder.name) if kin else None,
+        mean_energy=_mean_energy(scenario, kin, ladder.name)
+        if kin and not scenario.links
+        else None,
         confirmation=confirmation,
     )
 
@@ -97,20 +104,25 @@ def _mean_energy(scenario: Scenario, kin: Kin, solve: str) -> MeanEnergy | None:
 
 
 def _confirm(
-    scenario: Scenario, kin: Kin, risk: float, how: Execution, notes: list[str]
+    scenario: Scenario, kin: Kin, trial: Trial, how: Execution, notes: list[str]
 ) -> Confirmation | None:
     """A simulation of the limiting node at the answer."""
+    risk = trial.p_empty
+    low, high = (risk, risk) if math.isnan(trial.high) else (trial.low, trial.high)
+    if certain(scenario, kin.group):
+        return None
     wanted = min(max(400 / max(risk, 1e-9), 1000), 1e6 / scenario.node_count)
     work = CONFIRMING_WORK / (1 if how.engine_for(scenario) == "compiled" else 300)
-    replications = int(min(wanted, work / scenario.slots / scenario.node_count))
+    events = events_per_node(scenario) * scenario.node_count * (10 if scenario.links else 1)
+    replications = int(min(wanted, work / events))
     if replications * risk < 1 and replications < 100:
         notes.append("The run is too long for a confirming simulation to see a single depletion.")
     if replications < 2:
         return None
     sample = simulate(scenario, how, range(replications))
-    events = int((sample.grid("slots_to_empty", kin.nodes[0]) >= 0).sum())
+    deaths = int((sample.grid("slots_to_empty", kin.nodes[0]) >= 0).sum())
     verdict = "agree" if replications * risk >= 5 or risk == 0 else "inconclusive"
-    if agreement.chance_test(events, replications, risk) <= 0.001:
+    if agreement.chance_test(deaths, replications, low, high) <= 0.001:
         verdict = "disagree"
-    estimate = estimators.binomial(events, replications)
+    estimate = estimators.binomial(deaths, replications)
     return Confirmation(**interval(estimate), replications=replications, verdict=verdict)

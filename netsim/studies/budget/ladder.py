@@ -22,6 +22,7 @@ TABLES = {
     "capacity": "battery",
     "initial": "battery",
 }
+_WATTS = ((1e9, "GW"), (1e6, "MW"), (1e3, "kW"), (1, "W"), (1e-3, "mW"), (1e-6, "uW"))
 _PER_DECADE = 9000  # rates have four digits
 
 
@@ -118,6 +119,14 @@ class Ladder:
             inner = [first + (last - first) * n // 8 for n in range(8)]
         return sorted({*inner, last})
 
+    def rounded(self, step: int, low: int, high: int) -> int:
+        """The step with the fewest digits near `step`, and strictly between the other two."""
+        for digits in range(3, 6) if self.name not in ("rate", "eirp") else ():
+            value = float(f"{self.value(step):.{digits}g}")
+            if low < (near := round(step * value / (self.value(step) or 1))) < high:
+                return near
+        return step
+
     def width(self, low: int, high: int) -> float:
         """The length of a stretch of the ladder, on the scale on which `survey` is even."""
         return high / max(low, 0.5) if self.name in ("period", "capacity") else high - low
@@ -173,6 +182,63 @@ class Ladder:
         return frozenset(["risk", *["delivery"] * (plain and self.name != "rate")])
 
 
+@dataclass(frozen=True)
+class PowerLadder(Ladder):
+    """The EIRP of `source`, to four digits from a microwatt up. `groups` hear it."""
+
+    source: str
+
+    @cached_property
+    def steps(self) -> range:
+        return range(16 * _PER_DECADE + 1)
+
+    def survey(self) -> list[int]:
+        return list(self.steps[::_PER_DECADE])
+
+    def value(self, step: int) -> float:
+        decade, rest = divmod(step, _PER_DECADE)
+        return float(f"{1000 + rest}e{decade - 9}")
+
+    def written(self, step: int) -> str:
+        watts = self.value(step)
+        size, unit = next(each for each in _WATTS if watts >= each[0])
+        return f"{watts / size:.4g} {unit}"
+
+    def key(self, group: str) -> str:
+        return dotted(("sources", self.source, "eirp"))
+
+    def at(self, step: int) -> Scenario:
+        """A source of several states keeps their proportions, and its strongest has the value."""
+        powers = self.scenario.sources[self.source].power
+        scaled = [f"{power:.6g} W" for power in powers * self.value(step) / (powers.max() or 1)]
+        several = self.scenario.settings.sources[self.source].kind == "markov"
+        return self.scenario.with_changes({self.key(""): scaled if several else self.written(step)})
+
+    @property
+    def grounds(self) -> None:
+        return None  # more power can turn a bad slot good, and so move every later sleep
+
+
+def power_ladder(scenario: Scenario, source: str | None, groups: list[str]) -> PowerLadder:
+    placed = list(scenario.transmitters)
+    source = placed[0] if source is None and len(placed) == 1 else source
+    if source is None or source not in placed:
+        hint = suggest(source or "", placed) if placed else "Give a source an eirp and a position."
+        raise InputError(
+            f"{scenario.origin}: --solve eirp needs a --source with a position. {hint}"
+        )
+    settings = {name: scenario.groups[name].settings for name in groups}
+    hearing = tuple(
+        n for n, each in settings.items() if source in each.source and each.harvest.rectifier
+    )
+    if not hearing:
+        raise InputError(
+            f"{scenario.origin}: no rectifier hears {source!r}, so its power changes nothing. "
+            "Name another --source."
+        )
+    return PowerLadder(scenario, "eirp", hearing, source)
+
+
 def choose_ladder(scenario: Scenario, solve: str | None, groups: list[str]) -> Ladder:
     """The ladder of those of `groups` that have the setting."""
     loads = {name: scenario.groups[name].spec.load.kind for name in groups}
@@ -185,7 +251,7 @@ def choose_ladder(scenario: Scenario, solve: str | None, groups: list[str]) -> L
             "Add one, or give --solve capacity or initial."
         )
     if solve not in TABLES:
-        raise InputError(f"solve: {solve!r} is not known. {suggest(solve, TABLES)}")
+        raise InputError(f"solve: {solve!r} is not known. {suggest(solve, [*TABLES, 'eirp'])}")
     every = (NO_LOAD, PERIODIC, BERNOULLI)
     kinds = {"period": (PERIODIC,), "rate": (BERNOULLI,), "reserve": (PERIODIC, BERNOULLI)}.get(
         solve, every

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from analysis.chains.device import TooLarge
 from netsim.studies.budget.ladder import Ladder
 from netsim.studies.budget.trials import Trial, Trials
@@ -53,7 +55,10 @@ class Search:
         """The ends of each stretch of steps that is neither tried nor ruled out."""
         steps, answer = self.ladder.steps, self.answer
         proved = self.ladder.monotone if self.attempt.exact else frozenset()
-        floor = max((s for s, t in self.trials.items() if t.unmet & proved), default=steps[0] - 1)
+        floor = max(
+            (s for s, t in self.trials.items() if t.unmet & proved and t.verdict == "fails"),
+            default=steps[0] - 1,
+        )
         top = steps.stop if answer is None else answer
         ends = [floor, *sorted(step for step in self.trials if floor < step < top), top]
         return [(low, high) for low, high in itertools.pairwise(ends) if high - low > 1]
@@ -97,6 +102,8 @@ class Search:
             above = high
             while self._worth_halving(low, above):
                 middle = self._between(low, above, wanted)
+                if self.attempt.resolution:
+                    middle = self.ladder.rounded(middle, low, above)
                 low, above = (middle, above) if wanted & self._unmet(middle) else (low, middle)
             low = above
 
@@ -107,7 +114,7 @@ class Search:
         return ends[1] - ends[0] > self.attempt.resolution * ends[1]
 
     def _between(self, low: int, high: int, wanted: frozenset[str]) -> int:
-        worse, better = self.trials[low].p_empty, self.trials[high].p_empty
+        worse, better = (np.fmax(self.trials[s].p_empty, self.trials[s].high) for s in (low, high))
         risk = self.attempt.target.risk if self.attempt.exact and wanted == {"risk"} else None
         # A small risk falls about exponentially. Every third try halves, in case this one does not.
         if risk and 0 < better < worse < 0.9 and len(self.trials) % 3 != 2:
@@ -155,7 +162,7 @@ class Search:
         answer, below, steps = self.answer, self.just_below, self.ladder.steps
         if answer is None:
             return
-        span = 1500 if self.ladder.name == "rate" else max(answer // 3, 10)
+        span = 1500 if self.ladder.name in ("rate", "eirp") else max(answer // 3, 10)
         spread = (span * n // 10 * way for n in range(1, 11) for way in (1, -1))
         nearby = [answer + offset for offset in dict.fromkeys([1, 2, *spread])]
         # A lower step that is still open is left alone: it could change the answer.

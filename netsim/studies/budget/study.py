@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.chains import quanta
 from analysis.chains.device import TooLarge
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import Progress, cores
@@ -14,13 +13,15 @@ from netsim.errors import InputError, suggest
 from netsim.readers.messages import dotted
 from netsim.results.budget import BudgetResult, BudgetSummary, Finding
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.studies.budget.by_chain import ExactTrials
+from netsim.studies.budget.by_simulation import SimulatedTrials
 from netsim.studies.budget.findings import describe
-from netsim.studies.budget.ladder import Ladder, choose_ladder
+from netsim.studies.budget.ladder import Ladder, choose_ladder, power_ladder
 from netsim.studies.budget.search import Search
-from netsim.studies.budget.trials import ExactTrials, SimulatedTrials, Target
+from netsim.studies.budget.trials import Target
 from netsim.studies.exact import solver
 from netsim.studies.exact.devices import find_chains
-from netsim.studies.measures.nodes import members
+from netsim.studies.measures.nodes import certain, members
 from netsim.studies.notes import policy_notes
 
 
@@ -31,6 +32,7 @@ def budget(
     delivery: float | None = None,
     solve: str | None = None,
     group: str | None = None,
+    source: str | None = None,
     confidence: float = 0.95,
     max_replications: int | None = None,
     engine: str = "auto",
@@ -39,7 +41,8 @@ def budget(
 ) -> BudgetResult:
     """Solve for the setting that keeps every node's `p_empty` over the run at or under `risk`.
 
-    `solve` is "period", "rate", "reserve", "capacity" or "initial"; by default, the load's own.
+    `solve` is "period", "rate", "reserve", "capacity", "initial" or the "eirp" of a `source`; by
+    default, the load's own.
     `delivery`, instead of the risk or with it, is the least share of the packets due that must be
     delivered: those that a dead node never makes count as lost. Without an exact chain the search
     is by simulation, and its calls hold together at `confidence`.
@@ -50,7 +53,14 @@ def budget(
     how.engine_for(scenario)
     _check(scenario, target, group, max_replications)
     names = [group] if group else list(members(scenario))
-    if scenario.links:
+    if source is not None and solve != "eirp":
+        raise InputError(
+            "--source names the transmitter of --solve eirp. Add that, or leave it out."
+        )
+    ladders: list[Ladder]
+    if solve == "eirp":
+        ladders = [power_ladder(scenario.with_changes({"run.stop": "end"}), source, names)]
+    elif scenario.links:
         ladders = [choose_ladder(scenario.with_changes({"run.stop": "end"}), solve, names)]
     else:
         if solve is None or delivery:
@@ -109,18 +119,28 @@ def _search(
     ladder: Ladder, target: Target, how: Execution, most: int | None, notes: list[str]
 ) -> Search:
     scenario, tick = ladder.scenario, how.progress or (lambda done: None)
-    kins, skipped = ([], []) if scenario.links else find_chains(scenario)
-    reason = skipped[0]["reason"] if skipped else "it is a network"
-    if kins and not skipped:
-        search = Search(ladder, ExactTrials(ladder, target), tick, how.workers or cores())
+    kins, skipped = find_chains(scenario)
+    skipped = [each for each in skipped if scenario.links or each["group"] in ladder.groups]
+    small = all(
+        not k.bracket and solver.may_be_exact(k.device, scenario.slots, len(kins)) for k in kins
+    )
+    if skipped:
+        reason = skipped[0]["reason"]
+    elif scenario.links and (target.delivery or any(kin.device.stop_when_full for kin in kins)):
+        reason = "no chain gives that of a network"
+    elif not small and all(certain(scenario, name) for name in ladder.groups):
+        reason = "nothing in it is random, and one run decides"
+    else:
+        workers = (how.workers or cores()) if small else 1
+        search = Search(ladder, ExactTrials(ladder, target, small=small), tick, workers)
         try:
-            states = sum(quanta.states(solver.in_common_quanta(kin.device)) for kin in kins)
-            if states > solver.STATE_BUDGET:
-                raise TooLarge(f"it has about {states:,} states")
             search.run()
-            return search
+            # Where relays die often, the sum of their risks may prove nothing that a run could.
+            if search.answer is not None or not scenario.links:
+                return search
+            reason = "the chains of its nodes show no value to be safe"
         except TooLarge as error:
-            reason = f"its chain is too large ({error}); a coarser run.quantum may allow one"
+            reason = f"its chain is too large ({error})"
     notes.append(f"The budget of {ladder.groups[0]!r} is by simulation, since {reason}.")
 
     def within_a_trial(done: float) -> None:
@@ -129,7 +149,7 @@ def _search(
     trials = SimulatedTrials(
         ladder, target, dataclasses.replace(how, progress=within_a_trial), most
     )
-    if target.risk and trials.looks[-1] * target.risk < 10 and most:
+    if target.risk and trials.looks[-1] * target.risk < 10 and most and not trials.certain:
         notes.append(f"{most:,} replications cannot show a risk as low as {target.risk:g}.")
     if trials.looks[-1] * scenario.node_count * events_per_node(scenario) > 1e13:
         raise InputError(

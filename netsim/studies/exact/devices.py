@@ -1,13 +1,16 @@
 """Which nodes of a scenario have an exact chain, and the numbers of each."""
 
+import itertools
+import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from analysis.chains.device import Device, Load
-from analysis.numerics.arrays import Ints
+from analysis.chains.device import Device, Load, Matrix
+from analysis.numerics.arrays import Floats, Ints
 from netsim import limits
 from netsim.engines.outlook import MAX_PRODUCT, distinct_rows, joint_chain, offers
 from netsim.engines.plan import Plan, make_plan
@@ -16,26 +19,31 @@ from netsim.model.network.routes import NO_ROUTE
 from netsim.model.network.traffic import Mesh
 from netsim.model.node.spec import NO_LOAD, NO_RESERVE, RANDOM_OFFSET
 from netsim.model.randomness import NEVER
+from netsim.model.sources import Source
 from netsim.results.exact import Skipped
+from netsim.scenario.resolve.context import need
 from netsim.scenario.resolve.groups import Group
 from netsim.scenario.scenario import Scenario
+from netsim.studies.exact import relays
 from netsim.studies.measures.nodes import members
 
 _SLEEPS = ("first_sleep", "sleep_after_good", "sleep_after_bad")
 # How a node of a network stands to the others.
 APART, SILENT, WHILE_ROUTES_STAND, RELAYS, CONTENDS, RETRIES = range(6)
 _REASONS = {
-    RELAYS: "they relay packets for others",
+    RELAYS: "they relay packets for others, under ALOHA or on routes that change with energy",
     CONTENDS: "when they send depends on collisions with others",
-    RETRIES: "they retry on a lossy link, which the chain does not hold",
+    RETRIES: "they retry on routes that change with energy",
 }
+_BUSY = "they relay so many packets that their queues decide what they send"
 
 
 @dataclass(frozen=True, eq=False)
 class Kin:
     """Nodes of one group with the same chain. `node` names the first, unless they are all.
 
-    A `conditional` chain holds only until a death elsewhere changes these nodes' routes.
+    A `conditional` chain holds only until a death elsewhere changes these nodes' routes. For
+    nodes that relay or retry, the truth lies among the `bracket`, whose last is `device`.
     """
 
     group: str
@@ -43,33 +51,47 @@ class Kin:
     nodes: Ints
     device: Device
     conditional: bool = False
+    bracket: tuple[Device, ...] = ()
 
 
 def find_chains(scenario: Scenario) -> tuple[list[Kin], list[Skipped]]:
     kins: list[Kin] = []
     skipped = []
-    plan = make_plan(scenario)
+    plan, everyone = make_plan(scenario), members(scenario)
+    mesh, flows = plan.mesh, None
+    if mesh and not (mesh.aloha or mesh.reroute_slots) and plan.nodes <= limits.POWERS:
+        flows = relays.inflows(mesh, list(scenario.groups.values()))
     for number, (name, group) in enumerate(scenario.groups.items()):
-        if (nodes := members(scenario).get(name)) is None:
+        if (nodes := everyone.get(name)) is None:
             continue
         if reason := _obstacle(scenario, name):
             skipped.append(Skipped(group=name, nodes=[], reason=reason))
             continue
         first = int(plan.world.specs[number]["first_node"])
-        standing = _standing(plan.mesh, nodes, group) if plan.mesh else np.full(len(nodes), APART)
-        left = {reason: nodes[standing == kind] for kind, reason in _REASONS.items()}
-        held = standing <= WHILE_ROUTES_STAND
-        alike = _by_device(scenario, plan, group, first, nodes[held], standing[held])
-        ids = group.ids if len(alike) > 1 or not held.all() else None
-        over = []
-        for (device, conditional), same in alike.items():
-            if device is None:
-                over += list(same)
+        standing = _standing(mesh, nodes, group) if mesh else np.full(len(nodes), APART)
+        held = standing <= WHILE_ROUTES_STAND if flows is None else np.full(len(nodes), True)
+        left = {reason: nodes[~held & (standing == kind)] for kind, reason in _REASONS.items()}
+        alike: dict[tuple[Device, bool, tuple[Device, ...]] | str, list[Ints]] = defaultdict(list)
+        most = limits.POWERS if group.spec.sources == 1 and not mesh else limits.CHAINS
+        for device, stands, same in _devices(scenario, plan, number, nodes[held], standing[held]):
+            if len(alike) >= most or device is None:
+                alike[f"only {most:,} different chains are solved for a group"].append(same)
+            elif stands <= WHILE_ROUTES_STAND:
+                alike[device, stands == WHILE_ROUTES_STAND, ()].append(same)
+            elif mesh and flows:
+                for node in same.tolist():
+                    law = relays.tries(mesh.routes.delivery[node], mesh.retries)
+                    ends = relays.loaded(
+                        device, group.spec, relays.own_flow(group), flows[node], law
+                    )
+                    alike[(ends[-1], True, ends) if ends else _BUSY].append(np.array([node]))
+        ids = group.ids if len(alike) > 1 or not held.all() or _BUSY in alike else None
+        for key, parts in alike.items():
+            same = np.sort(np.concatenate(parts))
+            if isinstance(key, str):
+                left[key] = same
             else:
-                kins.append(Kin(name, _label(ids, same - first), same, device, conditional))
-        left[f"only {limits.CHAINS} different chains are solved for a group"] = np.array(
-            over, dtype=int
-        )
+                kins.append(Kin(name, _label(ids, same - first), same, *key))
         skipped += [
             Skipped(group=name, nodes=[(ids or [])[n - first] for n in v], reason=r)
             for r, v in left.items()
@@ -102,13 +124,10 @@ def _obstacle(scenario: Scenario, name: str) -> str | None:
     for source in settings.source:
         if source in scenario.own_sources:
             return f"source {source!r} is a Python object"
-        if scenario.sources[source].matrix is None:
-            return (
-                f"source {source!r} is a {scenario.settings.sources[source].kind}, "
-                "not a steady chain"
-            )
-    if joint_chain([scenario.sources[source] for source in settings.source]) is None:
-        return f"its sources have more than {MAX_PRODUCT} joint states"
+        if scenario.sources[source].transitions is None:
+            return f"source {source!r} is a trace, not a chain; `netsim fit` makes one of it"
+    if _joint([scenario.sources[source] for source in settings.source]) is None:
+        return f"its sources have more than {MAX_PRODUCT} joint states, or {limits.PHASES:,} phases"
     return None
 
 
@@ -132,38 +151,55 @@ def _standing(mesh: Mesh, nodes: Ints, group: Group) -> Ints:
     return np.asarray(standing[nodes])
 
 
-def _by_device(
-    scenario: Scenario, plan: Plan, group: Group, first: int, nodes: Ints, standing: Ints
-) -> dict[tuple[Device | None, bool], Ints]:
-    """The nodes that share each chain. Those past the limit of chains come under None."""
+def _joint(sources: list[Source]) -> tuple[Ints, Floats, tuple[tuple[int, Matrix], ...]] | None:
+    """The states and start of the sources' product, and its cycle of (slots, transitions)."""
+    cycles = [int(source.ends[-1]) for source in sources if source.matrix is None]
+    cycle = math.lcm(*cycles)
+    timed = [source.ends for source in sources if source.matrix is None] or [np.array([1])]
+    if sum(len(ends) * (cycle // int(ends[-1])) for ends in timed) > limits.PHASES:
+        return None
+    ends = np.unique(
+        np.concatenate([np.add.outer(np.arange(0, cycle, e[-1]), e).ravel() for e in timed])
+    )
+    schedule = []
+    for begin, end in itertools.pairwise([0, *ends.tolist()]):
+        phases = [np.searchsorted(s.ends, begin % s.ends[-1], "right") for s in sources]
+        now = [
+            replace(s, transitions=need(s.transitions)[[n]])
+            for s, n in zip(sources, phases, strict=True)
+        ]
+        if (joint := joint_chain(now)) is None:
+            return None
+        schedule.append((end - begin, tuple(map(tuple, joint[1].tolist()))))
+    return need(joint)[0], need(joint)[2], tuple(schedule)
+
+
+def _devices(
+    scenario: Scenario, plan: Plan, number: int, nodes: Ints, standing: Ints
+) -> Iterator[tuple[Device | None, int, Ints]]:
+    """The chain and the standing of each class of like nodes. Past the limit there is no chain."""
     if not len(nodes):
-        return {}
+        return
+    group, first = list(scenario.groups.values())[number], plan.world.specs[number]["first_node"]
     spec = group.spec
     sources = [scenario.sources[name] for name in group.settings.source]
-    joint = joint_chain(sources)
-    assert joint is not None
-    states, matrix, start = joint
-    traits = np.column_stack([group.coupling[nodes - first], standing])
-    which = distinct_rows(traits)[1]
+    states, start, schedule = need(_joint(sources))
+    which = distinct_rows(np.column_stack([group.coupling[nodes - first], standing]))[1]
     order = np.argsort(which, kind="stable")
     classes = sorted(np.split(order, np.flatnonzero(np.diff(which[order])) + 1), key=lambda c: c[0])
-    found: dict[tuple[Device | None, bool], list[Ints]] = defaultdict(list)
-    for same in classes:
-        if len(found) >= limits.CHAINS:
-            found[None, False].append(nodes[same])
-            continue
-        node, stands = nodes[same[0]], standing[same[0]]
-        good, gains, trickle = (
-            a[0] for a in offers(group, sources, group.coupling[[node - first]], states)
-        )
+    leaders = nodes[[same[0] for same in classes[: limits.POWERS]]]
+    offered = offers(group, sources, group.coupling[leaders - first], states)
+    for same, node, good, gains, trickle in zip(classes, leaders, *offered, strict=False):
         member: Any = plan.world.members[node]
         before, after_good, after_bad = (
             None if member[s] >= NEVER else int(member[s]) for s in _SLEEPS
         )
         if all(source.seen for source in sources):
             before = after_good if good[np.argmax(start)] else after_bad
+        stands = int(standing[same[0]])
         device = Device(
-            transitions=tuple(map(tuple, matrix.tolist())),
+            transitions=schedule[0][1],
+            schedule=schedule if len(schedule) > 1 else (),
             start=tuple(start.tolist()),
             good=tuple(good.tolist()),
             gains=tuple((gains * good).tolist()),
@@ -179,8 +215,9 @@ def _by_device(
             restart_level=spec.store.restart_level or None,
             trickle=tuple(trickle.tolist()) if spec.store.restart_level else (),
         )
-        found[device, bool(stands == WHILE_ROUTES_STAND)].append(nodes[same])
-    return {key: np.sort(np.concatenate(parts)) for key, parts in found.items()}
+        yield device, stands, nodes[same]
+    if over := classes[limits.POWERS :]:
+        yield None, APART, nodes[np.concatenate(over)]
 
 
 def _load(group: Group) -> Load | None:

@@ -60,6 +60,11 @@ def _kin(scenario: Scenario, node: str | None) -> Kin:
         raise InputError(
             f"{scenario.origin}: {problem}. Name one with --node. {suggest('', names)}"
         )
+    if not kins[0].device.is_plain or kins[0].bracket:
+        raise InputError(
+            f"{scenario.origin}: with a schedule, relaying or rates that depend on the level, a "
+            "node has no one steady matrix to export. Use `netsim exact`."
+        )
     return kins[0]
 
 

@@ -1,20 +1,21 @@
-"""Solve a node's chain exactly if it is small enough, and otherwise say what is known instead."""
+"""Solve a node's chain exactly where that can be done, and otherwise with ranges."""
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
-from analysis.chains import quanta
+from analysis.chains.chain import states
 from analysis.chains.device import Device, TooLarge
-from analysis.chains.quanta import NEAREST, POORER, RICHER, coarsen
 from analysis.numerics import effort
-from analysis.solvers import outcomes
+from analysis.solvers import outcomes, ranges
 
 STATE_BUDGET = 8_000_000  # shared between the chains of one command
-COARSE_LEVELS = (4000, 800, 150)
+PROJECTION, ONE_RUN = "projection", "one run"
+WIDE = 0.2  # a range that is wider, on either side of its value, gets a note
 
 
 @dataclass(frozen=True)
@@ -28,50 +29,122 @@ class Answer:
     method: str = ""
     error: float = 0.0
     note: str = ""
+    levels: pd.DataFrame | None = None
+    work: float = 0.0
+
+    def range(self, name: str) -> tuple[float, float] | None:
+        """What holds the true value. An exact one is its own range."""
+        value = self.values.get(name, math.nan) if self.precision == "exact" else math.nan
+        return self.bounds.get(name) if math.isnan(value) else (value, value)
 
 
-def in_common_quanta(device: Device) -> Device:
-    return coarsen(device, device.common_quantum(), NEAREST)
+def may_be_exact(device: Device, slots: int, chains: int = 1) -> bool:
+    """Whether the whole chain fits, and could be stepped to its end or until it settles."""
+    device = device.in_common_quanta().within_reach(slots)
+    size = states(device)
+    if not device.is_plain or size > STATE_BUDGET // min(chains, 80):
+        return False
+    spell = 1 / max(float(1 - np.diagonal(device.matrix()).max()), 1 / slots)
+    steps = min(slots, 30 * (spell + device.period))
+    return size * steps * len(device.offsets) < 2 * _work(chains) or size < 20_000
 
 
-def at_horizon(device: Device, slots: int, chains: int = 1, warm_up: int = 0) -> Answer:
+def _work(chains: int) -> float:
+    return effort.MAX_WORK / min(chains, 20)
+
+
+def at_horizon(
+    device: Device, slots: int, chains: int = 1, warm_up: int = 0, curves: bool = True
+) -> Answer:
     """The run's end. `chains` such answers share the limits of size."""
+    if may_be_exact(device, slots, chains):
+        with contextlib.suppress(TooLarge), effort.at_most(_work(chains)):
+            return _exactly(device.in_common_quanta(), slots, warm_up)
+    return with_ranges(device, slots, ranges.GROUPS, chains, warm_up, curves)
 
-    def solve(each: Device) -> Answer:
-        found = outcomes.at_horizon(each, slots)
-        if warm_up:
-            early = outcomes.at_horizon(each, warm_up).values
-            found.values["packets_sent"] -= early["packets_sent"]
-            if each.restart_level:
-                up = found.values["availability"] * slots - early["availability"] * warm_up
-                found.values["availability"] = min(max(up / (slots - warm_up), 0), 1)
-        notes = [
-            f"{name} is above 0 but below {outcomes.SMALLEST:.0e}, and is given as 0"
-            for name in found.too_small
-        ]
-        note = "; ".join(notes + _beyond_floats(found.values))
-        return Answer(
-            "exact", found.values, {}, found.distribution, found.method, found.error, note
+
+def _exactly(device: Device, slots: int, warm_up: int) -> Answer:
+    found = outcomes.at_horizon(device, slots)
+    values = found.values
+    if warm_up:
+        early = outcomes.at_horizon(device, warm_up).values
+        values["packets_sent"] -= early["packets_sent"]
+        if device.restart_level:
+            up = values["availability"] * slots - early["availability"] * warm_up
+            values["availability"] = min(max(up / (slots - warm_up), 0), 1)
+    notes = [
+        f"{name} is above 0 but below {outcomes.SMALLEST:.0e}, and is given as 0"
+        for name in found.too_small
+    ]
+    note = "; ".join(notes + _beyond_floats(values))
+    return Answer("exact", values, {}, found.distribution, found.method, found.error, note)
+
+
+def with_ranges(
+    device: Device,
+    slots: int,
+    wanted: Collection[str],
+    chains: int = 1,
+    warm_up: int = 0,
+    curves: bool = False,
+    enough: Callable[[ranges.Bounds], bool] = lambda bounds: False,
+) -> Answer:
+    """`wanted` are some of `ranges.GROUPS`."""
+    work = ranges.WORK / min(chains, 4)
+    return _ranged(
+        lambda: ranges.at_horizon(
+            device, slots, wanted, warm_up=warm_up, curves=curves, work=work, enough=enough
         )
+    )
 
-    return _solve(outcomes.within_reach(in_common_quanta(device), slots), solve, chains)
+
+def _ranged(solve: Callable[[], ranges.Ranged]) -> Answer:
+    try:
+        found = solve()
+    except TooLarge as error:
+        return Answer("unavailable", note=f"the chain is too large to solve: {error}")
+    wide = [
+        name
+        for name, (low, high) in found.bounds.items()
+        if high - low > WIDE * (high + low) and high > 1e-6 and not name.startswith("sd_")
+    ]
+    note = f"the range of {' and '.join(wide)} is wide, and only a simulation can narrow it"
+    precision = "approximate" if found.values else "unavailable"
+    return Answer(
+        precision,
+        found.values,
+        found.bounds,
+        found.distribution,
+        PROJECTION,
+        found.error,
+        note * bool(wide),
+        found.levels,
+        found.work,
+    )
 
 
 def eventually(device: Device, chains: int = 1) -> Answer:
-    def solve(each: Device) -> Answer:
-        try:
-            values = outcomes.eventually(each)
-        except TooLarge as error:
-            with contextlib.suppress(TooLarge), effort.at_most(effort.allowed() / 2):
-                found = outcomes.eventually_by_decay(each)
-                return Answer("exact", found.values, method=found.method, error=found.error)
-            raise error
-        notes = _beyond_floats(values)
-        if values["packets_sent"] == math.inf:
-            notes.append("packets_sent has no end, or is above the float range")
-        return Answer("exact", values, method="elimination", note="; ".join(notes))
+    whole = device.in_common_quanta()
+    if may_be_exact(whole, ranges.AGES, chains):
+        with contextlib.suppress(TooLarge), effort.at_most(_work(chains)):
+            return _for_ever(whole)
+    if chains > 8:
+        return Answer("unavailable")
+    found = _ranged(lambda: ranges.eventually(device))
+    return Answer("unavailable") if found.precision == "unavailable" else found
 
-    return _solve(in_common_quanta(device), solve, chains)
+
+def _for_ever(device: Device) -> Answer:
+    try:
+        values = outcomes.eventually(device)
+    except TooLarge:
+        with effort.at_most(effort.allowed() / 2):
+            found = outcomes.eventually_by_decay(device)
+        return Answer("exact", found.values, method=found.method, error=found.error)
+    notes = _beyond_floats(values)
+    if values["packets_sent"] == math.inf:
+        notes.append("packets_sent has no end, or is above the float range")
+    return Answer("exact", values, method="elimination", note="; ".join(notes))
 
 
 def _beyond_floats(values: dict[str, float]) -> list[str]:
@@ -82,33 +155,12 @@ def _beyond_floats(values: dict[str, float]) -> list[str]:
     ]
 
 
-def _solve(device: Device, solve: Callable[[Device], Answer], chains: int) -> Answer:
-    budget = STATE_BUDGET // min(chains, 80)
-    states = quanta.states(device)
-    work = effort.MAX_WORK / min(chains, 20)
-    reason = f"it has about {states:,} states"
-    try:
-        if states <= budget:
-            with effort.at_most(work):
-                return solve(device)
-    except TooLarge as error:
-        reason = str(error)
-    for levels in COARSE_LEVELS if quanta.is_monotone(device) else ():
-        if levels < device.capacity and states / device.capacity * levels <= budget:
-            with contextlib.suppress(TooLarge), effort.at_most(work / 20):
-                return _coarsely(device, quanta.choose_quantum(device, levels), solve, reason)
-    remedy = "; a fixed load.offset would make it smaller" * (len(device.offsets) > 1)
-    return Answer("unavailable", note=f"the chain is too large to solve: {reason}{remedy}")
-
-
-def _coarsely(
-    device: Device, quantum: int, solve: Callable[[Device], Answer], reason: str
-) -> Answer:
-    bounds = {}
-    for name, variant in (("p_empty", device.first_life()), ("p_full", device.first_charge())):
-        low, high = sorted(
-            solve(coarsen(variant, quantum, w)).values[name] for w in (POORER, RICHER)
-        )
-        bounds[name] = (low, high)
-    note = f"the chain is too large to solve ({reason}), so a coarser one gives bounds only"
-    return Answer("bounds", bounds=bounds, note=note)
+def final_levels(device: Device, slots: int, answer: Answer) -> pd.DataFrame | None:
+    """The chance `at_or_below` each `level`, in quanta, at the end of the run."""
+    if answer.precision == "exact":
+        with contextlib.suppress(TooLarge), effort.at_most(5e8):
+            table = outcomes.final_levels(device.in_common_quanta(), slots)
+            return table.assign(level=table["level"] * device.common_quantum())
+    if answer.levels is not None or answer.method == ONE_RUN:
+        return answer.levels
+    return with_ranges(device, slots, ["counts"], 8, curves=True).levels

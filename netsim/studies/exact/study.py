@@ -10,15 +10,25 @@ import pandas as pd
 from analysis.chains.device import TooLarge
 from analysis.numerics import effort
 from analysis.solvers import outcomes
+from netsim.engines.collector import node_labels
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
 from netsim.results.exact import ExactGroup, ExactResult, ExactSummary, Part, Skipped
 from netsim.results.result import Number
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.exact import solver
+from netsim.studies.exact.answers import (
+    INTACT,
+    among_others,
+    any_change,
+    at_horizon,
+    final_levels,
+    first_death,
+)
 from netsim.studies.exact.devices import Kin, find_chains, nothing_exact
+from netsim.studies.exact.floor import floor_risks, has_floor
 from netsim.studies.exact.solver import Answer
-from netsim.studies.measures.nodes import members
+from netsim.studies.measures.nodes import members, positions
 from netsim.studies.measures.quantities import EVENTS
 from netsim.studies.notes import name_nodes, policy_notes
 
@@ -26,43 +36,69 @@ PRECISIONS = ("exact", "approximate", "bounds", "unavailable")  # best first
 
 
 def exact(
-    scenario: ScenarioLike, *, by_initial: bool = False, progress: Progress | None = None
+    scenario: ScenarioLike,
+    *,
+    by_initial: bool = False,
+    floor: bool = False,
+    progress: Progress | None = None,
 ) -> ExactResult:
     """Solve each node's Markov chain, at the end of the run and with no end.
 
-    With `by_initial`, the result's `by_initial` table holds both for every initial level.
+    With `by_initial`, the result's `by_initial` table holds both for every initial level. With
+    `floor`, its `floor` table holds the risk at each spot, for the placed group most at risk.
     """
     scenario = load(scenario)
     kins, skipped = find_chains(scenario)
     if not kins:
         raise nothing_exact(scenario, skipped)
-    answers: dict[Part, list[Answer]] = {"horizon": [], "eventual": []}
+    share = 0.0
 
-    def report() -> None:
-        if progress:
-            progress(sum(map(len, answers.values())) / (2 * len(kins)))
+    def done(part: float) -> None:
+        nonlocal share
+        share = part / 2
 
-    with effort.watched(report):
-        for kin in kins:
-            answers["horizon"].append(
-                solver.at_horizon(kin.device, scenario.slots, len(kins), scenario.warm_up)
+    with effort.watched(lambda: progress and progress(share)):
+        own = at_horizon(scenario, kins, done)
+        if all(answer.precision == "unavailable" for answer in own):
+            raise InputError(
+                f"{scenario.origin}: nodes.{kins[0].group}: {own[0].note}. Use `netsim run`."
             )
-            answers["eventual"].append(solver.eventually(kin.device, len(kins)))
-    if all(a.precision == "unavailable" for part in answers.values() for a in part):
-        raise InputError(
-            f"{scenario.origin}: nodes.{kins[0].group}: {answers['horizon'][0].note}. "
-            "Round the energies to a coarser unit, or use `netsim run`."
-        )
-    answers = {part: list(map(_allowing_for_others, kins, each)) for part, each in answers.items()}
-    notes = describe_skipped(skipped) + policy_notes(scenario)
-    for part, each in answers.items():
-        notes += answer_notes(kins, each, part)
-    tables = {
-        "values": _values(kins, answers),
-        "distribution": _labelled(kins, [a.distribution for a in answers["horizon"]]),
-    }
-    if by_initial:
-        tables["by_initial"] = _labelled(kins, [_by_initial(scenario, k, notes) for k in kins])
+        total = any_change(scenario, kins, own)
+        horizon = [among_others(kin, answer, total) for kin, answer in zip(kins, own, strict=True)]
+        answers: dict[Part, list[Answer]] = {"horizon": horizon, "eventual": []}
+        for kin, answer in zip(kins, own, strict=True):
+            open_ended = kin.conditional or (answer.method == solver.ONE_RUN)
+            found = None if open_ended else solver.eventually(kin.device, len(kins))
+            answers["eventual"].append(found or Answer("unavailable"))
+            done(1 + 0.9 * len(answers["eventual"]) / len(kins) / (1 + floor))
+        notes = describe_skipped(skipped) + policy_notes(scenario)
+        for part, each in answers.items():
+            notes += answer_notes(kins, each, part)
+        levels = final_levels(scenario, kins, own)
+        tables = {
+            "values": _values(kins, answers),
+            "distribution": _labelled(kins, [a.distribution for a in horizon]),
+            "final_level": _labelled([kins[n] for n in levels], list(levels.values())),
+        }
+        if by_initial:
+            tables["by_initial"] = _labelled(kins, [_by_initial(scenario, k, notes) for k in kins])
+        summary = _summary(scenario, kins, skipped, answers)
+        if any(group.places for group in scenario.groups.values()):
+            tables["by_node"] = _by_node(scenario, kins, own)
+            summary["transmitters"] = {n: at.tolist() for n, at in scenario.transmitters.items()}
+            riskiest = tables["by_node"].dropna(subset="risk").sort_values("risk")["group"][::-1]
+            mapped = [name for name in riskiest.unique() if has_floor(scenario, name)]
+            if floor and mapped:
+                tables["floor"] = floor_risks(scenario, mapped[0])
+    if scenario.links and total is not None:
+        low, high = first_death(own, total)
+        summary["lifetime"] = {"p_first_death": {"low": low, "high": high}}
+    return ExactResult.of(scenario, summary, tables, notes)
+
+
+def _summary(
+    scenario: Scenario, kins: list[Kin], skipped: list[Skipped], answers: dict[Part, list[Answer]]
+) -> ExactSummary:
     groups = {}
     for name in dict.fromkeys(kin.group for kin in kins):
         parts = {part: for_group(scenario, name, kins, each) for part, each in answers.items()}
@@ -70,20 +106,18 @@ def exact(
             groups[name] = _entry(whole)
     pairs = zip(kins, answers["horizon"], strict=True)
     unsolved = sum(len(kin.nodes) for kin, answer in pairs if answer.precision == "unavailable")
-    summary = ExactSummary(groups=groups, skipped=skipped, unsolved=unsolved)
-    return ExactResult.of(scenario, summary, tables, notes)
+    return ExactSummary(groups=groups, skipped=skipped, unsolved=unsolved)
 
 
-def _allowing_for_others(kin: Kin, answer: Answer) -> Answer:
-    """A death elsewhere can change all that a node spends, so its chain proves nothing of that."""
-    if not kin.conditional or not answer.values:
-        return Answer("unavailable", note=answer.note) if kin.conditional else answer
-    return Answer(
-        "bounds",
-        {"p_empty_routes_intact": answer.values["p_empty"]},
-        {"p_empty": (0.0, 1.0)},
-        note="p_empty_routes_intact holds only while no death elsewhere changes the node's route",
-    )
+def _by_node(scenario: Scenario, kins: Sequence[Kin], answers: Sequence[Answer]) -> pd.DataFrame:
+    """Each node's place, and its risk with its range: in a network, while the routes stand."""
+    risks = np.full((scenario.node_count, 3), math.nan)
+    for kin, answer in zip(kins, answers, strict=True):
+        if ends := answer.range("p_empty"):
+            risks[kin.nodes] = (answer.values["p_empty"], *ends)
+    table = node_labels(scenario).astype(str)
+    table[["x", "y", "z"]], table[["risk", "risk_low", "risk_high"]] = positions(scenario), risks
+    return table.assign(sink=scenario.links.sink) if scenario.links else table
 
 
 def describe_skipped(skipped: Sequence[Skipped]) -> list[str]:
@@ -116,31 +150,42 @@ def for_group(
         return own[0][1]
     weights = np.array([count / total for count, _ in own])
     table = pd.DataFrame([answer.values for _, answer in own])
+    if INTACT in table:  # a node that nothing can disturb has that risk too
+        table[INTACT] = table[INTACT].fillna(table.get("p_empty", math.nan))
     precision = max((answer.precision for _, answer in own), key=PRECISIONS.index)
-    values = {}
-    if precision in PRECISIONS[:2]:
-        values = {
-            q: float(weights @ table[q]) for q in table if "slots_to" not in q and "log10" not in q
-        }
-        for event in EVENTS:
+    whole = [
+        q for q in table if "slots_to" not in q and "log10" not in q and table[q].notna().all()
+    ]
+    values = {q: float(weights @ table[q]) for q in whole}
+    for event in EVENTS:
+        if f"p_{event}" in values and f"mean_slots_to_{event}" in table:
             values |= _mixed_times(event, weights, table)
     bounds = {}
-    for quantity in ("p_empty", "p_full") if precision != "exact" else ():
-        ends = [
-            a.bounds.get(quantity)
-            or ((a.values[quantity],) * 2 if a.precision == "exact" else (0, 1))
-            for _, a in own
-        ]
+    for quantity in {*whole, "p_empty"} if precision in PRECISIONS[1:3] else ():
+        ends = [a.range(quantity) or a.range("p_empty") or (0, 1) for _, a in own]
         low, high = weights @ np.array(ends)
         bounds[quantity] = (float(low), float(high))
+    for quantity in values.keys() - bounds.keys() if precision == "approximate" else ():
+        bounds[quantity] = _around(quantity, values[quantity], weights, [a for _, a in own])
     methods = " and ".join(sorted({answer.method for _, answer in own} - {""}))
     return Answer(precision, values, bounds, None, methods, max(a.error for _, a in own))
+
+
+def _around(name: str, value: float, weights: Any, answers: list[Answer]) -> tuple[float, float]:
+    """The range of a mixed time: it is as unsure as its nodes' times, and their weights in it."""
+    chance = f"p_{name.rpartition('_')[2]}"
+    shares = weights * np.array([answer.values[chance] for answer in answers])
+    doubt = 0.0
+    for share, answer in zip(shares / (shares.sum() or 1), answers, strict=True):
+        for low, high in filter(None, map(answer.range, (chance, name))):
+            doubt += share * (high - low) / ((high + low) or 1)
+    return value * max(1 - doubt, 0), value * (1 + doubt)
 
 
 def _mixed_times(event: str, weights: Any, table: pd.DataFrame) -> dict[str, float]:
     mean, sd = f"mean_slots_to_{event}", f"sd_slots_to_{event}"
     shares = weights * table[f"p_{event}"].to_numpy()
-    held = shares > 0
+    held = (shares > 0) & table[mean].notna().to_numpy()
     if not held.any():
         return {mean: math.nan, sd: math.nan}
     shares = shares[held] / shares.sum()

@@ -128,6 +128,7 @@ def compare(
             scenario.with_changes({dotted(("sources", source)): block}), own_sources={}
         )
         kins = [kin for kin in find_chains(variant)[0] if not kin.conditional]
+        kins = [k for k in kins if solver.may_be_exact(k.device, variant.slots, len(kins))]
         answers = [solver.at_horizon(kin.device, variant.slots, len(kins)) for kin in kins]
         simulated = None
         for group in members(variant):

@@ -12,7 +12,7 @@ from netsim.model.network.latency import longest_latency
 from netsim.results.result import NodeName, interval, records
 from netsim.results.run import Network, Relay, Sink, Traffic
 from netsim.studies.measures import reach
-from netsim.studies.measures.nodes import certain, members
+from netsim.studies.measures.nodes import certain, members, positions
 from netsim.studies.measures.quantities import event_tallies
 from netsim.studies.measures.tally import Tally
 
@@ -123,8 +123,7 @@ def by_node(sample: Sample) -> pd.DataFrame:
     table: dict[str, Any] = {
         name: label.to_numpy(dtype=object) for name, label in node_labels(scenario).items()
     }
-    points = [g.places.points if g.places else np.full((g.count, 3), np.nan) for g in groups]
-    table |= dict(zip("xyz", np.concatenate(points).T, strict=True))
+    table |= dict(zip("xyz", positions(scenario).T, strict=True))
     if sample.parents is not None:
         table |= {name: sample.nodes[name].array[: sum(sizes)] for name in ("sink", "hops")}
         for name in ("group", "node"):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.numerics.arrays import Ints
+from analysis.numerics.arrays import Floats, Ints
 from netsim.engines.collector import node_labels
 from netsim.errors import InputError, suggest
 from netsim.model.node.spec import PERIODIC, RANDOM_OFFSET
@@ -88,3 +88,11 @@ def certain(scenario: Scenario, name: str) -> bool:
         if lossy or backs_off or getattr(network.access, "send_chance", 1) < 1:
             return False
     return not (_coupled(scenario) and any(_draws(scenario, each) for each in members(scenario)))
+
+
+def positions(scenario: Scenario) -> Floats:
+    """Each node's x, y and z; NaN where it has no place."""
+    groups = scenario.groups.values()
+    return np.concatenate(
+        [g.places.points if g.places else np.full((g.count, 3), np.nan) for g in groups]
+    )

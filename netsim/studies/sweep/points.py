@@ -154,16 +154,14 @@ def evaluate(scenario: Scenario, how: Execution, precision: Precision | None) ->
 
 def _exact_values(scenario: Scenario) -> dict[tuple[str, str], float]:
     kins = [kin for kin in find_chains(scenario)[0] if not kin.conditional]
-    sizes = members(scenario)
+    sizes, share = members(scenario), max(len(kins), EXACT_SHARE)
+    kins = [kin for kin in kins if solver.may_be_exact(kin.device, scenario.slots, share)]
     kins = [
         k
         for k in kins
         if sum(len(o.nodes) for o in kins if o.group == k.group) == len(sizes[k.group])
     ]
-    answers = [
-        solver.at_horizon(k.device, scenario.slots, max(len(kins), EXACT_SHARE), scenario.warm_up)
-        for k in kins
-    ]
+    answers = [solver.at_horizon(k.device, scenario.slots, share, scenario.warm_up) for k in kins]
     found: dict[tuple[str, str], float] = {}
     for group in dict.fromkeys(kin.group for kin in kins):
         answer = for_group(scenario, group, kins, answers)

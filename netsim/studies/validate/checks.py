@@ -80,17 +80,29 @@ def compare(sample: Sample, kin: Kin, answer: Answer) -> list[Check]:
     }
     for event in EVENTS:
         checks += _event_checks(kin, answer, event, found, sample.replications)
-    if answer.precision != "exact":
-        return checks
     means = {"packets_sent": kin.device.load, "availability": kin.device.restart_level}
-    for quantity in filter(means.get, means):
-        tally, exact = found[quantity], answer.values[quantity]
-        check = Check(kin.group, kin.node, quantity, exact=exact, samples=len(tally.sums))
-        slack = 1e-9 * max(exact, 1)
-        check.p_value = agreement.interval_test(tally.estimate, exact - slack, exact + slack)
-        need_enough(check, check.samples, sample.replications)
-        checks.append(check.show(tally.estimate()))
+    for quantity in filter(answer.range, filter(means.get, means)):
+        check = _of_mean(kin, answer, quantity, found[quantity], len(found[quantity].sums))
+        if not found[quantity].certain:
+            need_enough(check, check.samples, sample.replications)
+        checks.append(check)
     return checks
+
+
+def _begin(kin: Kin, answer: Answer, quantity: str, samples: int) -> tuple[Check, float, float]:
+    """A check with its computed value, and the ends of what may be true."""
+    check = Check(kin.group, kin.node, quantity, samples=samples)
+    check.exact = answer.values.get(quantity, math.nan)
+    low, high = answer.range(quantity) or (0.0, math.inf)
+    if answer.precision != "exact":
+        check.against, check.exact_low, check.exact_high = "bounds", low, high
+    return check, low * (1 - 1e-9), high * (1 + 1e-9)
+
+
+def _of_mean(kin: Kin, answer: Answer, quantity: str, tally: Tally, samples: int) -> Check:
+    check, low, high = _begin(kin, answer, quantity, samples)
+    check.p_value = agreement.interval_test(tally.estimate, low - 1e-9, high + 1e-9)
+    return check.show(tally.estimate())
 
 
 def need_enough(check: Check, events: float, replications: int) -> None:
@@ -105,24 +117,21 @@ def _event_checks(
 ) -> list[Check]:
     quantity, name = f"p_{event}", f"mean_slots_to_{event}"
     n, happened = len(found[name].sums), found[name].sums[found[name].counts]
-    chance = Check(kin.group, kin.node, quantity, samples=n).show(found[quantity].estimate())
+    if not answer.range(quantity):
+        return []
+    chance, low, high = _begin(kin, answer, quantity, n)
+    chance.show(found[quantity].estimate())
+    chance.p_value = agreement.chance_test(len(happened), n, low, min(high, 1))
     if answer.precision != "exact":
-        if quantity not in answer.bounds:
-            return []
-        low, high = chance.exact_low, chance.exact_high = answer.bounds[quantity]
-        chance.against = "bounds"
-        chance.p_value = agreement.chance_test(
-            len(happened), n, low * (1 - 1e-9), min(high * (1 + 1e-9), 1)
-        )
+        checks = [chance]
+        if len(happened) and answer.range(name):
+            checks.append(_of_mean(kin, answer, name, found[name], len(happened)))
+        for check in checks if high > 0 else ():
+            need_enough(check, n * high, replications)
         if high - low > 0.5:
             chance.verdict = "inconclusive"
-        elif high > 0:
-            need_enough(chance, n * high, replications)
-        return [chance]
-    exact = chance.exact = answer.values[quantity]
-    chance.p_value = agreement.chance_test(
-        len(happened), n, exact * (1 - 1e-9), min(exact * (1 + 1e-9), 1)
-    )
+        return checks
+    exact = chance.exact
     if exact < SMALLEST:
         return [chance]
     assert answer.distribution is not None
@@ -133,7 +142,7 @@ def _event_checks(
         mean.show(found[name].estimate())
         mean.p_value = agreement.mean_time_test(happened, *law)
         shape.simulated, shape.p_value = agreement.distribution_test(happened, *law)
-    for check in (chance, mean, shape):
+    for check in () if found[quantity].certain else (chance, mean, shape):
         need_enough(check, n * exact, replications)
     return [chance, mean, shape]
 

@@ -78,7 +78,9 @@ def check_expectation(sample: Sample, wanted: Expectation, answer: Answer | None
     group, quantity, value, tolerance = wanted
     name = quantity.removeprefix("eventual.")
     checks = []
-    if answer and (answer.precision == "exact" or name in answer.bounds):
+    if answer and (
+        name in answer.bounds or (answer.precision == "exact" and name in answer.values)
+    ):
         check = Check(group, "", quantity, "your value, exact", expected=value)
         if answer.precision == "exact":
             low = high = check.exact = answer.values[name]
@@ -86,7 +88,9 @@ def check_expectation(sample: Sample, wanted: Expectation, answer: Answer | None
             low, high = check.exact_low, check.exact_high = answer.bounds[name]
         if not low - tolerance <= value <= high + tolerance:
             check.verdict = "disagree"
-        elif high - low > 2 * tolerance:  # lying between loose bounds confirms nothing
+        elif high - low > max(
+            2 * tolerance, 0.1 * high * (answer.precision == "approximate")
+        ):  # lying between loose bounds confirms nothing
             check.verdict = "inconclusive"
         checks.append(check)
     if tally := tallies(sample, group, members(sample.scenario)[group]).get(quantity):

@@ -23,7 +23,7 @@ from netsim.studies.validate.checks import Check
 RUNS = 60  # independent estimates, whose spread gives the interval
 SPREAD = 0.2  # the relative spread of one estimate that a pilot aims for
 PILOT_RUNS, PILOT_COPIES, MOST_COPIES = 10, 500, 100_000
-MOST_SLOTS = 1.5e10  # played in all
+MOST_EVENTS = 6e9  # played in all
 
 
 class Splits(NamedTuple):
@@ -52,13 +52,16 @@ def split(
     runs: int = RUNS,
 ) -> Splits | None:
     """None if the event is out of reach. Pilots choose the levels and copies, and are discarded."""
-    splitter = Splitter(make_plan(scenario).world, node, end)
-    key = named_key(scenario.seed, "splitting")
-    if end < NEVER and end * PILOT_COPIES * runs > MOST_SLOTS:
-        return None
-    tries = (
-        splitter.find_levels(PILOT_COPIES * n, derive(key, n), MOST_SLOTS / 10) for n in (2, 32)
+    plan = make_plan(scenario)
+    splitter, most_slots = (
+        Splitter(plan.world, node, end),
+        MOST_EVENTS * scenario.slots / plan.events,
     )
+    key = named_key(scenario.seed, "splitting")
+    pilot = PILOT_COPIES if end == NEVER else int(min(PILOT_COPIES, most_slots / end / runs / 10))
+    if pilot < 20:
+        return None
+    tries = (splitter.find_levels(pilot * n, derive(key, n), most_slots / 10) for n in (2, 32))
     if (levels := next(filter(None, tries), None)) is None:
         return None
 
@@ -76,11 +79,11 @@ def split(
         finally:
             pool.shutdown(cancel_futures=True)
 
-    chances, _, slots = many(PILOT_RUNS, PILOT_COPIES, 0)
+    chances, _, slots = many(PILOT_RUNS, pilot, 0)
     seen = (chances / chances.mean()).var(ddof=1) if chances.any() else math.inf
     # Ten pilots can miss a heavy tail, so theory's figure for ideal levels is a floor.
-    needed = max(seen * PILOT_COPIES, 3 * len(levels)) / spread**2
-    affordable = MOST_SLOTS / runs / (slots.mean() / PILOT_COPIES + 1)
+    needed = max(seen * pilot, 3 * len(levels)) / spread**2
+    affordable = most_slots / runs / (slots.mean() / pilot + 1)
     chances, times, _ = many(runs, int(max(min(needed, affordable, MOST_COPIES), 100)), PILOT_RUNS)
     return Splits(chances, times) if chances.any() else None
 
@@ -91,7 +94,9 @@ def rare_checks(
     """The chance of empty and its mean time, by splitting, against the exact ones."""
     prefix = "eventual." * endless
     chance, time = (
-        Check(kin.group, kin.node, prefix + name, "splitting", exact=answer.values[name])
+        Check(
+            kin.group, kin.node, prefix + name, "splitting", exact=answer.values.get(name, math.nan)
+        )
         for name in ("p_empty", "mean_slots_to_empty")
     )
     found = split(scenario, int(kin.nodes[0]), NEVER if endless else scenario.slots, how)
@@ -103,11 +108,12 @@ def rare_checks(
     chance.show(found.chance())
     time.show(estimators.ratio(weights * found.times, weights))
     half = special.stdtrit(RUNS - 1, 0.975)
-    gaps = (
-        (chance, math.log(chance.simulated / chance.exact), found.log_error()),
-        (time, time.simulated / time.exact - 1, (time.high / time.simulated - 1) / half),
-    )
-    for check, gap, error in gaps:
+    errors = (found.log_error(), (time.high / time.simulated - 1) / half)
+    for check, error in zip((chance, time), errors, strict=True):
+        low, high = answer.range(check.quantity.removeprefix(prefix)) or (0, math.inf)
+        if answer.precision != "exact":
+            check.exact_low, check.exact_high = low, high
+        gap = math.log(check.simulated / min(max(check.simulated, low), high))
         check.samples = RUNS
         check.p_value = 2 * float(special.stdtr(RUNS - 1, -abs(gap) / max(error, 1e-9)))
     return [chance, time]

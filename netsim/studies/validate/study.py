@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import os
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,11 +13,11 @@ from analysis.numerics import effort
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
-from netsim.results.exact import Skipped
 from netsim.results.result import records
 from netsim.results.validation import CheckRow, ValidationResult, ValidationSummary
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.exact import solver
+from netsim.studies.exact.answers import at_horizon, final_levels
 from netsim.studies.exact.devices import Kin, find_chains, nothing_exact
 from netsim.studies.exact.solver import Answer
 from netsim.studies.exact.study import answer_notes, describe_skipped, for_group
@@ -33,6 +32,7 @@ from netsim.studies.validate.checks import (
     replications_needed,
 )
 from netsim.studies.validate.expectations import Expectation, check_expectation, read_expectations
+from netsim.studies.validate.networks import is_disturbed, network_checks
 from netsim.studies.validate.rare_events import rare_checks
 
 
@@ -62,15 +62,14 @@ def validate(
         raise nothing_exact(scenario, skipped)
     how = Execution(engine, workers, progress)
     sample = simulate(scenario, how)
-    planned = len(kins)
-    kins = _undisturbed(sample, kins, skipped)
-    answers: list[Answer] = []
-    with effort.watched(lambda: progress and progress(len(answers) / len(kins))):
-        for kin in kins:
-            answers.append(
-                solver.at_horizon(kin.device, scenario.slots, len(kins), scenario.warm_up)
-            )
-    checks = [c for k, a in zip(kins, answers, strict=True) for c in compare(sample, k, a)]
+    with effort.watched(lambda: progress and progress(0.99)):
+        answers = at_horizon(scenario, kins)
+        levels = final_levels(scenario, kins, answers)
+    planned, checks = len(kins), network_checks(sample, kins, answers)
+    held = [n for n, kin in enumerate(kins) if not is_disturbed(sample, kin)]
+    tables = {"final_level": _final_levels(sample, kins, levels)}
+    kins, answers = [kins[n] for n in held], [answers[n] for n in held]
+    checks += [c for k, a in zip(kins, answers, strict=True) for c in compare(sample, k, a)]
     if rare:
         checks = _with_splitting(scenario, checks, kins, answers, how, notes)
     checks += _users_checks(sample, wanted, kins, answers, notes)
@@ -93,7 +92,7 @@ def validate(
         checks=records(CheckRow, table),
         skipped=skipped,
     )
-    tables = {
+    tables |= {
         "checks": table,
         "distribution": _curves(sample, kins, answers),
         "nodes": sample.nodes,
@@ -101,18 +100,19 @@ def validate(
     return ValidationResult.of(scenario, summary, tables, notes)
 
 
-def _undisturbed(sample: Sample, kins: Sequence[Kin], skipped: list[Skipped]) -> list[Kin]:
-    """The chains that held in every replication. The others are added to `skipped`."""
-    held = []
-    lost: dict[str, list[str]] = defaultdict(list)
-    for kin in kins:
-        if kin.conditional and sample.grid("disturbed", kin.nodes).any():
-            lost[kin.group] += sample.nodes["node"].iloc[kin.nodes].tolist()
-        else:
-            held.append(kin)
-    reason = "in some replications, a death elsewhere made them relay, retry or lose their route"
-    skipped += [Skipped(group=group, nodes=nodes, reason=reason) for group, nodes in lost.items()]
-    return held
+def _final_levels(
+    sample: Sample, kins: Sequence[Kin], levels: dict[int, pd.DataFrame]
+) -> pd.DataFrame:
+    """The simulated and computed chances of a final level at or below each `level`."""
+    parts, scale = [], sample.scenario.scale
+    for number, table in levels.items():
+        kin = kins[number]
+        found = np.sort(independent_values(sample, kin.group, kin.nodes, "final_level"))
+        below = np.searchsorted(found, table["level"] + scale.energy(0.5)) / len(found)
+        labels = {"group": kin.group, "node": kin.node, "samples": len(found)}
+        curves = {"level": table["level"], "simulated": below, "exact": table["at_or_below"]}
+        parts.append(pd.DataFrame(labels | curves))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["group", "node"])
 
 
 def _with_splitting(
@@ -128,7 +128,7 @@ def _with_splitting(
         notes.append("Splitting is for nodes outside a network, so it was not used.")
         return checks
     riskiest = sorted(
-        (pair for pair in zip(kins, answers, strict=True) if pair[1].precision == "exact"),
+        (pair for pair in zip(kins, answers, strict=True) if pair[1].values.get("p_empty")),
         key=lambda pair: pair[1].values["p_empty"],
     )
     for kin, answer in {kin.group: (kin, answer) for kin, answer in riskiest}.values():
@@ -178,10 +178,12 @@ def _curves(sample: Sample, kins: Sequence[Kin], answers: Sequence[Answer]) -> p
     """The simulated and exact chances by each slot, at up to `CURVE_POINTS` slots."""
     parts = []
     for kin, answer in zip(kins, answers, strict=True):
-        if answer.precision != "exact" or answer.distribution is None:
+        if answer.distribution is None:
             continue
         for event in EVENTS:
             slots, exact = (answer.distribution[c].to_numpy() for c in ("slot", f"p_{event}"))
+            if np.isnan(exact).any():
+                continue
             even = np.searchsorted(slots, np.linspace(0, slots[-1], CURVE_POINTS // 2))
             steep = np.searchsorted(
                 np.maximum.accumulate(exact), np.linspace(0, exact[-1], CURVE_POINTS // 2)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import analysis
 import netsim
-from netsim.studies.budget import findings, search, trials
+from netsim.studies.budget import by_simulation, findings, search, trials
 from netsim.studies.exact.devices import find_chains
 from tests.support import CASES, RESTARTING, plain
 
@@ -62,7 +62,7 @@ def test_answers_known_from_every_value(name, changes, question, best, monkeypat
 
 
 def test_a_simulated_delivery_counts_the_packets_that_a_dead_node_missed(monkeypatch):
-    monkeypatch.setattr(trials, "SPARE_EVENTS", 0)
+    monkeypatch.setattr(by_simulation, "SPARE_EVENTS", 0)
     # A learner that may not sleep always harvests, but has no chain. The true best is 59.
     learner = {"nodes.a.policy": {"kind": "random-sampling", "max_sleep": 0}}
     found = finding(

@@ -1,0 +1,231 @@
+"""A device's chain, with its level, sleep timer and queue each held as polynomials on cells.
+
+This is Galerkin's projection of the rules of a slot. Its size follows the number of cells, not the
+quantum or the slot, and with cells small enough it is the exact chain. Its entries can be negative.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from analysis.chains.cells import Cells
+from analysis.chains.chain import EMPTY, FULL, SENT, UP
+from analysis.chains.device import Device, Drain, Load
+from analysis.numerics.arrays import Floats
+from analysis.numerics.axis import Axis
+
+
+class Stage(NamedTuple):
+    """Some steps of a slot: their sparse `moves` (n, n), and mean `counts` (n, 4)."""
+
+    moves: Any
+    counts: Floats
+
+    def then(self, *others: "Stage") -> "Stage":
+        moves, counts = self
+        for other in others:
+            moves, counts = moves @ other.moves, counts + moves @ other.counts
+        return Stage(moves, counts)
+
+
+def _mixed(parts: list[tuple[float, Stage]]) -> Stage:
+    moves = [chance * stage.moves for chance, stage in parts if chance]
+    return Stage(sum(moves[1:], moves[0]), np.sum([c * s.counts for c, s in parts], axis=0))
+
+
+class _Modes:
+    """What a node is doing: one of its naps, each with a timer that wakes it at 0; or dead.
+
+    A nap is (slots, bad harvests in a row). Rows are distributions and columns are functions.
+    """
+
+    def __init__(self, device: Device, degree: int) -> None:
+        last = len(device.bad_sleeps) - 1
+        self.after_good, self.awake = (device.sleep_after_good, 0), (0, 0)
+        self.after_bad = [(sleep, min(n + 1, last)) for n, sleep in enumerate(device.bad_sleeps)]
+        self.first = (device.first_sleep, min(int(device.seen_bad), last))
+        naps = dict.fromkeys([self.after_good, self.awake, self.first, *self.after_bad])
+        self._axes = {nap: Axis([0, (nap[0] or 0) + 1], degree) for nap in naps}
+        ends = np.cumsum([0, *(axis.size for axis in self._axes.values())])
+        self._places = dict(zip(naps, map(slice, ends, ends[1:]), strict=False))
+        self.size = int(ends[-1]) + 1
+        self.dead = np.eye(self.size)[-1]
+        self.running = np.diag(1 - self.dead)
+        self.up, self.asleep = np.zeros(self.size), np.zeros((self.size, self.size))
+        self.waking = {nap: np.zeros(self.size) for nap in naps if nap[0] is not None}
+        for nap, axis in self._axes.items():
+            at, slots = self._places[nap], nap[0]
+            self.up[at] = axis.one
+            self.asleep[at, at] = 1.0 if slots is None else axis.moves(1, slots + 1, -1)
+            if slots is not None:
+                self.waking[nap][at] = axis.within(0, 1)
+
+    def begun(self, nap: tuple[int | None, int]) -> Floats:
+        row = np.zeros(self.size)
+        row[self._places[nap]] = self._axes[nap].at(nap[0] or 0)
+        return row
+
+
+class Projection:
+    """The coefficients that can be reached, of functions of (mode, source, queue, level).
+
+    `quiet[i]` and `busy[i]` are a slot in phase i of the source's schedule, without and with what
+    comes periodically. `start` is the distribution before slot 0.
+    """
+
+    def __init__(self, device: Device, cells: Cells) -> None:
+        self.device, self.cells, self._level, self._queue = device, cells, cells.level, cells.queue
+        modes = self._modes = _Modes(device, cells.timer_degree)
+        self._shape = (modes.size, len(device.start), cells.queue.size, cells.level.size)
+        self._n = int(np.prod(self._shape))
+        self._check = self._ends()
+        self._flow = functools.cache(self._flow_of)
+        boot = self._boot()
+        loads = [self._spending(busy) for busy in (False, True)[: 1 + (device.period > 1)]]
+        matrices = [matrix for _, matrix in device.schedule] or [device.transitions]
+        fed = {m: boot.then(self._harvest(np.array(m)), self._check) for m in set(matrices)}
+        slots = {matrix: [fed[matrix].then(*load) for load in loads] for matrix in fed}
+        mode = modes.dead if device.initial <= device.off_level else modes.begun(modes.first)
+        factors = (mode, device.start, self._queue.at(0), self._level.at(device.initial))
+        start = functools.reduce(np.kron, map(np.asarray, factors))
+        self._kept = kept = _reached(start, [s.moves for each in slots.values() for s in each])
+        self.size, self.start = len(kept), start[kept]
+        slots = {
+            matrix: [Stage(stage.moves[kept][:, kept], stage.counts[kept]) for stage in each]
+            for matrix, each in slots.items()
+        }
+        self.quiet, self.busy = ([slots[matrix][at] for matrix in matrices] for at in (0, -1))
+
+    def at_or_below(self, level: int) -> Floats:
+        """The function that is 1 for a node that has not stopped, and holds no more than this."""
+        modes = self._modes
+        return self._function(modes.up + modes.dead, None, self._level.within(0, level + 1))[
+            self._kept
+        ]
+
+    def _function(self, mode: Floats, queue: Floats | None, level: Floats) -> Floats:
+        queue = self._queue.one if queue is None else queue
+        return np.einsum("m,k,q,l->mkql", mode, np.ones(self._shape[1]), queue, level).ravel()
+
+    def _stage(
+        self, terms: list[tuple[Any, ...]], counts: dict[int, Floats] | None = None
+    ) -> Stage:
+        """Each term is a Kronecker product of four matrices. None leaves that part as it is."""
+        triples = []
+        for term in terms:
+            rows, columns, values = np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.ones(1)
+            for size, factor in zip(self._shape, term, strict=True):
+                i, j = (np.arange(size),) * 2 if factor is None else np.nonzero(factor)
+                rows, columns = np.add.outer(rows * size, i), np.add.outer(columns * size, j)
+                values = np.multiply.outer(
+                    values, np.ones(size) if factor is None else factor[i, j]
+                )
+            triples.append((values.ravel(), rows.ravel(), columns.ravel()))
+        values, rows, columns = map(np.concatenate, zip(*triples, strict=True))
+        table = np.zeros((self._n, 4))
+        for column, function in (counts or {}).items():
+            table[:, column] = function
+        return Stage(sparse.csr_array((values, (rows, columns)), shape=(self._n, self._n)), table)
+
+    def _flow_of(self, income: int, cost: int, down: bool = False) -> Floats:
+        device, rates = self.device, self.device.rates
+        edges = np.array([*rates.edges, device.capacity + 1])
+        kept = (income * np.array(rates.share)).astype(np.int64) if device.bands else income
+        leak = np.array(rates.off_leak if down else rates.leak)
+        return self._level.moves(edges[:-1], edges[1:], kept - cost - leak)
+
+    def _harvest(self, source: Floats) -> Stage:
+        """Steps 1 and 2."""
+        device, modes = self.device, self._modes
+        # Where only the next harvest can tell, the source makes a nap's moves all at its end.
+        at_once = not (device.restart_level or device.schedule)
+        terms: list[tuple[Any, ...]] = [
+            (modes.asleep, None if at_once else source, None, self._flow(0, 0))
+        ]
+        states = np.eye(len(source))
+        for (slots, misses), waking in modes.waking.items():
+            moved = np.linalg.matrix_power(source, (slots or 0) * at_once + 1)
+            for good, gain, now in zip(device.good, device.gains, states, strict=True):
+                nap = modes.after_good if good else modes.after_bad[misses]
+                flow = self._flow(gain, 0) if good else self._flow(0, device.cost)
+                terms.append((np.outer(waking, modes.begun(nap)), moved * now, None, flow))
+        for trickle, now in zip(device.trickle, states, strict=False):
+            terms.append((np.diag(modes.dead), source * now, None, self._flow(trickle, 0, True)))
+        return self._stage(terms)
+
+    def _ends(self) -> Stage:
+        """Steps 3 and 6. Both levels are edges of cells, so that nothing is blurred."""
+        device, modes, level = self.device, self._modes, self._level
+        empty = level.first <= device.off_level
+        full = (level.first == device.capacity) & device.stop_when_full
+        terms: list[tuple[Any, ...]] = [(modes.running, None, None, np.diag(~empty & ~full))]
+        if device.restart_level:
+            forgotten = np.outer(self._queue.one, self._queue.at(0))
+            terms.append((np.outer(modes.up, modes.dead), None, forgotten, np.diag(empty)))
+            terms.append((np.diag(modes.dead), None, None, None))
+        ends = {EMPTY: empty, FULL: full}
+        return self._stage(
+            terms, {c: self._function(modes.up, None, level.one * ends[c]) for c in ends}
+        )
+
+    def _boot(self) -> Stage:
+        """A dead node that has reached its restart level pays, and is up if it could."""
+        device, modes, level = self.device, self._modes, self._level
+        nothing = self._stage([(None, None, None, None)])
+        if not (restart := device.restart_level):
+            return nothing
+        paying = level.moves(restart, level.top + 1, -device.boot_cost, device.off_level)
+        terms = [
+            (modes.running, None, None, None),
+            (np.diag(modes.dead), None, None, np.diag(level.first < restart)),
+            (np.outer(modes.dead, modes.begun(modes.awake)), None, None, paying),
+        ]
+        nothing.counts[:, UP] = self._function(modes.up, None, level.one)
+        return self._stage(terms).then(self._check, nothing)
+
+    def _spending(self, busy: bool) -> list[Stage]:
+        """Steps 4 to 6."""
+        stages = self._packets(self.device.load, busy) if self.device.load else []
+        for drain in self.device.drains:
+            stages += [self._drain(drain), self._check] if busy or drain.period == 1 else []
+        return stages
+
+    def _packets(self, load: Load, busy: bool) -> list[Stage]:
+        modes, level, queue, floor = self._modes, self._level, self._queue, self.device.off_level
+        chance = load.rate if busy or load.period == 1 else 0.0
+        idle, dead = self._stage([(None,) * 4]), (np.diag(modes.dead), None, None, None)
+        paying = level.moves(load.price, level.top + 1, -load.cost, floor)
+        paid = level.within(max(load.price, floor + load.cost), level.top + 1)
+        waiting = np.diag(level.first < load.price)
+        if not load.room:
+            sent = {SENT: self._function(modes.up, None, paid)}
+            send = self._stage([dead, (modes.running, None, None, paying + waiting)], sent)
+            return [_mixed([(1 - chance, idle), (chance, send)]), self._check]
+        make = self._stage([dead, (modes.running, None, queue.moves(0, load.room + 1, 1), None)])
+        terms = [
+            dead,
+            (modes.running, None, np.diag(queue.first == 0), None),
+            (modes.running, None, np.diag(queue.first > 0), waiting),
+            (modes.running, None, queue.moves(1, load.room + 1, -1), paying),
+        ]
+        sent = {SENT: self._function(modes.up, queue.within(1, load.room + 1), paid)}
+        return [_mixed([(1 - chance, idle), (chance, make)]), self._stage(terms, sent), self._check]
+
+    def _drain(self, drain: Drain) -> Stage:
+        level, modes = self._level, self._modes
+        paying = sum(
+            chance * level.moves(0, level.top + 1, -cost, self.device.off_level)
+            for cost, chance in zip(drain.costs, drain.chances, strict=True)
+        )
+        return self._stage(
+            [(np.diag(modes.dead), None, None, None), (modes.running, None, None, paying)]
+        )
+
+
+def _reached(start: Floats, matrices: list[Any]) -> Any:
+    graph = sum((abs(matrix) for matrix in matrices[1:]), abs(matrices[0]))
+    steps = csgraph.dijkstra(graph, indices=np.flatnonzero(start), unweighted=True, min_only=True)
+    return np.flatnonzero(np.isfinite(steps))
