@@ -23,13 +23,13 @@ def cells_at(device: Device, fineness: int) -> Cells:
     """Any three finenesses in a row differ in everything that is not yet exact."""
     room = device.load.room if device.load else 0
     parts = 1 + (room > 20) * (1 + fineness // 2)
-    between = np.linspace(1, max(room, 1), parts + 1).round()
-    queue = Axis([0, *between, room + 1], (fineness + 3) // 2)
+    between = np.linspace(2, max(room, 2), parts + 1).round()
+    queue = Axis(np.minimum([0, 1, *between, room + 1], room + 1), (fineness + 2) // 2)
     timer = 1 if _naps_are_short(device) else 2 + fineness // 2
     return Cells(Axis(_level_edges(device, FIRST_CELLS * GROWTH**fineness), DEGREE), queue, timer)
 
 
-def _leaving(device: Device) -> np.ndarray:
+def leaving(device: Device) -> np.ndarray:
     """Each source state's highest chance of a switch in a slot."""
     matrices = [matrix for _, matrix in device.schedule] or [device.transitions]
     return np.asarray(1 - np.diagonal(np.array(matrices), axis1=1, axis2=2).min(axis=0))
@@ -39,7 +39,7 @@ def _naps_are_short(device: Device) -> bool:
     """Whether so little can happen in a sleep that its mean, spread and skew say all."""
     nap = max(sleep or 0 for sleep in (*device.bad_sleeps, device.sleep_after_good))
     drain = device.cost + nap * max(device.rates.leak)
-    return bool(nap * _leaving(device).max() < 0.25 and 50 * drain < device.capacity)
+    return bool(nap * leaving(device).max() < 0.25 and 50 * drain < device.capacity)
 
 
 def _smallest_swing(device: Device) -> float:
@@ -47,40 +47,8 @@ def _smallest_swing(device: Device) -> float:
     leak, load = float(np.median(device.rates.leak)), device.load
     nap = math.inf if device.sleep_after_bad is None else device.sleep_after_bad + 1
     flows = np.where(device.good, device.gains, -device.cost / nap) - leak
-    swings = [*(np.abs(flows) / np.maximum(_leaving(device), 1e-15)), load.cost if load else 0]
+    swings = [*(np.abs(flows) / np.maximum(leaving(device), 1e-15)), load.cost if load else 0]
     return min((swing for swing in swings if swing > 0), default=device.capacity)
-
-
-def blur(device: Device, level: Axis, slots: int, risk: float) -> float:
-    """The relative error in a `risk` from steps that are too fine for any of these cells to show.
-
-    A risk falls by steps as the level rises, and polynomials smooth those. That matters where
-    levels keep to a lattice: because all flows do, or in one straight fall from a full battery.
-    """
-    if level.size > device.capacity or not 0 < risk < 1:
-        return 0.0
-    load, leaving, leak = device.load, _leaving(device), max(device.rates.leak)
-    span = min(load.price, device.capacity) if load and load.room else device.capacity
-    span = max(span - device.off_level, 1)
-    spells = math.log(max(slots * leaving.min(), 1))
-    slope = max(
-        (spells - math.log(risk)) / span, -math.log(risk) / (device.initial - device.off_level)
-    )
-    outage = max(1 / np.maximum(leaving[~np.array(device.good)], 1 / slots), default=0.0)
-    nap = math.inf if device.sleep_after_bad is None else device.sleep_after_bad + 1
-    common, packet = math.gcd(*device.gains, leak), load.cost if load else 0
-    # Below a reserve nothing is sent, and failed harvests may be too few to break a lattice.
-    lattices = {
-        math.gcd(common, packet): 0.5,
-        math.gcd(common, device.cost, packet * (not load or not load.room)): 1.0,
-    }
-    steps = [size * share for size, share in lattices.items() if size > 1 and not device.bands]
-    fall = (device.cost / nap + leak) * outage
-    falls = [(max(device.cost, leak), fall)]
-    if load and not load.room and load.cost * len(level.edges) < span:
-        falls.append((load.cost, fall + outage * load.cost * load.rate / load.period))
-    steps += [step * math.exp(min(slope * span - span / fall, 0)) for step, fall in falls if fall]
-    return math.expm1(min(slope * max(steps, default=0) / 2, 5)) * (1 - risk)
 
 
 def _level_edges(device: Device, cells: float) -> list[int]:

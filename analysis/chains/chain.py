@@ -126,6 +126,32 @@ class Chain:
         chances = np.tile(np.array(device.start, dtype=float)[sources], len(rows))
         return np.repeat(rows, len(sources)), codes.ravel(), chances
 
+    @cached_property
+    def diagonals(self) -> tuple[Ints, tuple[Any, ...]] | None:
+        """With the level as the last index, `arrivals` lie in long diagonal runs of one chance.
+
+        Gives that order of the states, and for the quiet and the busy slot the runs' (first row,
+        first column, length) and chances. None where they would be too short to pay.
+        """
+        rules, n = self._rules, self.size
+        order = np.argsort(
+            self._codes % (rules.queues * rules.timers * rules.sources), kind="stable"
+        )
+        place, found = np.argsort(order), []
+        for step in (self.quiet, self.busy):
+            entries = step.moves.tocoo()
+            row, column = place[entries.col], place[entries.row]
+            by = np.lexsort((row, entries.data, column - row))
+            row, column, chance = row[by], column[by], entries.data[by]
+            breaks = (np.diff(row) != 1) | (np.diff(column) != 1) | (np.diff(chance) != 0)
+            first = np.flatnonzero(np.append(True, breaks))
+            if 10 * len(first) > n:
+                return None
+            runs = np.column_stack([row[first], column[first], np.diff(first, append=len(row))])
+            counted = sparse.csr_array(step.counts[order].T)
+            found.append((runs, chance[first], counted.indptr, counted.indices, counted.data))
+        return order, tuple(found)
+
     def labels(self) -> dict[str, Any]:
         """Each state's level, queue, sleep left (-1: for ever), source state, and whether dead."""
         level, queue, timer, source = _decode(self._rules, self._codes)

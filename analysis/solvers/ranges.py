@@ -12,12 +12,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from analysis.chains.cells import blur, cells_at
+from analysis.chains.cells import cells_at
 from analysis.chains.chain import EMPTY, FULL, SENT, UP
 from analysis.chains.device import Device, TooLarge
 from analysis.chains.projection import Projection
 from analysis.solvers.doubling import Run, Stretch, products
 from analysis.solvers.lundberg import most_risk
+from analysis.solvers.steps import blur
 
 WORK = 5e10  # multiplications in whole matrices for one chain: about three seconds
 MEMORY = 5e8  # bytes
@@ -241,16 +242,14 @@ def _ranges(history: list[Values], slots: int, last: Projection) -> tuple[Values
         error += (
             abs(value)
             * FLOOR
-            * (4 if name.startswith("sd_") else 2 if timed or name == "p_empty" else 1)
+            * (4 if name.startswith("sd_") else 2 if timed or name.startswith("p_") else 1)
         )
-        if name in ("p_empty", "hazard"):
-            risk, length = (value, slots) if name == "p_empty" else (min(value, 0.5), 1)
-            steps = abs(value) * blur(last.device, last.cells.level, length, risk)
-            error, settled = (
-                error + steps,
-                settled
-                and (steps < 3 * wanted or last.cells.level.size * 8 < last.device.capacity),
-            )
+        if name in ("p_empty", "p_full", "hazard"):
+            event, length = ("empty", 1) if name == "hazard" else (name[2:], slots)
+            steps = abs(value) * blur(last.device, last.cells.level, length, event, value)
+            # Where few levels are left, cells can be made fine enough to lose nothing.
+            settled &= steps < 3 * wanted or last.cells.level.size * 4 < last.device.capacity
+            error = math.hypot(error, steps)
         most = 1.0 if name.startswith(("p_", "avail")) else math.inf if slots == AGES else slots
         if math.isfinite(error):
             bounds[name] = (min(max(value - error, 0), most), min(abs(value) + error, most))

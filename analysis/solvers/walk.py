@@ -11,7 +11,7 @@ import numpy as np
 from analysis.chains.chain import Chain
 from analysis.numerics import effort
 from analysis.numerics.arrays import Floats, Ints
-from analysis.numerics.jit import kernel
+from analysis.numerics.jit import kernel, rule
 
 TINY = 1e-305  # smaller chances are dropped, since subnormal arithmetic is slow
 _CHUNK_WORK = 5e7  # Ctrl-C is heard between chunks
@@ -50,14 +50,17 @@ class Walk:
         while self.slot < end:
             stop = min(end, self.slot + chunk)
             mark = int(np.searchsorted(self.marks, self.slot, side="right"))
-            touched = _walk(
-                (chain.quiet.arrivals, chain.busy.arrivals),
-                (self.x, np.zeros_like(self.x)),
-                (self.slot, stop, chain.period, self.offset),
-                self.totals,
-                self.marks[mark:],
-                self.curve[mark:],
-            )
+            clock = (self.slot, stop, chain.period, self.offset)
+            books = (self.totals, self.marks[mark:], self.curve[mark:])
+            spread = self.work > 300 * slot_work(chain) > 3e6 and self.x[[0, -1]].any()
+            if spread and (diagonals := chain.diagonals):
+                order, steps = diagonals
+                x = self.x[order]
+                _walk_diagonals(steps, (x, np.zeros_like(x)), clock, *books)
+                self.x[order], touched = x, chain.size * (stop - self.slot)
+            else:
+                steps = (chain.quiet.arrivals, chain.busy.arrivals)
+                touched = _walk(steps, (self.x, np.zeros_like(self.x)), clock, *books)
             self.work += touched * slot_work(chain) / max(chain.size, 1)
             self.slot = stop
             effort.tick()
@@ -76,13 +79,7 @@ def _walk(steps: Any, vectors: Any, clock: Any, totals: Floats, marks: Ints, cur
         while low < high and x[high - 1] == 0.0:
             high -= 1
         indptr, indices, data, down, up = steps[1] if (slot - offset) % period == 0 else steps[0]
-        for column in range(4):
-            count = 0.0
-            for at in range(indptr[n + column], indptr[n + column + 1]):
-                count += data[at] * x[indices[at]]
-            totals[0, column] += count
-            totals[1, column] += count * slot
-            totals[2, column] += count * slot * slot
+        _count(totals, slot, x, indptr[n:], indices, data)
         new_low = max(low - down, 0)
         new_high = min(high + up, n)
         for i in range(np.uint64(new_low), np.uint64(new_high)):
@@ -93,11 +90,49 @@ def _walk(steps: Any, vectors: Any, clock: Any, totals: Floats, marks: Ints, cur
         x[low:high] = 0.0
         x, y, low, high = y, x, new_low, new_high
         touched += high - low + 1
-        if mark < len(marks) and marks[mark] == slot:
-            for column in range(4):
-                curve[mark, column] = totals[0, column]
-            mark += 1
+        mark = _note(totals, slot, marks, curve, mark)
     if (end - begin) % 2:
         for i in range(n):
             y[i] = x[i]
     return touched
+
+
+@kernel
+def _walk_diagonals(
+    steps: Any, vectors: Any, clock: Any, totals: Floats, marks: Ints, curve: Floats
+) -> None:
+    """`_walk` for a distribution that has spread over the battery: in vector registers."""
+    x, y = vectors
+    begin, end, period, offset = clock
+    mark = 0
+    for slot in range(begin + 1, end + 1):
+        runs, chances, indptr, indices, data = steps[int((slot - offset) % period == 0)]
+        _count(totals, slot, x, indptr, indices, data)
+        for at in range(len(runs)):
+            row, column, length = runs[at, 0], runs[at, 1], runs[at, 2]
+            chance, into, origin = chances[at], y[row : row + length], x[column : column + length]
+            for i in range(len(into)):
+                into[i] += chance * origin[i]
+        for i in range(len(x)):
+            x[i], y[i] = y[i] if y[i] > TINY else 0.0, 0.0
+        mark = _note(totals, slot, marks, curve, mark)
+
+
+@rule
+def _count(totals: Floats, slot: int, x: Floats, indptr: Any, indices: Any, data: Floats) -> None:
+    for column in range(4):
+        count = 0.0
+        for at in range(indptr[column], indptr[column + 1]):
+            count += data[at] * x[indices[at]]
+        totals[0, column] += count
+        totals[1, column] += count * slot
+        totals[2, column] += count * slot * slot
+
+
+@rule
+def _note(totals: Floats, slot: int, marks: Ints, curve: Floats, mark: int) -> int:
+    if mark == len(marks) or marks[mark] != slot:
+        return mark
+    for column in range(4):
+        curve[mark, column] = totals[0, column]
+    return mark + 1

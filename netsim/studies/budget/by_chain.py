@@ -36,7 +36,7 @@ class ExactTrials:
     most_trials: ClassVar[float] = math.inf
 
     def spare_work(self) -> float:
-        return SCAN_WORK / (10 if self.resolution else 1)
+        return SCAN_WORK / (60 if self.resolution else 1)
 
     def __call__(self, step: int, hurry: bool = False) -> Trial:
         scenario, (risk, delivery, _) = self.ladder.at(step), self.target

@@ -14,7 +14,7 @@ from netsim.studies.budget.trials import Trial
 from netsim.studies.exact.devices import Kin, find_chains
 from netsim.studies.measures.nodes import certain
 
-CONFIRMING_WORK = 4e8  # events of a lone node; those of a network cost some ten times as much
+CONFIRMING_WORK = 2e8  # events of a lone node; those of a network cost some ten times as much
 
 
 def describe(search: Search, how: Execution, notes: list[str]) -> Finding:
@@ -26,6 +26,9 @@ def describe(search: Search, how: Execution, notes: list[str]) -> Finding:
     if not exact and search.just_below is not None:
         limiting = search.trials[search.just_below]
     scenario = ladder.at(nearest)
+    notes += [
+        f"At that {ladder.name}: {n}" for n in scenario.notes if n not in ladder.scenario.notes
+    ]
     kins = find_chains(scenario)[0]
     kin = next((k for k in kins if (k.group, k.node) == (found.group, found.node)), None)
     aims = {name for name in ("risk", "delivery") if getattr(search.attempt.target, name)}

@@ -117,6 +117,9 @@ class Ladder:
             inner = [first * 4**n for n in range(32) if first * 4**n < last]
         else:
             inner = [first + (last - first) * n // 8 for n in range(8)]
+        if self.name == "capacity":  # a battery too small to send from may be the safest
+            prices = [s.load.reserve + s.radio.send_cost for s in self._specs if s.load.reserve > 0]
+            inner += [step for price in prices if (step := (price - 1) // self.unit) in self.steps]
         return sorted({*inner, last})
 
     def rounded(self, step: int, low: int, high: int) -> int:

@@ -175,7 +175,7 @@ class Search:
             and (step not in self.trials or math.isnan(self.trials[step].p_empty))
             and not any(low < step < high for low, high in gaps)
         ]
-        limit = self.attempt.work + PLOT_WORK
+        limit = self.attempt.work + (1 if self.attempt.resolution else PLOT_WORK)
         while wanted and self.attempt.work < limit:
             self._try_together(wanted[:_BATCH], hurry=False)
             del wanted[:_BATCH]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
-RESOLUTION = 0.002  # of a value, where its risk is known only within a range
+RESOLUTION = 0.005  # of a value, where its risk is known only within a range
 VERDICTS = ("fails", "undecided", "meets")
 
 

@@ -12,8 +12,8 @@ from analysis.chains.device import Device
 from netsim.studies.exact.solver import Answer
 
 FEW = 9  # a family of up to so many is solved whole
-MISS = 0.02  # a gap is closed once its middle was foreseen this nearly
-NEGLIGIBLE = 1e-12
+MISS = 0.03  # a gap is closed once its middle was foreseen this nearly
+NEGLIGIBLE = {"p_empty": 1e-12, "p_full": 1e-4}
 _SHORT_SLEEP = 30  # below this, one slot more or less can move the risk by a step
 
 
@@ -77,10 +77,10 @@ def _miss(foreseen: Answer, found: Answer) -> float:
     for name in found.bounds:
         chance = found.bounds.get(f"p_{name.rpartition('_')[2]}", (1, 1))[1]
         low, high = found.bounds[name]
-        if ("slots_to" in name and chance < 1e-6) or name.startswith("sd_"):
+        if ("slots_to" in name and chance < 1e-4) or name.startswith("sd_"):
             continue
         value, guess = found.values[name], foreseen.values.get(name, math.inf)
-        if max(high, guess) > NEGLIGIBLE * name.startswith("p_"):
+        if max(high, guess) > NEGLIGIBLE.get(name, 0):
             error = abs(guess - value) / max(guess, value)
             worst = max(worst, error * (abs(guess - value) > (high - low) / 2))
     return worst if found.values and math.isfinite(worst) else math.inf

@@ -23,7 +23,7 @@ from netsim.studies.validate.checks import Check
 RUNS = 60  # independent estimates, whose spread gives the interval
 SPREAD = 0.2  # the relative spread of one estimate that a pilot aims for
 PILOT_RUNS, PILOT_COPIES, MOST_COPIES = 10, 500, 100_000
-MOST_EVENTS = 6e9  # played in all
+MOST_EVENTS = 3e9  # played in all
 
 
 class Splits(NamedTuple):

@@ -179,12 +179,13 @@ def test_validation_checks_the_nodes_with_a_chain_and_explains_the_rest():
     net = {"sinks": ["1"], "range": 6}
     scenario = plain({"replications": 3000}, network=net, count=None, positions=places, load=load)
     result = netsim.validate(scenario)
-    assert (result.verdict, set(result.checks.node)) == ("agree", {"4", "5"})
-    reasons = {each["nodes"][0]: each["reason"] for each in result.summary["skipped"]}
-    assert "relay packets" in reasons["2"]
-    assert "lose their route" in reasons["3"]
+    assert result.verdict == "agree"
+    assert set(result.checks.query("against == 'exact'").node) == {"4", "5"}
     precision = netsim.exact(scenario).values.groupby("node").precision.first()
-    assert precision.to_dict() == {"3": "bounds", "4": "exact", "5": "exact"}
+    assert precision.to_dict() == {"2": "bounds", "3": "bounds", "4": "exact", "5": "exact"}
+    aloha = scenario | {"network": net | {"access": "aloha", "retries": 0}}
+    reasons = {each["nodes"][0]: each["reason"] for each in netsim.exact(aloha).summary["skipped"]}
+    assert "relay packets" in reasons["2"]
 
 
 def test_restart_by_hand():

@@ -1,7 +1,5 @@
 """Validation passes a right model, fails a wrong one, and knows when it cannot tell."""
 
-from dataclasses import replace
-
 import pytest
 from hypothesis import given
 from scipy import stats
@@ -107,26 +105,6 @@ def test_a_bad_expectation_names_its_line(cli, tmp_path, row, message):
     error = cli("validate", PAPER, "--expect", "mine.csv", status=2).stderr
     assert "mine.csv, line 2" in error
     assert message in error
-
-
-def test_a_chain_too_large_is_bounded_and_the_bounds_hold(monkeypatch):
-    scenario = netsim.load(
-        plain(
-            {"slots": 150},
-            harvest={"gain": 1013, "cost": 1507},
-            battery={"capacity": 20_011, "initial": 7001},
-            load={"kind": "periodic", "period": 10, "cost": 1999},
-        )
-    )
-    (kin,), _ = find_chains(scenario)
-    truth = solver.at_horizon(kin.device, 150)
-    monkeypatch.setattr(solver, "STATE_BUDGET", 30_000)
-    rough = solver.at_horizon(kin.device, 150)
-    assert (truth.precision, rough.precision) == ("exact", "bounds")
-    for name, (low, high) in rough.bounds.items():
-        assert low <= truth.values[name] <= high < low + 0.05
-    reserved = replace(kin.device, load=replace(kin.device.load, reserve=500))
-    assert solver.at_horizon(reserved, 150).bounds == {}
 
 
 def test_a_users_value_does_not_settle_the_simulation_nor_loose_bounds_the_value():

@@ -1,0 +1,98 @@
+"""The projected chain and its ranges, against the chain that is written out state by state."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import analysis
+import netsim
+from analysis import Device, Load
+from analysis.chains.cells import Cells
+from analysis.chains.projection import Projection
+from analysis.numerics.axis import Axis
+from analysis.solvers import outcomes, ranges
+from analysis.solvers.doubling import Run
+from analysis.solvers.lundberg import most_risk
+from benchmarks.ranges import random_device, sized
+from netsim.studies.exact.devices import find_chains
+from tests.support import close, groups, scenarios
+
+
+def test_a_move_keeps_the_moments_that_its_polynomials_can_hold():
+    axis, numbers = Axis([0, 1, 70, 500, 1000], 3), np.arange(1000)
+    rows = np.array([axis.at(n) for n in numbers])
+    evenly = rows[70:500].mean(axis=0) @ axis.moves(0, 1000, 123)
+    for power in range(4):
+        function = np.linalg.lstsq(rows, (numbers / 1000) ** power, rcond=None)[0]
+        assert evenly @ function == pytest.approx(np.mean((numbers[193:623] / 1000) ** power))
+
+
+@given(scenarios(groups().filter(lambda group: group["battery"]["capacity"] <= 25)))
+def test_with_cells_small_enough_the_projection_is_the_exact_chain(scenario):
+    device = find_chains(netsim.load(scenario))[0][0].device
+    if not device.off_level < device.initial < device.capacity:
+        return
+    if device.load:
+        device = replace(device, load=replace(device.load, offset=device.offsets[-1]))
+    room = device.load.room if device.load else 0
+    cells = Cells(Axis(range(device.capacity + 2), 0), Axis(range(room + 2), 0), 20)
+    run = Run(Projection(device, cells), 50)
+    counts = run.to(run.begin(), 50, device.offsets[0]).totals[0, 0]
+    truth = analysis.at_horizon(device, 50).values
+    assert counts[2] == pytest.approx(truth["packets_sent"], abs=1e-9)
+    name, found = (
+        ("availability", counts[3] / 50) if device.restart_level else ("p_empty", counts[0])
+    )
+    assert found == pytest.approx(truth[name], abs=1e-9)
+    assert truth["p_empty"] <= most_risk(device, 50) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_range_and_the_ceiling_hold_the_exact_risk(seed):
+    rng = np.random.default_rng(seed)
+    device = random_device(rng)
+    device = replace(device, load=replace(device.load, reserve=None, offset=0))
+    device = sized(device, 2000, 10.0 ** -(1.4 * seed + 0.5), 0.8)
+    truth = outcomes.risk(device, 2000)[0]
+    low, high = ranges.at_horizon(device, 2000, ["empty"]).bounds["p_empty"]
+    assert low <= truth <= high < 2 * low
+    assert truth <= most_risk(device, 2000)
+
+
+NODE = Device.gilbert_elliott(
+    0.02,
+    0.05,
+    gain=7,
+    cost=3,
+    capacity=900,
+    initial=500,
+    sleep_slots=4,
+    load=Load(cost=31, period=9),
+)
+
+
+def test_a_schedule_of_like_phases_is_the_steady_source():
+    timed = replace(NODE, schedule=((700, NODE.transitions), (200, NODE.transitions)))
+    for slots in (3000, 10**7):  # phase by phase, and with its cycle folded
+        steady, found = (ranges.at_horizon(each, slots).values for each in (NODE, timed))
+        assert found == close(steady, 1e-6)
+
+
+def test_with_no_end_the_ranges_hold_the_exact_life_and_rates():
+    restarting = replace(NODE, capacity=300, initial=150, restart_level=100, trickle=(0, 3))
+    truth, found = analysis.eventually(restarting), ranges.eventually(restarting)
+    assert {"mean_slots_to_empty", "availability", "outages_per_slot"} <= found.bounds.keys()
+    for name, (low, high) in found.bounds.items():
+        assert low <= truth[name] <= high
+
+
+def test_the_level_at_the_end_is_that_of_the_exact_chain():
+    exact, found = (
+        outcomes.final_levels(NODE, 700),
+        ranges.at_horizon(NODE, 700, curves=True).levels,
+    )
+    both = exact.merge(found, on="level")
+    assert len(both) > 50
+    np.testing.assert_allclose(both.at_or_below_x, both.at_or_below_y, atol=0.02)
