@@ -64,12 +64,12 @@ def _level_edges(device: Device, cells: float) -> list[int]:
         if mark and mark <= top:  # a node passes it by one slot's rise at most, and at once leaves
             marks.add(mark)
             edges.add(mark + rise * (20 * rise < span))
-    costs = [load.cost] if load and load.price < floor else []
-    costs += [max(drain.costs) for drain in device.drains]
-    if cost := max(costs, default=0):  # the risk jumps where one more packet can be paid for
-        steps = span // cost
-        count = steps if steps <= cells else min(steps, int(cells / 8))
-        edges |= {floor + cost * n for n in range(1, count + 1)}
+    costs = [load.cost if load else 0, *(max(drain.costs) for drain in device.drains)]
+    if cost := max(costs):  # the risk jumps where one more packet can be paid for
+        first = max(load.price if load else 0, floor)
+        steps = (top - first) // cost
+        count = steps if steps <= cells else int(cells / 8)
+        edges |= {max(first + cost * n, 0) for n in range(-1, count + 1)}
     fixed = np.array(sorted(edge for edge in edges | marks if edge <= top + 1))
 
     near = max(min(_smallest_swing(device), span / 4), span / 1e4, 1)

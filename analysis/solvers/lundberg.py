@@ -60,8 +60,13 @@ def _ceiling(device: Device, slots: int) -> float:
     for rate in np.array([0.1, 4, 16, 64, 256]) / (slots + longest):
         growth = lengths.ravel() * (each_slot - rate) - tilt * rewards
         tilted = np.exp(growth.clip(-200, 200))[:, :, None] * steps.reshape(stages * k, -1)
-        weights = np.linalg.solve(np.eye(stages * k) - tilted, np.ones((*growth.shape, 1)))
-        sound = ((weights > 0) & (tilted @ weights <= weights)).all(axis=(1, 2))
+        with np.errstate(all="ignore"):  # any weights will do that pass the test below
+            weights = np.linalg.pinv(np.eye(stages * k) - tilted, rcond=0).sum(
+                axis=2, keepdims=True
+            )
+        sound = (
+            (weights > 0) & (weights < 1e100) & (tilted @ weights.clip(0, 1e100) <= weights)
+        ).all(axis=(1, 2))
         sound &= growth.max(axis=1) < 200
         spread = np.log(weights[sound].max(axis=1) / weights[sound].min(axis=1))
         best = (spread + (start + 2 * slack)[sound] + rate * (slots + longest)).min(initial=best)

@@ -103,7 +103,7 @@ class Search:
             while self._worth_halving(low, above):
                 middle = self._between(low, above, wanted)
                 if self.attempt.resolution:
-                    middle = self.ladder.rounded(middle, low, above)
+                    middle = self._apart(middle, low, above)
                 low, above = (middle, above) if wanted & self._unmet(middle) else (low, middle)
             low = above
 
@@ -112,6 +112,15 @@ class Search:
             return False
         ends = sorted(self.ladder.value(step) for step in (low, high))
         return ends[1] - ends[0] > self.attempt.resolution * ends[1]
+
+    def _apart(self, step: int, low: int, high: int) -> int:
+        """A round step near this one, and not so near an end that it would tell nothing new."""
+        least, most = sorted(map(self.ladder.value, (low, high)))
+        margin = int(
+            min(0.7 * self.attempt.resolution * least / (most - least), 0.5) * (high - low)
+        )
+        step = min(max(step, low + margin), high - margin)
+        return self.ladder.rounded(step, low + margin // 2, high - margin // 2)
 
     def _between(self, low: int, high: int, wanted: frozenset[str]) -> int:
         worse, better = (np.fmax(self.trials[s].p_empty, self.trials[s].high) for s in (low, high))
@@ -164,7 +173,8 @@ class Search:
             return
         span = 1500 if self.ladder.name in ("rate", "eirp") else max(answer // 3, 10)
         spread = (span * n // 10 * way for n in range(1, 11) for way in (1, -1))
-        nearby = [answer + offset for offset in dict.fromkeys([1, 2, *spread])]
+        beside = [] if self.attempt.resolution else [1, 2]
+        nearby = [answer + offset for offset in dict.fromkeys([*beside, *spread])]
         # A lower step that is still open is left alone: it could change the answer.
         gaps = self._gaps()
         wanted = [
