@@ -6,8 +6,7 @@ from netsim.engines.batch import blank_batch
 from netsim.engines.compiled.hearing import listen, start
 from netsim.model import slot as steps
 from netsim.model.network.traffic import new_network
-from netsim.model.node.battery import harvest
-from netsim.model.node.load import serve
+from netsim.model.node.load import grow_old
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import NOT_YET, STOPPED, Node
 from netsim.model.records import pack, unpack
@@ -39,7 +38,7 @@ def _replicate(plan, world, replication, indices, batch):
         mind = (plan.lessons, member, np.zeros(plan.lessons.memory_size if plan.lessons else 0))
         start(node, world, mind, paths, taps, index, replication)
         cast.append((index, node, world.specs[member.group], mind, paths))
-    nodes = [each[1] for each in cast]
+    nodes, births = [each[1] for each in cast], {}
     for slot in range(world.slots + 1):
         died = any(node.store.slots_to_empty != NOT_YET for node in nodes)
         over = slot == world.slots or (died and world.stop_at_first_death)
@@ -49,17 +48,18 @@ def _replicate(plan, world, replication, indices, batch):
             if replication == 0 and member.watch >= 0 and (over or slot % world.stride == 0):
                 batch.levels[member.watch, -(-slot // world.stride)] = node.store.level
             node.slots_run = slot
+            if over:
+                grow_old(node, slot)
         if over:
             return nodes
         for index, node, spec, mind, paths in cast:
             if mind[1].sink:
                 continue
             listen(node, spec, world, paths, taps, index, slot)
-            if node.store.status != STOPPED and harvest(node, spec, slot):
-                decide(node, spec, mind, slot)
+            if node.store.status != STOPPED:
+                kit = (world.curves, births.setdefault(index, [0] * spec.load.queue))
+                steps.step(node, spec, decide, mind, kit, slot, not network)
             if network:
                 steps.report(node, spec, network, index, slot)
-            else:
-                serve(node, spec, slot)
         if network:
             steps.exchange(nodes, world.specs, network, lambda *_: None, None, slot)

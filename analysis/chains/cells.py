@@ -47,7 +47,10 @@ def _smallest_swing(device: Device) -> float:
     leak, load = float(np.median(device.rates.leak)), device.load
     nap = math.inf if device.sleep_after_bad is None else device.sleep_after_bad + 1
     flows = np.where(device.good, device.gains, -device.cost / nap) - leak
-    swings = [*(np.abs(flows) / np.maximum(leaving(device), 1e-15)), load.cost if load else 0]
+    swings = [
+        *(np.abs(flows) / np.maximum(leaving(device), 1e-15)),
+        load.leaving(device.off_level) - device.off_level if load else 0,
+    ]
     return min((swing for swing in swings if swing > 0), default=device.capacity)
 
 
@@ -64,7 +67,15 @@ def _level_edges(device: Device, cells: float) -> list[int]:
         if mark and mark <= top:  # a node passes it by one slot's rise at most, and at once leaves
             marks.add(mark)
             edges.add(mark + rise * (20 * rise < span))
-    costs = [load.cost if load else 0, *(max(drain.costs) for drain in device.drains)]
+    if load and load.charge:
+        mark = max(load.price, floor)
+        for _ in range(int(cells / 2)):
+            edges.add(mark := load.leaving(mark))
+        edges.add(max(load.price - int(load.cost_at(load.price)), 0))
+    costs = [
+        load.cost if load and not load.charge else 0,
+        *(max(drain.costs) for drain in device.drains),
+    ]
     if cost := max(costs):  # the risk jumps where one more packet can be paid for
         first = max(load.price if load else 0, floor)
         steps = (top - first) // cost

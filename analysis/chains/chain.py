@@ -44,14 +44,18 @@ class _Rules(NamedTuple):
     forever: int
     dead: int
     after_good: int
-    after_bad: int
     cost: int
     leak: int
     capacity: int
     stop_when_full: bool
     packet: int
-    reserve: int  # -1: none
+    price: int  # the level from which a packet is tried
     restart: int  # 0: none
+    off: int
+    off_leak: int
+    boot: int
+    stages: int  # of a growing sleep. A timer is `stage * naps + slots left`
+    naps: int
 
 
 def grid_size(device: Device) -> int:
@@ -91,6 +95,7 @@ class Chain:
             np.array(device.good),
             np.array(device.gains, dtype=np.int64),
             np.array(device.trickle or (0,) * k, dtype=np.int64),
+            np.array([rules.forever if each is None else each for each in device.bad_sleeps]),
         )
         index = np.zeros(grid, dtype=np.int32)
         _explore(rules, source, code, bool(device.load), index, np.empty(grid, dtype=np.int32))
@@ -116,11 +121,12 @@ class Chain:
 
     def _first_states(self) -> tuple[Ints, Ints, Floats]:
         device, rules, levels = self.device, self._rules, self.levels
-        ended = (levels == 0) & (rules.restart == 0)
+        ended = (levels <= rules.off) & (rules.restart == 0)
         ended |= (levels == device.capacity) & device.stop_when_full
         first = rules.forever if device.first_sleep is None else device.first_sleep
+        first += rules.naps * min(device.seen_bad, rules.stages - 1)
         rows = np.flatnonzero(~ended)
-        timers = np.where(levels[rows] == 0, rules.dead, first)
+        timers = np.where(levels[rows] <= rules.off, rules.dead, first)
         sources = np.flatnonzero(device.start)
         codes = _encode(rules, levels[rows, None], 0, timers[:, None], sources)
         chances = np.tile(np.array(device.start, dtype=float)[sources], len(rows))
@@ -155,30 +161,36 @@ class Chain:
     def labels(self) -> dict[str, Any]:
         """Each state's level, queue, sleep left (-1: for ever), source state, and whether dead."""
         level, queue, timer, source = _decode(self._rules, self._codes)
+        timer = timer % self._rules.naps
         dead = timer == self._rules.dead
         sleep = np.where(dead, 0, np.where(timer == self._rules.forever, -1, timer))
         return {"level": level, "queue": queue, "sleep": sleep, "source": source, "dead": dead}
 
 
 def _rules_of(device: Device) -> _Rules:
-    sleeps = (device.first_sleep, device.sleep_after_good, device.sleep_after_bad)
+    sleeps = (device.first_sleep, device.sleep_after_good, *device.bad_sleeps)
     forever = max(sleep or 0 for sleep in sleeps) + 1
-    load = device.load
+    load, stages = device.load, len(device.bad_sleeps)
+    naps = forever + (2 if device.restart_level or stages > 1 else int(None in sleeps))
     return _Rules(
         sources=len(device.start),
-        timers=forever + (2 if device.restart_level else int(None in sleeps)),
-        queues=load.queue + 1 if load and load.reserve is not None else 1,
+        timers=stages * naps,
+        queues=load.room + 1 if load else 1,
         forever=forever,
         dead=forever + 1,
         after_good=forever if device.sleep_after_good is None else device.sleep_after_good,
-        after_bad=forever if device.sleep_after_bad is None else device.sleep_after_bad,
         cost=device.cost,
         leak=device.leak,
         capacity=device.capacity,
         stop_when_full=device.stop_when_full,
         packet=load.cost if load else 0,
-        reserve=load.reserve if load and load.reserve is not None else -1,
+        price=load.price if load else 0,
         restart=device.restart_level or 0,
+        off=device.off_level,
+        off_leak=device.rates.off_leak[0],
+        boot=device.boot_cost,
+        stages=stages,
+        naps=naps,
     )
 
 
@@ -200,30 +212,41 @@ def _next(
     rules: _Rules, source: Any, level: int, queue: int, timer: int, now: int, packet: bool
 ) -> tuple[int, bool, bool]:
     """One slot in source state `now`: the next state, whether it sent, whether it emptied."""
-    _, good, gains, trickle = source
+    _, good, gains, trickle, sleeps = source
     if timer == rules.dead:
-        level = min(max(level + trickle[now] - rules.leak, 0), rules.capacity)
-        return _encode(rules, level, 0, 0 if level >= rules.restart else timer, now), False, False
-    if timer == 0:
+        level = min(max(level + trickle[now] - rules.off_leak, 0), rules.capacity)
+        if level < rules.restart:
+            return _encode(rules, level, 0, timer, now), False, False
+        level = max(level - rules.boot, rules.off)
+        return (
+            _encode(rules, level, 0, 0 if level > rules.off else timer, now),
+            False,
+            level == rules.off,
+        )
+    stage, left = divmod(timer, rules.naps)
+    if left == 0:
         level += gains[now] if good[now] else -rules.cost
-        timer = rules.after_good if good[now] else rules.after_bad
-    elif timer != rules.forever:
+        timer = (
+            rules.after_good
+            if good[now]
+            else min(stage + 1, rules.stages - 1) * rules.naps + sleeps[stage]
+        )
+    elif left != rules.forever:
         timer -= 1
     level = min(level - rules.leak, rules.capacity)
     if level == rules.capacity and rules.stop_when_full:
         return _FILLED, False, False
-    sent = False
-    if level > 0 and rules.reserve < 0:
-        if packet:
-            sent = level >= rules.packet
-            level -= rules.packet
-    elif level > 0:
-        queue = min(queue + packet, rules.queues - 1)
-        if queue > 0 and level - rules.packet >= rules.reserve:
-            sent, level, queue = True, level - rules.packet, queue - 1
-    if level > 0:
-        return _encode(rules, level, queue, timer, now), sent, False
-    return (_encode(rules, 0, 0, rules.dead, now) if rules.restart else _EMPTIED), sent, True
+    sent, waiting = False, min(queue + packet, max(rules.queues - 1, 1))
+    if waiting and level > rules.off and level >= rules.price:
+        sent, waiting = level - rules.packet >= rules.off, waiting - 1
+        level = max(level - rules.packet, rules.off)
+    if level > rules.off:
+        return _encode(rules, level, min(waiting, rules.queues - 1), timer, now), sent, False
+    return (
+        (_encode(rules, max(level, 0), 0, rules.dead, now) if rules.restart else _EMPTIED),
+        sent,
+        True,
+    )
 
 
 @kernel

@@ -23,7 +23,8 @@ class Load:
 
     A periodic packet is made in each slot t for which t + 1 - offset is a multiple of the period.
     `offset=None` is uniform over the period. With `reserve=None` the node always tries to send.
-    With a `level`, a packet is made whenever none waits and the battery holds that much.
+    With a `level`, a packet is made whenever none waits and the battery holds that much. A `charge`
+    is drawn on top of the cost, and lowers the root of the level by that much.
     """
 
     cost: int
@@ -33,6 +34,7 @@ class Load:
     reserve: int | None = None
     queue: int = 8
     level: int | None = None
+    charge: float = 0.0
 
     def __post_init__(self) -> None:
         if min(self.cost, self.reserve or 0, self.offset or 0, self.period - 1, self.queue - 1) < 0:
@@ -45,7 +47,19 @@ class Load:
     @property
     def price(self) -> int:
         """The level from which a packet is tried."""
-        return max(self.level or 0, 0 if self.reserve is None else self.cost + self.reserve)
+        return max(self.level or 0, 0 if self.reserve is None else self.leaving(self.reserve))
+
+    def leaving(self, left: int) -> int:
+        """The level from which a packet leaves so much."""
+        if not self.charge:
+            return left + self.cost
+        return math.ceil((math.sqrt(left + self.cost) + self.charge) ** 2)
+
+    def cost_at(self, level: Any) -> Any:
+        if not self.charge:
+            return self.cost
+        after = np.maximum(np.sqrt(level) - self.charge, 0) ** 2
+        return self.cost + np.ceil(level - after).astype(np.int64)
 
     @property
     def room(self) -> int:
@@ -131,6 +145,8 @@ class Device:
         sleeps = (self.first_sleep, self.sleep_after_good, self.sleep_after_bad)
         if min(self.cost, self.leak, *self.gains, *self.trickle, *(s or 0 for s in sleeps)) < 0:
             raise ValueError("energies and sleeps cannot be negative")
+        if self.load and self.load.charge and not self.bands:
+            raise ValueError("a load with a charge needs bands")
         if self.restart_level is not None and (
             not self.off_level < self.restart_level <= self.capacity
             or len(self.trickle) != k
@@ -224,7 +240,7 @@ class Device:
     def most_fall(self, slots: int) -> int:
         """The most that the level can fall in so many slots."""
         dearest = [(each.period, max(each.costs)) for each in self.drains]
-        dearest += [(self.load.period, self.load.cost)] if self.load else []
+        dearest += [(self.load.period, int(self.load.cost_at(self.capacity)))] if self.load else []
         packets = sum((slots // period + 1) * cost for period, cost in dearest)
         return slots * (self.cost + max(self.rates.leak)) + packets
 

@@ -55,7 +55,7 @@ def labelled_chain(device: Device) -> LabelledChain:
         first = -offset % period * n
         start[first : first + n] = chain.starts.toarray()[0] / len(device.offsets)
     if not start.any():
-        start[-2 if device.initial == 0 else -1] = 1.0
+        start[-2 if device.initial <= device.off_level else -1] = 1.0
     distance = csgraph.dijkstra(
         matrix, indices=np.flatnonzero(start), unweighted=True, min_only=True
     )
@@ -68,5 +68,8 @@ def labelled_chain(device: Device) -> LabelledChain:
     table["phase"] = np.append(np.repeat(np.arange(period), n), [0, 0])
     table["dead"] = np.append(np.tile(dead, period), [True, False])
     states = pd.DataFrame(table).iloc[kept].reset_index(drop=True)
-    states["empty"], states["full"] = states["level"] == 0, states["level"] == device.capacity
+    states["empty"], states["full"] = (
+        states["level"] <= device.off_level,
+        states["level"] == device.capacity,
+    )
     return LabelledChain(device, matrix[kept][:, kept], start[kept], states)

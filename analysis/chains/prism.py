@@ -50,10 +50,23 @@ def overflow(device: Device) -> tuple[str, int] | None:
     return None
 
 
+def fits_prism(device: Device) -> bool:
+    """Whether the model below states all of its rules."""
+    extras = (
+        device.off_level,
+        device.boot_cost,
+        device.later_sleeps,
+        device.load and device.load.level,
+    )
+    return device.is_plain and device.off_leak in (None, device.leak) and not any(extras)
+
+
 def prism_model(device: Device) -> str:
     if found := overflow(device):
         raise TooLarge(f"{found[0]} leads to {found[1]:,}, past PRISM's 32-bit integers")
     load = device.load
+    if not fits_prism(device):
+        raise ValueError("off levels, boots, when-charged loads and growing sleeps are not written")
     k = len(device.start)
     period = device.period
     sleeps = [

@@ -197,8 +197,10 @@ class Projection:
         modes, level, queue, floor = self._modes, self._level, self._queue, self.device.off_level
         chance = load.rate if busy or load.period == 1 else 0.0
         idle, dead = self._stage([(None,) * 4]), (np.diag(modes.dead), None, None, None)
-        paying = level.moves(load.price, level.top + 1, -load.cost, floor)
-        paid = level.within(max(load.price, floor + load.cost), level.top + 1)
+        edges = np.array([*self.device.rates.edges, level.top + 1])
+        costs = load.cost_at((edges[:-1] + edges[1:]) // 2)
+        paying = level.moves(edges[:-1].clip(load.price), edges[1:].clip(load.price), -costs, floor)
+        paid = level.within(max(load.price, load.leaving(floor)), level.top + 1)
         waiting = np.diag(level.first < load.price)
         if not load.room:
             sent = {SENT: self._function(modes.up, None, paid)}

@@ -20,7 +20,11 @@ _MOST_STATES = 200
 def most_risk(device: Device, slots: int) -> float:
     """At least `p_empty`; 1 where nothing is known."""
     load, ceiling = device.load, _ceiling(device, slots)
-    if load and not device.drains and (kept := load.price - load.cost) > device.off_level:
+    if (
+        load
+        and not device.drains
+        and (kept := load.price - load.cost_at(load.price)) > device.off_level
+    ):
         # No packet takes the node below that level, so it is above an idle one that is held to it.
         top = min(kept, device.capacity)
         idle = replace(

@@ -48,7 +48,8 @@ def _wanted(device: Device) -> list[int]:
 
 def _at_once(device: Device, levels: Ints, column: int) -> Floats:
     """1 for the levels at which the event has happened after 0 slots."""
-    return np.asarray(levels == (0 if column == EMPTY else device.capacity), dtype=float)
+    ended = levels <= device.off_level if column == EMPTY else levels == device.capacity
+    return np.asarray(ended, dtype=float)
 
 
 def _passage(event: str, moments: Moments, at_once: Floats) -> dict[str, Floats]:
@@ -123,7 +124,7 @@ def at_horizon(device: Device, slots: int) -> Outcome:
 
 def risk(device: Device, slots: int, abandon_above: float = math.inf) -> tuple[float, bool, float]:
     """`p_empty` alone, whether it is final or only known to pass `abandon_above`, and the work."""
-    if device.initial == 0:
+    if device.initial <= device.off_level:
         return 1.0, True, 0.0
     chain = Chain(device.first_life().within_reach(slots))
     if not can_happen(chain, slots, EMPTY):

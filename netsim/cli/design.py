@@ -23,7 +23,9 @@ def budget(
     solve: Annotated[
         str | None,
         Option(
-            metavar="period|rate|reserve|capacity|initial|eirp", help="[default: the load's own]"
+            metavar="KEY",
+            help="period, rate, reserve, capacity, initial, capacitance, restart_level or eirp. "
+            "[default: the load's own]",
         ),
     ] = None,
     group: Annotated[str | None, Option(metavar="NAME", help="Change this group only.")] = None,

@@ -14,7 +14,7 @@ import simpy
 
 from netsim.errors import InputError
 from netsim.model import slot as steps
-from netsim.model.node.harvester import offer
+from netsim.model.node.harvester import BANK, bank_output, offer
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import STOPPED, Node
 from netsim.model.protocols import Observation
@@ -106,6 +106,7 @@ class Sensor:
             self.listen()
             self.choose(node, spec, self.mind, -1)
         self.alone = stage.network is None
+        self.kit = (stage.curves, [0] * spec.load.queue * self.alone)
         self._alarms: list[tuple[int, simpy.Event]] = []
         self.process = self.env.process(self.run() if stage.together else self.run_apart())
         for emitter in self.emitters:
@@ -116,7 +117,7 @@ class Sensor:
         env, node = self.env, self.node
         while node.store.status != STOPPED:
             yield env.timeout(node.clock.switch + NODES_HEAR - env.now)
-            steps.play(node, self.spec, self.choose, self.mind, node.clock.switch, True)
+            steps.play(node, self.spec, self.choose, self.mind, self.kit, node.clock.switch, True)
             self.listen()
         for emitter in self.emitters:
             emitter.audience -= 1
@@ -144,7 +145,7 @@ class Sensor:
             alarm = self.alarm(self.next_event())
 
     def catch_up(self, until: int) -> None:
-        steps.play(self.node, self.spec, self.choose, self.mind, until, self.alone)
+        steps.play(self.node, self.spec, self.choose, self.mind, self.kit, until, self.alone)
 
     def listen(self) -> None:
         """Take in what the sources offer now, and when that will next change."""
@@ -153,7 +154,11 @@ class Sensor:
             power += share * path.power
             if path.until < until:
                 until = path.until
-        offer(self.node.offer, self.spec.harvester, self.stage.curves, self.taps[0][0].good, power)
+        harvester, curves = self.spec.harvester, self.stage.curves
+        if harvester.rectifier == BANK:
+            paths, shares = zip(*self.taps, strict=True)
+            power = bank_output(harvester, curves, paths, range(len(paths)), shares, len(paths))
+        offer(self.node.offer, harvester, curves, self.taps[0][0].good, power)
         self.node.clock.switch = until
 
     def next_event(self) -> int:

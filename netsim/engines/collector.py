@@ -57,9 +57,12 @@ _FIELDS = {
 }
 
 
-def _field(column: str) -> tuple[str, ...]:
-    """Where a `Node` holds a column: by default, `energy_sent` is `energy.sent`."""
-    return _FIELDS.get(column) or tuple(column.split("_", 1))
+def _values(nodes: Any, column: str) -> Any:
+    """A column of `Node` records: by default, `energy_sent` is `energy.sent`."""
+    if column == "mean_age_slots":
+        slots = nodes["age"]["since"] - nodes["age"]["first"]
+        return nodes["age"]["total"] / np.where(slots, slots, np.nan)
+    return functools.reduce(operator.getitem, _FIELDS.get(column) or column.split("_", 1), nodes)
 
 
 def node_labels(scenario: Scenario) -> pd.DataFrame:
@@ -83,6 +86,8 @@ class Collector:
         specs, self._energy = plan.world.specs, scenario.scale.energy
         self.energies = ["level", *ENERGIES]
         counts = [*TIMES, *PACKETS]
+        if specs["store"]["boot_cost"].any():
+            self.energies.append("energy_booted")
         if specs["reward"]["slots"].any():
             self.energies.append("discounted_reward")
         if specs["store"]["restart_level"].any():
@@ -92,13 +97,15 @@ class Collector:
         self.latency = np.zeros(LATENCY_BINS if plan.mesh else 0, dtype=np.int64)
         self.columns: dict[str, Any] = {name: np.zeros(len(rows)) for name in self.energies}
         self.columns |= {name: np.zeros(len(rows), dtype=np.int64) for name in counts}
+        if specs["load"]["kind"].any():
+            self.columns["mean_age_slots"] = np.zeros(len(rows))
         self.watched = np.full((plan.watched, plan.samples), -1)
         self.lock = threading.Lock()
 
     def collect(self, batch: Batch) -> None:
         at = batch.first - self.rows.start
         for name, column in self.columns.items():
-            values = functools.reduce(operator.getitem, _field(name), batch.nodes)
+            values = _values(batch.nodes, name)
             if values.any():  # pages of zeros that are never written take no memory
                 column[at : at + len(values)] = (
                     self._energy(values) if name in self.energies else values
@@ -121,6 +128,10 @@ class Collector:
             self._energy(specs["store"]["initial"][group]), len(replications)
         )
         table["final_level"] = columns.pop("level")
+        if (
+            voltages := self._volts(table["final_level"], np.tile(group, len(replications)))
+        ) is not None:
+            table["final_voltage"] = voltages
         if mesh := self.plan.mesh:
             table["sink"] = np.tile(mesh.links.sink, len(replications))
             columns["hops"] = np.tile(count_hops(mesh.links, mesh.routes), len(replications))
@@ -147,4 +158,12 @@ class Collector:
                 "level": self._energy(self.watched.ravel()),
             }
         )
-        return table[table["level"] >= 0].reset_index(drop=True)
+        table = table[table["level"] >= 0].reset_index(drop=True)
+        groups = pd.Index(list(self.scenario.groups)).get_indexer(table["group"])
+        voltages = self._volts(table["level"].to_numpy(), groups)
+        return table if voltages is None else table.assign(voltage=voltages)
+
+    def _volts(self, joules: Any, groups: Any) -> Any:
+        """NaN for a group with no capacitance, and None if there is none at all."""
+        farads = np.array([group.capacitance for group in self.scenario.groups.values()])
+        return None if np.isnan(farads).all() else np.sqrt(2 * joules / farads[groups])

@@ -13,12 +13,12 @@ import numpy as np
 
 from analysis.numerics.arrays import Bools, Floats, Ints
 from analysis.numerics.jit import kernel
-from netsim.model.node.harvester import FIXED_GAIN, offer
+from netsim.model.node.harvester import BANK, FIXED_GAIN, bank_output, offer
 from netsim.model.node.spec import HarvesterSpec
 from netsim.model.node.state import Offer
 from netsim.model.randomness import generator
 from netsim.model.records import pack
-from netsim.model.sources import Source
+from netsim.model.sources import Path, Source
 from netsim.scenario.resolve.groups import Group
 from netsim.scenario.scenario import Scenario
 
@@ -43,7 +43,8 @@ def offers(group: Group, sources: Sequence[Source], coupling: Floats, states: In
     powers = np.column_stack([source.power[states[:, j]] for j, source in enumerate(sources)])
     found = Offers(np.zeros(shape, dtype=bool), *np.zeros((2, *shape), dtype=np.int64))
     specs = pack(HarvesterSpec, [spec.harvester])
-    _fill(pack(Offer, [Offer()]), specs, group.curve, np.ascontiguousarray(coupling), powers, found)
+    room = (pack(Offer, [Offer()]), pack(Path, [Path()] * len(sources)), np.arange(len(sources)))
+    _fill(room, specs, group.curve, np.ascontiguousarray(coupling), powers, found)
     return found
 
 
@@ -51,12 +52,15 @@ def offers(group: Group, sources: Sequence[Source], coupling: Floats, states: In
 def _fill(
     room: Any, specs: Any, curve: Floats, coupling: Floats, powers: Floats, found: Offers
 ) -> None:
-    now = room[0]
+    now, paths, taps = room[0][0], room[1], room[2]
     for i in range(len(coupling)):
         for m in range(len(powers)):
             power = 0.0
             for j in range(powers.shape[1]):
                 power += coupling[i, j] * powers[m, j]
+                paths[j].power = powers[m, j]
+            if specs[0].rectifier == BANK:
+                power = bank_output(specs[0], curve, paths, taps, coupling[i], len(taps))
             offer(now, specs[0], curve, False, power)
             found.good[i, m] = now.good
             found.gain[i, m] = now.gain

@@ -85,6 +85,7 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = (), count_missed: bool 
                 key=named_key(scenario.seed, "nodes", name),
                 first_node=first,
                 first_heard=len(heard),
+                store=replace(group.spec.store, first_band=len(curves) + len(group.curve)),
                 harvester=replace(
                     group.spec.harvester,
                     first_point=len(curves),
@@ -100,7 +101,7 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = (), count_missed: bool 
             _program(scenario, name, rows, lessons)
         coupling[first : first + group.count, : group.spec.sources] = group.coupling
         heard += [names.index(source) for source in group.settings.source]
-        curves += list(group.curve)
+        curves += [*group.curve, *group.bands.ravel()]
         first += group.count
     sources = [
         replace(source, seen=False) if name in scenario.own_sources else source
@@ -164,6 +165,7 @@ def _mesh(scenario: Scenario, world: World) -> Mesh | None:
     tolls = np.array(
         [toll(spec["store"]["initial"], spec["store"]["capacity"]) for spec in world.specs]
     )[group]
+    waits = world.specs["radio"]["wait"][group] * ~links.sink
     return Mesh(
         links=links,
         routes=first_routes(links, np.where(links.sink | (not scenario.reroute_slots), 1.0, tolls)),
@@ -175,6 +177,8 @@ def _mesh(scenario: Scenario, world: World) -> Mesh | None:
         max_backoff=getattr(network.access, "max_backoff", 0),
         reroute_slots=scenario.reroute_slots,
         warm_up=scenario.warm_up,
+        waits=waits,
+        least_waits=np.minimum.reduceat(np.append(waits[links.neighbours], 1e9), links.starts[:-1]),
     )
 
 

@@ -38,7 +38,10 @@ class Stage:
             network: Any = _listed(new_network(plan.mesh, batch.latency))
             self.network = network._replace(traffic=network.traffic._replace(latency=batch.latency))
         sources = plan.world.sources
-        self.sources, self.curves = sources._replace(laws=sources.laws.tolist()), plan.world.curves
+        self.sources, self.curves = (
+            sources._replace(laws=sources.laws.tolist()),
+            plan.world.curves.tolist(),
+        )
         self.source_specs = unpack(SourceSpec, sources.specs)
         self.specs = unpack(Spec, plan.world.specs)
         self.over = self.env.event()  # its value is the slots that were run

@@ -2,7 +2,7 @@
 
 import math
 
-from netsim.model.node.spec import PERIODIC
+from netsim.model.node.spec import PERIODIC, WHEN_CHARGED
 from netsim.scenario.scenario import Scenario
 
 
@@ -23,6 +23,10 @@ def events_per_node(scenario: Scenario) -> float:
         rate = sum(rates[source] for source in settings.source)
         load = 1 / spec.load.period if spec.load.kind == PERIODIC else 0.0
         rate += hops * getattr(settings.load, "rate", load)
+        if spec.store.bands or spec.load.kind == WHEN_CHARGED:  # the harvest sets their pace
+            swing = spec.store.capacity / (spec.store.bands or 1)
+            swing = min(swing, group.cost("send") or 1) if spec.load.level else swing
+            rate += float(group.most_gain(scenario.sources).mean()) / swing / 2
         rate += 1 / scenario.reroute_slots if scenario.reroute_slots else 0
         rate += type(settings.policy).learner is not None or name in scenario.own_policies
         events += group.count * min(rate * scenario.slots + spec.reward.slots, scenario.slots)

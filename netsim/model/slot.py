@@ -11,11 +11,12 @@ from analysis.numerics.jit import rule
 from netsim.model.network import traffic as packets
 from netsim.model.network.routes import NO_ROUTE, repair, toll
 from netsim.model.network.traffic import AWAKE, CHANGED, DEATH, Network
-from netsim.model.node.battery import harvest
+from netsim.model.node.bands import enter_band, hover
+from netsim.model.node.battery import boot, harvest
 from netsim.model.node.forecast import next_change, reaches
-from netsim.model.node.load import create, serve, waiting_price
+from netsim.model.node.load import create, own_mark, serve, waiting_price
 from netsim.model.node.spec import Spec
-from netsim.model.node.state import NO_MARK, NOT_YET, RUNNING, STOPPED, Node
+from netsim.model.node.state import DEAD, NO_MARK, NOT_YET, RUNNING, STOPPED, Node
 from netsim.model.node.stretch import coast
 
 Choose = Callable[[Node, Spec, Any, int], None]
@@ -26,26 +27,47 @@ Rouse = Callable[[Any, int, int], None]
 
 
 @rule
-def play(node: Node, spec: Spec, choose: Choose, mind: Any, until: int, alone: bool) -> None:
+def play(
+    node: Node, spec: Spec, choose: Choose, mind: Any, kit: Any, until: int, alone: bool
+) -> None:
     """Play a node's slots before `until`, over which its offer must hold.
 
-    A node `alone`, outside a network, does all of each slot; any other does steps 2 and 3.
+    A node `alone`, outside a network, does all of each slot; any other does steps 2 and 3. `kit`
+    is the run's curves, and a lone node's ring of births.
     """
-    slot = node.clock.at
+    slot, store = node.clock.at, node.store
     while slot < until:
-        if slot + 1 < until or node.store.status == STOPPED:
+        if spec.store.bands:
+            enter_band(node, spec, kit[0])
+        if slot + 1 < until or store.status == STOPPED:
             stop, price = until, NO_MARK
-            if alone and node.store.status == RUNNING:
-                stop = min(until, node.queue.next_packet)
-                price = waiting_price(node, spec, spec.radio.send_cost)
+            if alone and store.status == RUNNING:
+                stop, price = min(until, node.queue.next_packet), own_mark(node, spec)
+            if spec.store.bands and store.status != STOPPED and slot >= spec.reward.slots:
+                ceiling = spec.store.restart_level if store.status == DEAD else price
+                if hover(node, spec, kit[0], stop - slot, ceiling):
+                    slot = stop
+                    continue
             slot = coast(node, spec, slot, stop, price)
         if slot < until:
-            if harvest(node, spec, slot):
-                choose(node, spec, mind, slot)
-            if alone:
-                serve(node, spec, slot)
+            step(node, spec, choose, mind, kit, slot, alone)
             slot += 1
     node.clock.at = slot
+
+
+@rule
+def step(
+    node: Node, spec: Spec, choose: Choose, mind: Any, kit: Any, slot: int, alone: bool
+) -> None:
+    """One slot of a node that has not stopped."""
+    if node.store.status == DEAD and node.store.level >= spec.store.restart_level:
+        boot(node, spec)
+    if spec.store.bands:
+        enter_band(node, spec, kit[0])
+    if harvest(node, spec, slot):
+        choose(node, spec, mind, slot)
+    if alone:
+        serve(node, spec, kit[1], slot)
 
 
 @rule
@@ -94,10 +116,17 @@ def exchange(nodes: Any, specs: Any, network: Network, rouse: Rouse, engine: Any
     awake = traffic.lengths[AWAKE]
     for at in range(awake):
         index = traffic.awake[at]
-        if nodes[index].store.level == 0:
+        if nodes[index].store.status != RUNNING and _is_empty(
+            nodes[index], specs[mesh.group[index]]
+        ):
             packets.drop_all(nodes, specs[mesh.group[index]], network, index, DEATH)
     traffic.lengths[CHANGED] = traffic.lengths[AWAKE] = 0
     return int(awake)
+
+
+@rule
+def _is_empty(node: Node, spec: Spec) -> bool:
+    return node.store.level <= spec.store.off_level
 
 
 @rule
@@ -136,7 +165,8 @@ def next_report(
         return at
     if node.queue.length == 0 or not running:
         return next_change(node, spec, most_gain, end)
-    price = waiting_price(node, spec, packets.head_cost(node, spec, network, index))
+    cost, charge = packets.head_cost(node, spec, network, index, network.mesh.least_waits[index])
+    price = waiting_price(spec, cost, charge)
     ready = max(reaches(node, spec, most_gain, price), node.queue.resume)
     if ready > at or network.mesh.send_chance < 1:
         change = next_change(node, spec, most_gain, end)
@@ -154,5 +184,4 @@ def next_death(node: Node, spec: Spec, most_gain: int, end: int) -> int:
     change = next_change(node, spec, most_gain, end)
     if node.store.status != RUNNING:
         return change
-    price = waiting_price(node, spec, spec.radio.send_cost)
-    return min(change, reaches(node, spec, most_gain, price))
+    return min(change, reaches(node, spec, most_gain, own_mark(node, spec)))

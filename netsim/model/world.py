@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.jit import rule
 from netsim.model.node.battery import check_ends
-from netsim.model.node.load import first_packet, miss
-from netsim.model.node.spec import Spec
-from netsim.model.node.state import NOT_YET, Node
+from netsim.model.node.load import first_packet, grow_old, miss
+from netsim.model.node.spec import FIXED_SLEEP, Spec
+from netsim.model.node.state import NO_MARK, NOT_YET, Node
 from netsim.model.policies import learn
 from netsim.model.randomness import NEVER, POLICY, STREAMS, derive
 from netsim.model.records import record
@@ -73,7 +73,11 @@ def begin(node: Node, spec: Spec, member: Member, key: int) -> None:
         member.sleep_after_bad,
     )
     node.store.slots_to_empty = node.store.slots_to_full = node.radio.slots_to_cut_off = NOT_YET
-    node.sleeper.last_seen = -NEVER
+    node.sleeper.last_seen, node.age.born = -NEVER, NOT_YET
+    node.sleeper.steady_bad = spec.learner == FIXED_SLEEP
+    node.sleeper.steady_good = spec.learner == FIXED_SLEEP and member.sleep_after_good == 0
+    node.rates.leak, node.rates.off_leak = spec.store.leak, spec.store.off_leak
+    node.rates.high = 0 if spec.store.bands else NO_MARK
     node.queue.next_packet = NEVER
     if not member.sink:
         node.queue.next_packet = first_packet(node, spec)
@@ -117,6 +121,8 @@ def _learn(node: Node, spec: Spec, lessons: Any, member: Member, memory: Floats,
 def end_warm_up(node: Node, spec: Spec, slot: int) -> None:
     """Begin the counts of packets and outages anew, for a node that has played up to `slot`."""
     miss(node, spec, slot)
+    grow_old(node, slot)
+    node.age.first, node.age.total = slot, 0.0
     node.queue.uncounted = node.queue.length
     node.store.outages = node.store.slots_down = 0
     ledger, radio, dropped = node.packets, node.radio, node.dropped
@@ -130,6 +136,7 @@ def end_warm_up(node: Node, spec: Spec, slot: int) -> None:
 def finish(node: Node, spec: Spec, world: World, slot: int) -> None:
     """Close the books of a node that has played up to `slot`, where its run ends."""
     node.slots_run = slot
+    grow_old(node, slot)
     if world.count_missed:
         miss(node, spec, slot)
     if slot <= world.warm_up and world.warm_up:  # a death has ended it within the warm-up

@@ -19,14 +19,16 @@ _SI = {
     "length": "m",
     "frequency": "Hz",
     "resistance": "ohm",
+    "capacitance": "F",
 }
 _DECIBELS = {"db": "decibels", "dbi": "decibels", "dbd": "decibels", "dbm": "power", "dbw": "power"}
 # Pint would evaluate arithmetic in the text, so it is given nothing but a unit's name.
 _AMOUNT = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([^\W\d]*|%)")
+_AREA = re.compile(r"(.*?)\s*/\s*([cm]?m)\s*(?:\^?2|²|\*\*2)")
 
 
 class Amount(NamedTuple):
-    """A value in SI units. `kind` is a key of `_SI`, "decibels", "percent" or "number"."""
+    """A value in SI units. `kind` is in `_SI`, or "density", "decibels", "percent" or "number"."""
 
     value: Fraction
     kind: str
@@ -60,6 +62,8 @@ def parse(given: float | str) -> Amount:
         if not math.isfinite(given):
             raise ValueError(f"{given} is not a finite number")
         return Amount(Fraction(str(given)), "number")
+    if (dense := _AREA.fullmatch(given.strip()[:80])) and parse(dense[1]).kind == "power":
+        return Amount(parse(dense[1]).value / unit(dense[2]).value ** 2, "density")
     match = _AMOUNT.fullmatch(given.strip().replace("\N{MINUS SIGN}", "-"))
     if not match or len(given) > 60:
         comma = " Write decimals with a point." if "," in given else ""
@@ -111,6 +115,8 @@ def checked(given: Any, kinds: tuple[str, ...], example: str, sign: str = ">= 0"
     amount = parse(given)
     if amount.kind not in kinds:
         what = "has no unit" if amount.kind == "number" else f"is in units of {amount.kind}"
+        if amount.kind in ("power", "current") and "energy" in kinds and "voltage" not in kinds:
+            example += f', or say how long it lasts: [{{ time = "5 ms", draw = "{given}" }}]'
         raise ValueError(f"{given!r} {what}. Write it like {example}")
     if sign != "any" and (amount.value < 0 or (sign == "> 0" and amount.value == 0)):
         raise ValueError(f"{given!r} is too small: it must be {sign}")
@@ -142,7 +148,22 @@ Given = float | str
 
 Energy = Annotated[Given, _field("number energy charge", '40 or "3 uJ"'), _EITHER]
 Store = Annotated[Given, _field("number energy charge", '100, "5 mJ" or "500 mAh"', "> 0"), _EITHER]
-Level = Annotated[Given, _field("number energy charge percent", '20, "2 mJ" or "20 %"'), _EITHER]
+Capacity = Annotated[
+    Given,
+    _field("number energy charge voltage", '100, "5 mJ", "500 mAh" or "3.3 V"', "> 0"),
+    _EITHER,
+]
+Level = Annotated[
+    Given, _field("number energy charge percent voltage", '20, "2 mJ", "20 %" or "1.8 V"'), _EITHER
+]
+Leak = Annotated[
+    Given,
+    _field("number energy power current resistance", '1, "2 uW", "5 uA" or "2 MOhm"'),
+    _EITHER,
+]
+Draw = Annotated[Given, _field("power current", '"28 mA" or "5 mW"'), _TEXT]
+Capacitance = Annotated[Given, _field("capacitance", '"4.7 mF"', "> 0"), _TEXT]
+Density = Annotated[Given, _field("density", '"36 nW/cm^2"'), _TEXT]
 Flow = Annotated[Given, _field("number energy power current", '1, "3 uJ" or "2 uW"'), _EITHER]
 Time = Annotated[Given, _field("time", '"100 ms"', "> 0"), _TEXT]
 Slots = Annotated[

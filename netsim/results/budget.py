@@ -1,6 +1,6 @@
 """What `netsim budget` gives."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import pandas as pd
 
@@ -42,7 +42,8 @@ class Finding(TypedDict):
     next_worse: TrialRow | None
     closest: TrialRow | None
     limiting: NodeName
-    step: float | str | None  # between the energies that may be tried
+    step: NotRequired[float | str | None]  # between the energies that may be tried
+    unit: NotRequired[str]  # of `value`
     monotone_because: str | None
     untried: int
     mean_energy: MeanEnergy | None

@@ -28,7 +28,8 @@ def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
     batch = blank_batch(plan, first, rows)
     paths = np.zeros(plan.world.coupling.shape[1], dtype=dtype_of(Path))
     memory = np.zeros(plan.lessons.memory_size if plan.lessons else 0)
-    room = (paths, np.arange(len(paths)), memory, np.zeros(_AHEAD + 1))
+    births = np.zeros(plan.world.specs["load"]["queue"].max(), dtype=np.int64)
+    room = (paths, np.arange(len(paths)), memory, np.zeros(_AHEAD + 1), births)
     _play_apart(plan.world, plan.lessons, first, batch.nodes, room, batch.levels, control)
     return batch
 
@@ -37,7 +38,8 @@ def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
 def _play_apart(
     world: World, lessons: Any, first: int, nodes: Any, room: Any, levels: Ints, control: Ints
 ) -> None:
-    paths, taps, memory, ahead = room
+    paths, taps, memory, ahead, births = room
+    kit = (world.curves, births)
     for row in range(len(nodes)):
         replication, index = divmod(first + row, len(world.members))
         node, member = nodes[row], world.members[index]
@@ -58,11 +60,11 @@ def _play_apart(
             pause = min(pause, world.warm_up) if clock.at < world.warm_up else pause
             while clock.at < pause and node.store.status != STOPPED:
                 if fast:
-                    sprint(node, spec, paths[0], source, world.sources, ahead, pause, True)
+                    sprint(node, spec, paths[0], source, world.sources, ahead, births, pause, True)
                     if clock.at == pause:
                         break
                 listen(node, spec, world, paths, taps, index, clock.at)
-                steps.play(node, spec, decide, mind, min(clock.switch, pause), True)
+                steps.play(node, spec, decide, mind, kit, min(clock.switch, pause), True)
             if clock.at == world.warm_up:
                 end_warm_up(node, spec, clock.at)
             control[DONE] = row * world.slots + clock.at

@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.numerics.arrays import Ints
 from analysis.numerics.jit import rule
-from netsim.model.node.harvester import offer
+from netsim.model.node.harvester import BANK, bank_output, offer
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import Node
 from netsim.model.randomness import NEVER
@@ -31,6 +31,8 @@ def listen(
         for k in range(spec.sources):
             source = world.sources.specs[world.heard[spec.first_heard + k]]
             advance(paths[taps[k]], source, world.sources, slot)
+    if spec.harvester.rectifier == BANK:
+        power = bank_output(spec.harvester, world.curves, paths, taps, shares, spec.sources)
     offer(node.offer, spec.harvester, world.curves, paths[np.uint64(taps[0])].good, power)
     node.clock.switch = until
 

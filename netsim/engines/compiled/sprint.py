@@ -6,11 +6,11 @@ back to those rules at anything less routine. A property test holds the two engi
 
 import numpy as np
 
-from analysis.numerics.arrays import Floats
+from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.jit import kernel, rule
 from netsim.model.node.harvester import FIXED_GAIN
-from netsim.model.node.load import next_packet, serve
-from netsim.model.node.spec import FIXED_SLEEP, PERIODIC, Spec
+from netsim.model.node.load import next_packet, refresh, serve
+from netsim.model.node.spec import FIXED_SLEEP, PERIODIC, WHEN_CHARGED, Spec
 from netsim.model.node.state import NO_MARK, NOT_YET, RUNNING, Node
 from netsim.model.randomness import NEVER, geometric, log_uniform
 from netsim.model.sources import CHAIN, Path, Sources, SourceSpec
@@ -30,6 +30,8 @@ def can_sprint(node: Node, spec: Spec, source: SourceSpec, sources: Sources) -> 
         spec.harvester.rectifier == FIXED_GAIN
         and spec.learner == FIXED_SLEEP
         and node.sleeper.after_good == 0
+        and spec.store.bands == spec.store.off_level == 0
+        and spec.load.kind != WHEN_CHARGED
         and source.kind == CHAIN
         and source.states == 2
         and source.phases == 1
@@ -46,6 +48,7 @@ def sprint(
     source: SourceSpec,
     sources: Sources,
     ahead: Floats,
+    births: Ints,
     end: int,
     alone: bool,
 ) -> None:
@@ -116,6 +119,7 @@ def sprint(
                 stuck = True
                 break
             level, sent = level - price, sent + 1
+            refresh(node, packet, packet)
             packet = (
                 packet + spec.load.period
                 if spec.load.kind == PERIODIC
@@ -144,4 +148,4 @@ def sprint(
     ahead[room] = drawn
     node.clock.at = slot
     if stuck:
-        serve(node, spec, slot - 1)
+        serve(node, spec, births, slot - 1)

@@ -76,6 +76,7 @@ class Splitter:
             self._taps,
             np.zeros(0),
             np.zeros(33),
+            np.zeros(self.world.specs["load"]["queue"].max(), dtype=np.int64),
         )
         _run(self.world, self.index, key, level, self.end, arrays)
         return lowest, int(swarm.slots.sum()) - before
@@ -142,7 +143,7 @@ def _launch(world: World, index: int, key: int, arrays: Any) -> None:
 
 @kernel
 def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any) -> None:
-    nodes, paths, slots, lowest, taps, memory, ahead = arrays
+    nodes, paths, slots, lowest, taps, memory, ahead, births = arrays
     member = world.members[index]
     spec = world.specs[member.group]
     first = world.sources.specs[world.heard[spec.first_heard]]
@@ -168,7 +169,9 @@ def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any
             until = min(slot + 1 + int(min(room / pace, MAX_STRETCH - 1.0)), end)
             while node.clock.at < until and node.store.status != STOPPED:
                 if fast:
-                    sprint(node, spec, paths[copy, 0], first, world.sources, ahead, until, True)
+                    sprint(
+                        node, spec, paths[copy, 0], first, world.sources, ahead, births, until, True
+                    )
                 if node.clock.at < until:
                     listen(node, spec, world, paths[copy], taps, index, node.clock.at)
                     play(
@@ -176,6 +179,7 @@ def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any
                         spec,
                         decide,
                         (None, member, memory),
+                        (world.curves, births),
                         min(node.clock.switch, until),
                         True,
                     )

@@ -39,6 +39,7 @@ def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
     assert plan.wiring is not None
     paths = np.zeros(plan.wiring.taps.max() + 1, dtype=dtype_of(Path))
     memory = np.zeros((n if rows else 0, plan.lessons.memory_size if plan.lessons else 0))
+    births = np.zeros((n, 0 if plan.mesh else world.specs["load"]["queue"].max()), dtype=np.int64)
     watched = np.flatnonzero(world.members["watch"] >= 0)
     for at in range(0, rows, n) if rows else [0]:  # a batch of no rows only compiles
         network = plan.mesh and new_network(plan.mesh, batch.latency)
@@ -49,7 +50,7 @@ def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
             plan.wiring,
             batch.nodes[at : at + n],
             paths,
-            (memory, np.full((n, _AHEAD + 1), -float(_AHEAD))),
+            (memory, np.full((n, _AHEAD + 1), -float(_AHEAD)), births),
             network,
         )
         lists = (new_agenda(len(world.sources.specs) + n), *np.zeros((2, n), dtype=np.int64))
@@ -63,22 +64,24 @@ def play(plan: Plan, first: int, rows: int, control: Ints) -> Batch:
 @rule
 def _rouse(engine: Any, index: int, until: int) -> None:
     """Have a node play its slots before `until`."""
-    world, lessons, wiring, nodes, paths, (memory, ahead), network = engine
+    world, lessons, wiring, nodes, paths, (memory, ahead, births), network = engine
     node, member = nodes[np.uint64(index)], world.members[np.uint64(index)]
     spec, clock = world.specs[np.uint64(member.group)], node.clock
-    mind = (lessons, member, memory[index])
+    mind, kit = (lessons, member, memory[index]), (world.curves, births[index])
     while clock.at < until and node.store.status != STOPPED:
         if clock.switch < until and clock.sprints:
             source = world.sources.specs[np.uint64(world.heard[spec.first_heard])]
             path, end = paths[np.uint64(wiring.taps[index, 0])], min(until, clock.at + MAX_STRETCH)
-            sprint(node, spec, path, source, world.sources, ahead[index], end, network is None)
+            sprint(
+                node, spec, path, source, world.sources, ahead[index], kit[1], end, network is None
+            )
             offer(node.offer, spec.harvester, world.curves, path.good, 0.0)
             clock.switch = path.until
             if clock.at == until:
                 break
         if clock.switch <= clock.at:
             listen(node, spec, world, paths, wiring.taps[index], index, clock.at)
-        steps.play(node, spec, decide, mind, min(clock.switch, until), network is None)
+        steps.play(node, spec, decide, mind, kit, min(clock.switch, until), network is None)
     clock.at = max(clock.at, until)
 
 
@@ -86,7 +89,7 @@ def _rouse(engine: Any, index: int, until: int) -> None:
 def _play_together(
     engine: Any, network: Any, replication: int, lists: Any, watch: Any, control: Ints
 ) -> None:
-    world, lessons, wiring, nodes, paths, (memory, _), _ = engine
+    world, lessons, wiring, nodes, paths, (memory, _, _), _ = engine
     if len(nodes) == 0:
         return
     agenda, soon, awake = lists  # `soon` holds the nodes that are due in the very next slot

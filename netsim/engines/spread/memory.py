@@ -13,7 +13,7 @@ from netsim.engines.plan import Plan
 
 ROW_BYTES = 300  # of a row of results, at its peak
 SMALL = 64_000_000  # less than this is not worth asking the system about
-_NODE_BYTES = {"compiled": 800, "simpy": 4000}  # of a node in play, without its learner and queue
+_NODE_BYTES = {"compiled": 900, "simpy": 4000}  # of a node in play, without its learner and queue
 _CGROUPS = Path("/sys/fs/cgroup")
 
 _turns = threading.Condition()
@@ -29,7 +29,7 @@ def worker_bytes(plan: Plan, engine: str) -> int:
     """What one worker holds. Only nodes that are played together are all held at once."""
     if plan.wiring is None:
         return SMALL if engine == "simpy" else learner_bytes(plan)
-    queue = 16 * plan.mesh.queue if plan.mesh else 0
+    queue = 16 * int(plan.world.specs["load"]["queue"].max())
     return plan.nodes * (learner_bytes(plan) + queue + _NODE_BYTES[engine])
 
 

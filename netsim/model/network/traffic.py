@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.numerics.arrays import Ints
+from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.jit import rule
 from netsim.model.network.latency import latency_bin
 from netsim.model.network.routes import NO_ROUTE, Links, Routes
-from netsim.model.node.battery import spend
-from netsim.model.node.load import transmit, waiting_price
+from netsim.model.node.battery import cost_at, spend
+from netsim.model.node.load import refresh, transmit, waiting_price
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import RUNNING, Node
 from netsim.model.randomness import ACCESS, BACKOFF, LINK, STREAMS, uniform
@@ -35,6 +35,8 @@ class Mesh(NamedTuple):
     max_backoff: int
     reroute_slots: int  # 0: tolls never change
     warm_up: int  # packets made before this slot are not counted
+    waits: Floats  # the seconds that it takes to wake each node
+    least_waits: Floats  # the shortest among each node's neighbours
 
 
 class Traffic(NamedTuple):
@@ -95,9 +97,16 @@ def _head(node: Node, network: Network, index: int) -> int:
 
 
 @rule
-def head_cost(node: Node, spec: Spec, network: Network, index: int) -> int:
-    own = network.traffic.rings[_head(node, network, index)] == index
-    return spec.radio.send_cost if own else spec.radio.forward_cost
+def head_cost(
+    node: Node, spec: Spec, network: Network, index: int, wait: float
+) -> tuple[int, float]:
+    """The cost and the charge of sending its oldest packet, after `wait` seconds of waking."""
+    radio, own = spec.radio, network.traffic.rings[_head(node, network, index)] == index
+    cost = radio.send_cost if own else radio.forward_cost
+    charge = radio.send_charge if own else radio.forward_charge
+    if wait:
+        return cost + round(wait * radio.waking_cost), charge + wait * radio.waking_charge
+    return cost, charge
 
 
 @rule
@@ -116,12 +125,13 @@ def send(nodes: Any, spec: Spec, network: Network, index: int, slot: int) -> boo
         node.radio.disturbed = True
         drop_all(nodes, spec, network, index, UNROUTED)
         return False
-    cost = head_cost(node, spec, network, index)
-    if slot < node.queue.resume or node.store.level < waiting_price(node, spec, cost):
+    wait = network.mesh.waits[network.routes.parent[index]]
+    cost, charge = head_cost(node, spec, network, index, wait)
+    if slot < node.queue.resume or node.store.level < waiting_price(spec, cost, charge):
         return False
     if not has_turn(node, network, slot):
         return False
-    if not transmit(node, spec, cost, slot):
+    if not transmit(node, spec, cost_at(node.store.level, cost, charge), slot):
         _drop(nodes, spec, network, index, ENERGY)
         return False
     network.traffic.on_air[index] = slot
@@ -149,10 +159,11 @@ def receive(relay: Node, spec: Spec, slot: int) -> int:
     """Whether a relay takes in a packet, for which it pays."""
     if relay.store.status != RUNNING:
         return DEATH
-    paid = spend(relay, spec, spec.radio.receive_cost, slot)
+    cost = cost_at(relay.store.level, spec.radio.receive_cost, spec.radio.receive_charge)
+    paid = spend(relay, spec, cost, slot)
     relay.energy.received += paid
     relay.radio.disturbed = True
-    if paid < spec.radio.receive_cost:
+    if paid < cost:
         return DEATH
     relay.radio.received += 1
     return ARRIVED
@@ -182,6 +193,7 @@ def land(
         traffic.arrivals[3 * arrived], traffic.arrivals[3 * arrived + 1] = to, origin
         traffic.arrivals[3 * arrived + 2] = born
         return arrived + 1
+    refresh(nodes[origin], born, slot)
     if born >= mesh.warm_up:
         ledger = nodes[origin].packets
         ledger.queued -= 1
@@ -202,8 +214,9 @@ def admit(nodes: Any, specs: Any, network: Network, arrival: int) -> None:
         arrivals[3 * arrival + 2],
     )
     node, spec = nodes[index], specs[network.mesh.group[index]]
-    if node.store.level == 0 or node.queue.length == spec.load.queue:
-        _lose(node, nodes[origin], network, born, DEATH if node.store.level == 0 else QUEUE)
+    empty = node.store.level <= spec.store.off_level
+    if empty or node.queue.length == spec.load.queue:
+        _lose(node, nodes[origin], network, born, DEATH if empty else QUEUE)
     else:
         enqueue(node, spec, network, index, origin, born)
 

@@ -1,29 +1,47 @@
 """The battery: steps 2, 3 and 6 of a slot."""
 
+import math
+
 from analysis.numerics.jit import rule
-from netsim.model.node.spec import Spec
+from netsim.model.node.spec import FIXED_SLEEP, Spec
 from netsim.model.node.state import DEAD, NOT_YET, RUNNING, STOPPED, Node
+
+
+@rule
+def boot(node: Node, spec: Spec) -> None:
+    """A dead node that has reached its restart level pays, and is up and awake if it could."""
+    paid = min(spec.store.boot_cost, node.store.level - spec.store.off_level)
+    node.store.level -= paid
+    node.energy.booted += paid
+    if node.store.level > spec.store.off_level:
+        node.store.status, node.sleeper.left, node.sleeper.misses = RUNNING, 0, 0
+        node.sleeper.steady_bad = spec.learner == FIXED_SLEEP
+    else:
+        node.store.outages += 1
+
+
+@rule
+def kept(node: Node, spec: Spec, offered: int) -> int:
+    return int(offered * node.rates.share) if spec.store.bands else offered
 
 
 @rule
 def harvest(node: Node, spec: Spec, slot: int) -> bool:
     """Harvest or sleep through this slot. True if the node saw the source."""
     if node.store.status == DEAD:
-        if node.store.level < spec.store.restart_level:
-            _settle(node, spec, node.offer.trickle, 0)
-            node.store.slots_down += 1
-            node.reward.weight *= spec.reward.discount
-            return False
-        node.store.status, node.sleeper.left = RUNNING, 0
+        _settle(node, spec, kept(node, spec, node.offer.trickle), 0, node.rates.off_leak)
+        node.store.slots_down += 1
+        node.reward.weight *= spec.reward.discount
+        return False
     awake = node.sleeper.left == 0
     income = cost = 0
     if not awake:
         node.sleeper.left -= 1
     elif node.offer.good:
-        income = node.offer.gain
+        income = kept(node, spec, node.offer.gain)
     else:
         cost = spec.harvester.cost
-    _settle(node, spec, income, cost)
+    _settle(node, spec, income, cost, node.rates.leak)
     if slot < spec.reward.slots:
         node.reward.total += node.reward.weight * (income - cost)
         node.reward.weight *= spec.reward.discount
@@ -32,11 +50,11 @@ def harvest(node: Node, spec: Spec, slot: int) -> bool:
 
 
 @rule
-def _settle(node: Node, spec: Spec, income: int, cost: int) -> None:
+def _settle(node: Node, spec: Spec, income: int, cost: int, leak: int) -> None:
     """Apply a slot's sum at once. The ledger books only what there was to take."""
     level = node.store.level + income
     failed = min(cost, level)
-    leaked = min(spec.store.leak, level - failed)
+    leaked = min(leak, level - failed)
     level -= failed + leaked
     node.store.level = min(level, spec.store.capacity)
     node.energy.harvested += income
@@ -48,7 +66,7 @@ def _settle(node: Node, spec: Spec, income: int, cost: int) -> None:
 @rule
 def check_ends(node: Node, spec: Spec, elapsed: int) -> None:
     """Note an empty or a full battery, `elapsed` slots into the run."""
-    if node.store.level == 0:
+    if node.store.level <= spec.store.off_level:
         node.store.status = DEAD if spec.store.restart_level else STOPPED
         node.store.outages += 1
         if node.store.slots_to_empty == NOT_YET:
@@ -61,10 +79,28 @@ def check_ends(node: Node, spec: Spec, elapsed: int) -> None:
 
 
 @rule
+def cost_at(level: int, cost: int, charge: float) -> int:
+    """A `cost` with a `charge` on top, which takes less energy from a lower level."""
+    if charge == 0:
+        return cost
+    root = math.sqrt(level)
+    return cost + math.ceil(charge * (2 * root - charge) if charge < root else level + 1.0)
+
+
+@rule
+def level_for(left: int, cost: int, charge: float) -> int:
+    """The level from which paying leaves `left`."""
+    if charge == 0:
+        return left + cost
+    root = math.sqrt(left + cost) + charge
+    return math.ceil(min(root * root, 4e18))
+
+
+@rule
 def spend(node: Node, spec: Spec, cost: int, slot: int) -> int:
-    """Take `cost` for the radio, or all that there is. Returns what was taken."""
-    taken = min(cost, node.store.level)
+    """Take `cost` for the radio, or all that there is above the off level. Returns what it took."""
+    taken = min(cost, node.store.level - spec.store.off_level)
     node.store.level -= taken
-    if node.store.level == 0:
+    if node.store.level == spec.store.off_level:
         check_ends(node, spec, slot + 1)
     return taken

@@ -5,7 +5,7 @@ so that a healthy node need not be woken when they switch.
 """
 
 from analysis.numerics.jit import rule
-from netsim.model.node.spec import FIXED_SLEEP, Spec
+from netsim.model.node.spec import FIXED_SLEEP, WHEN_CHARGED, Spec
 from netsim.model.node.state import DEAD, NO_MARK, STOPPED, Node
 from netsim.model.node.stretch import bad_slots, good_slots
 from netsim.model.randomness import NEVER
@@ -14,23 +14,24 @@ from netsim.model.randomness import NEVER
 @rule
 def next_change(node: Node, spec: Spec, most_gain: int, end: int) -> int:
     """The first slot in which a node may make a packet, run empty, stop or return; or `end`."""
-    store, at, leak = node.store, node.clock.at, spec.store.leak
+    store, sleeper, at, leak = node.store, node.sleeper, node.clock.at, spec.store.leak
     if store.status == STOPPED:
         return end
-    spell = node.clock.switch - at
+    spell, plain = node.clock.switch - at, spec.store.bands == 0
     if store.status == DEAD:
-        need = spec.store.restart_level - store.level
-        return min(at + _rise(need, node.offer.trickle - leak, most_gain, spell), end)
-    fixed, left = spec.learner == FIXED_SLEEP, node.sleeper.left
+        need, net = spec.store.restart_level - store.level, node.offer.trickle
+        return min(at + _rise(need, net - spec.store.off_leak * plain, most_gain, spell), end)
+    room, left = store.level - spec.store.off_level, sleeper.left
     slots = min(node.queue.next_packet, end) - at
-    pause = node.sleeper.after_bad if fixed else 0
-    safe = bad_slots(store.level, left, pause, spec.harvester.cost, leak, slots)
-    if safe < slots and safe < spell and node.offer.good:
-        gain = node.offer.gain if fixed and node.sleeper.after_good == 0 else 0
-        safe = good_slots(store.level, left, gain, leak, NO_MARK, min(slots, spell))
-    if spec.store.stop_when_full:
-        return min(at + safe, reaches(node, spec, most_gain, spec.store.capacity))
-    return at + safe
+    pause = sleeper.after_bad if spec.learner == FIXED_SLEEP else 0
+    safe = bad_slots(room, left, pause, spec.harvester.cost, leak, slots)
+    if safe < slots and safe < spell and node.offer.good and not spec.harvester.tunes:
+        gain = node.offer.gain if plain and sleeper.steady_good else 0
+        safe = good_slots(room, left, gain, leak, NO_MARK, min(slots, spell))
+    mark = spec.store.capacity if spec.store.stop_when_full else NO_MARK
+    if spec.load.kind == WHEN_CHARGED and node.queue.length == 0:
+        mark = min(mark, spec.load.level)
+    return at + safe if mark == NO_MARK else min(at + safe, reaches(node, spec, most_gain, mark))
 
 
 @rule
@@ -39,8 +40,8 @@ def reaches(node: Node, spec: Spec, most_gain: int, level: int) -> int:
     need, at = level - node.store.level, node.clock.at
     if need <= 0 or level > spec.store.capacity:
         return at if need <= 0 else NEVER
-    net = node.offer.gain - spec.store.leak if node.offer.good else 0
-    slots = _rise(need, net, most_gain, node.clock.switch - at)
+    net = node.offer.gain - spec.store.leak * (spec.store.bands == 0) if node.offer.good else 0
+    slots = _rise(need, net, most_gain, 0 if spec.harvester.tunes else node.clock.switch - at)
     return at + max(slots - 1, node.sleeper.left)
 
 

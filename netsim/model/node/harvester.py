@@ -1,13 +1,14 @@
 """From the RF power at a node's antenna to the energy that a slot offers it."""
 
 import math
+from typing import Any
 
 from analysis.numerics.arrays import Floats
 from analysis.numerics.jit import rule
 from netsim.model.node.spec import HarvesterSpec
 from netsim.model.node.state import Offer
 
-FIXED_GAIN, CONSTANT, LOGISTIC, MEASURED = range(4)
+FIXED_GAIN, CONSTANT, LOGISTIC, MEASURED, BANK = range(5)
 
 
 @rule
@@ -17,19 +18,49 @@ def rectify(spec: HarvesterSpec, curves: Floats, power: float) -> float:
     The rectifier's numbers are: an efficiency; or the logistic curve's M, a and b (Boshkovska et
     al., arXiv 1509.02956); or measured input powers, rising, followed by their efficiencies.
     """
-    at = spec.first_point
-    if power <= 0.0 or power < spec.sensitivity:
+    if spec.rectifier == BANK:  # `bank_output` has done it
+        return power
+    return _convert(
+        spec.rectifier, spec.sensitivity, curves, spec.first_point, spec.last_point, power
+    )
+
+
+@rule
+def bank_output(
+    spec: HarvesterSpec, curves: Floats, paths: Any, taps: Any, shares: Any, sources: int
+) -> float:
+    """The watts out of several rectifiers. Source j gives `shares[j]` of `paths[taps[j]]`.
+
+    The numbers of each are its kind, sensitivity and length, 1 for each source in its band, and
+    its curve.
+    """
+    at, watts = spec.first_point, 0.0
+    while at < spec.last_point:
+        power, first = 0.0, at + 3 + sources
+        for j in range(sources):
+            power += curves[at + 3 + j] * shares[j] * paths[taps[j]].power
+        last = first + int(curves[at + 2])
+        watts += _convert(int(curves[at]), curves[at + 1], curves, first, last, power)
+        at = last
+    return watts
+
+
+@rule
+def _convert(
+    kind: int, sensitivity: float, curves: Floats, at: int, end: int, power: float
+) -> float:
+    if power <= 0.0 or power < sensitivity:
         return 0.0
-    if spec.rectifier == CONSTANT:
+    if kind == CONSTANT:
         return float(curves[at]) * power
-    if spec.rectifier == LOGISTIC:
+    if kind == LOGISTIC:
         # (Ψ - MΩ) / (1 - Ω), in a form that neither cancels nor overflows
         most = float(curves[at])
         steepness = curves[at + 1]
         midpoint = curves[at + 2]
         rise = -math.expm1(-steepness * power)
         return most * rise / (1 + math.exp(min(steepness * (midpoint - power), 700.0)))
-    points = (spec.last_point - at) // 2
+    points = (end - at) // 2
     low, high = at, at + points - 1
     if power < curves[low]:
         return 0.0

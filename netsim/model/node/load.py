@@ -1,9 +1,17 @@
 """Packets: steps 4 and 5 of a slot."""
 
+from analysis.numerics.arrays import Ints
 from analysis.numerics.jit import rule
-from netsim.model.node.battery import spend
-from netsim.model.node.spec import BERNOULLI, NO_RESERVE, PERIODIC, RANDOM_OFFSET, Spec
-from netsim.model.node.state import NO_MARK, RUNNING, Node
+from netsim.model.node.battery import cost_at, level_for, spend
+from netsim.model.node.spec import (
+    BERNOULLI,
+    NO_RESERVE,
+    PERIODIC,
+    RANDOM_OFFSET,
+    WHEN_CHARGED,
+    Spec,
+)
+from netsim.model.node.state import NO_MARK, NOT_YET, RUNNING, Node
 from netsim.model.randomness import LOAD, NEVER, STREAMS, uniform, wait
 
 
@@ -25,6 +33,12 @@ def next_packet(node: Node, spec: Spec, slot: int) -> int:
 @rule
 def create(node: Node, spec: Spec, slot: int) -> bool:
     """True if the node makes a packet now, and has room for it. The clock runs while it is dead."""
+    if spec.load.kind == WHEN_CHARGED:
+        charged = node.store.status == RUNNING and node.store.level >= spec.load.level
+        makes = charged and node.queue.length == 0
+        node.packets.created += makes
+        node.packets.queued += makes
+        return makes
     if slot < node.queue.next_packet:
         return False
     miss(node, spec, slot)
@@ -55,26 +69,55 @@ def transmit(node: Node, spec: Spec, cost: int, slot: int) -> bool:
 
 
 @rule
-def serve(node: Node, spec: Spec, slot: int) -> None:
-    """Steps 4 to 6 outside a network, where every packet sent is delivered."""
-    queue, cost = node.queue, spec.radio.send_cost
+def serve(node: Node, spec: Spec, births: Ints, slot: int) -> None:
+    """Steps 4 to 6 outside a network, where every packet sent is delivered.
+
+    `births` is the ring of the slots in which its waiting packets were made.
+    """
+    queue, radio = node.queue, spec.radio
     if create(node, spec, slot):
+        births[(queue.head + queue.length) % spec.load.queue] = slot
         queue.length += 1
     if queue.length == 0:
         return
-    if node.store.status == RUNNING and node.store.level >= waiting_price(node, spec, cost):
+    if node.store.status == RUNNING and node.store.level >= own_mark(node, spec):
+        born = births[queue.head]
         queue.length -= 1
-        paid = transmit(node, spec, cost, slot)
+        queue.head = (queue.head + 1) % spec.load.queue if queue.length else 0
+        paid = transmit(
+            node, spec, cost_at(node.store.level, radio.send_cost, radio.send_charge), slot
+        )
+        if paid:
+            refresh(node, born, slot)
         if queue.uncounted:
             queue.uncounted -= 1
         elif paid:
             node.packets.delivered += 1
         else:
             node.dropped.energy += 1
-    if node.store.level == 0:
+    if node.store.level <= spec.store.off_level:
         node.dropped.dead += queue.length - queue.uncounted
-        queue.length = queue.uncounted = 0
+        queue.length = queue.uncounted = queue.head = 0
     node.packets.queued = queue.length - queue.uncounted
+
+
+@rule
+def refresh(node: Node, born: int, slot: int) -> None:
+    """One of its packets is delivered in `slot`. In the slot of its birth, its age is 1."""
+    if born > node.age.born:
+        grow_old(node, slot)
+        node.age.born = born
+
+
+@rule
+def grow_old(node: Node, until: int) -> None:
+    """Add the ages of its newest delivered packet in the slots before `until`."""
+    age, slots = node.age, until - node.age.since
+    if age.born == NOT_YET:
+        age.first = until
+    else:
+        age.total += slots * (age.since - age.born + (slots + 1) * 0.5)
+    age.since = until
 
 
 @rule
@@ -91,8 +134,14 @@ def miss(node: Node, spec: Spec, until: int) -> None:
 
 
 @rule
-def waiting_price(node: Node, spec: Spec, cost: int) -> int:
-    """The level at which a waiting packet of this `cost` is tried."""
-    if node.queue.length == 0:
-        return NO_MARK
-    return 0 if spec.load.reserve == NO_RESERVE else cost + spec.load.reserve
+def waiting_price(spec: Spec, cost: int, charge: float) -> int:
+    """The level at which a waiting packet of this `cost` and `charge` is tried."""
+    return 0 if spec.load.reserve == NO_RESERVE else level_for(spec.load.reserve, cost, charge)
+
+
+@rule
+def own_mark(node: Node, spec: Spec) -> int:
+    """The level at which a node outside a network makes or tries a packet."""
+    if node.queue.length:
+        return waiting_price(spec, spec.radio.send_cost, spec.radio.send_charge)
+    return spec.load.level if spec.load.kind == WHEN_CHARGED else NO_MARK

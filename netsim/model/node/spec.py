@@ -2,7 +2,7 @@
 
 from netsim.model.records import part, record
 
-NO_LOAD, PERIODIC, BERNOULLI = range(3)
+NO_LOAD, PERIODIC, BERNOULLI, WHEN_CHARGED = range(4)
 NO_RESERVE = RANDOM_OFFSET = -1
 FIXED_SLEEP, USER_POLICY = -1, -2  # in place of a learner's number
 
@@ -11,9 +11,14 @@ FIXED_SLEEP, USER_POLICY = -1, -2  # in place of a learner's number
 class StoreSpec:
     capacity: int = 1
     initial: int = 0
-    leak: int = 0
+    leak: int = 0  # the highest, where it depends on the level
     stop_when_full: bool = False
     restart_level: int = 0  # 0: an empty node stops
+    off_level: int = 0
+    off_leak: int = 0
+    boot_cost: int = 0
+    bands: int = 0  # of level, each with its own rates; 0 if none depends on the level
+    first_band: int = 0  # where their table lies in the run's curves
 
 
 @record
@@ -27,6 +32,7 @@ class HarvesterSpec:
     first_point: int = 0  # the rectifier's numbers are curves[first_point:last_point]
     last_point: int = 0
     quanta_per_watt: float = 0.0
+    tunes: bool = False  # it hears one of its sources at a time, and its policy says which
 
 
 @record
@@ -37,13 +43,22 @@ class LoadSpec:
     rate_scale: float = 0.0
     reserve: int = NO_RESERVE
     queue: int = 8
+    level: int = 0  # at which a node that is charged makes a packet
 
 
 @record
 class RadioSpec:
+    """A `_charge` is drawn at the capacitor's own voltage: it is the fall in the level's root."""
+
     send_cost: int = 0
     forward_cost: int = 0
     receive_cost: int = 0
+    send_charge: float = 0.0
+    forward_charge: float = 0.0
+    receive_charge: float = 0.0
+    waking_cost: float = 0.0  # for each second that it sends to wake a listener
+    waking_charge: float = 0.0
+    wait: float = 0.0  # the seconds that it takes others to wake it
 
 
 @record

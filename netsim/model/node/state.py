@@ -30,6 +30,18 @@ class Store:
 
 
 @record
+class Rates:
+    """Those of the levels from `low` to below `high`, of which it keeps a `share` of a harvest."""
+
+    band: int = 0
+    low: int = 0
+    high: int = NO_MARK
+    leak: int = 0
+    off_leak: int = 0
+    share: float = 1.0
+
+
+@record
 class Offer:
     """What the sources offer now."""
 
@@ -44,13 +56,16 @@ class Sleeper:
     after_good: int = 0
     after_bad: int = 0
     last_seen: int = -NEVER
+    misses: int = 0  # bad harvests in a row, for a policy that counts them
+    steady_good: bool = False  # a good harvest now would change nothing, and bring no sleep
+    steady_bad: bool = False  # a bad one would change nothing, and bring `after_bad`
 
 
 @record
 class Queue:
     length: int = 0
     next_packet: int = NEVER
-    head: int = 0  # in a network: of the ring of waiting packets
+    head: int = 0  # of the ring of waiting packets
     tries: int = 0  # failed so far, for the packet at the head
     resume: int = 0  # it sends nothing before this slot
     uncounted: int = 0  # outside a network: waiting packets that were made in the warm-up
@@ -64,6 +79,7 @@ class EnergyLedger:
     sent: int = 0
     received: int = 0
     spilled: int = 0
+    booted: int = 0
 
 
 @record
@@ -75,6 +91,16 @@ class PacketLedger:
     queued: int = 0
     missed: int = 0  # due while it was down, and so never created
     latency_slots: int = 0  # summed over those delivered
+
+
+@record
+class Age:
+    """Of its newest delivered packet: the `total` over the slots from `first` to before `since`."""
+
+    born: int = NOT_YET
+    first: int = 0
+    since: int = 0
+    total: float = 0.0
 
 
 @record
@@ -112,12 +138,14 @@ class Node:
     key: int = 0
     clock: Clock = part(Clock)
     store: Store = part(Store)
+    rates: Rates = part(Rates)
     offer: Offer = part(Offer)
     sleeper: Sleeper = part(Sleeper)
     queue: Queue = part(Queue)
     energy: EnergyLedger = part(EnergyLedger)
     packets: PacketLedger = part(PacketLedger)
     radio: Radio = part(Radio)
+    age: Age = part(Age)
     dropped: Drops = part(Drops)
     reward: Reward = part(Reward)
     slots_run: int = 0

@@ -1,7 +1,8 @@
 """Many uneventful slots in one step. A test holds this equal to playing them one by one."""
 
 from analysis.numerics.jit import rule
-from netsim.model.node.spec import FIXED_SLEEP, Spec
+from netsim.model.node.battery import kept
+from netsim.model.node.spec import Spec
 from netsim.model.node.state import DEAD, NOT_YET, RUNNING, STOPPED, Node
 
 
@@ -10,32 +11,34 @@ def coast(node: Node, spec: Spec, slot: int, until: int, price: int) -> int:
     """Play the slots from `slot` in which nothing happens but harvests and sleep.
 
     The offer must hold before `until`. It stops short of an empty battery, of a full one that
-    would be news, and of the level `price`. Returns the first slot not played.
+    would be news, of another band, and of the level `price`. Returns the first slot not played.
     """
     store, sleeper = node.store, node.sleeper
     if store.status != RUNNING or slot < spec.reward.slots:
         if store.status == DEAD and slot >= spec.reward.slots:
             return slot + _lie_dead(node, spec, until - slot)
         return until if store.status == STOPPED else slot
-    level, left, leak, good = store.level, sleeper.left, spec.store.leak, node.offer.good
+    level, left, leak, good = store.level, sleeper.left, node.rates.leak, node.offer.good
     if level >= price:
         return slot
     slots = until - slot
-    if spec.learner != FIXED_SLEEP or (sleeper.after_good != 0 and good):
+    if not (sleeper.steady_good if good else sleeper.steady_bad):
         slots = min(slots, left)  # each harvest is an event
     pause = 0 if good else sleeper.after_bad
-    gain = node.offer.gain if good else 0
+    gain = kept(node, spec, node.offer.gain) if good else 0
     cost = 0 if good else spec.harvester.cost
-    ceiling = price
+    floor, ceiling = spec.store.off_level, price
+    if spec.store.bands:
+        floor, ceiling = max(floor, node.rates.low - 1), min(price, node.rates.high)
     if store.slots_to_full == NOT_YET and store.slots_to_empty == NOT_YET:
-        ceiling = min(price, spec.store.capacity)
+        ceiling = min(ceiling, spec.store.capacity)
 
     tries = (max(slots - left, 0) + pause) // (pause + 1)
-    if level <= slots * leak + tries * cost or level + tries * gain >= ceiling:
+    if level - floor <= slots * leak + tries * cost or level + tries * gain >= ceiling:
         if good:
-            slots = good_slots(level, left, gain, leak, ceiling, slots)
+            slots = good_slots(level - floor, left, gain, leak, ceiling - floor, slots)
         else:
-            slots = bad_slots(level, left, pause, cost, leak, slots)
+            slots = bad_slots(level - floor, left, pause, cost, leak, slots)
         tries = (max(slots - left, 0) + pause) // (pause + 1)
     sleeper.left = left + tries * (pause + 1) - slots
     level += tries * (gain - cost) - slots * leak
@@ -50,13 +53,15 @@ def coast(node: Node, spec: Spec, slot: int, until: int, price: int) -> int:
 
 @rule
 def _lie_dead(node: Node, spec: Spec, slots: int) -> int:
-    """Play as many of `slots` as leave a dead node below its restart level."""
-    store, trickle = node.store, node.offer.trickle
-    need, net = spec.store.restart_level - store.level, trickle - spec.store.leak
+    """Play as many of `slots` as leave a dead node below its restart level, and in its band."""
+    store, rates, trickle = node.store, node.rates, kept(node, spec, node.offer.trickle)
+    need, net = min(spec.store.restart_level, rates.high) - store.level, trickle - rates.off_leak
     if need <= 0:
         return 0
     if slots * net >= need:
         slots = (need - 1) // net
+    elif rates.low and store.level + slots * net < rates.low:
+        slots = (store.level - rates.low) // -net
     level = max(store.level + slots * net, 0)
     node.energy.harvested += slots * trickle
     node.energy.leaked += store.level + slots * trickle - level

@@ -37,6 +37,7 @@ def _draw(
 ) -> None:
     group, (mean, low, high, measure) = summary["groups"][name], _MEASURES[aim]
     units = {"period": (1.0, "slots"), "rate": (1.0, "packets a slot"), "eirp": (1.0, "W")}
+    units |= {group["solve"]: (1.0, group["unit"])} if group.get("unit") in ("V", "F") else {}
     scale, unit = units.get(group["solve"]) or energy_axis(summary, rows["value"].max())
     if aim == "risk" and group["method"] != "simulation" and rows[mean].any():
         rows = rows[rows[mean] > min(target * 1e-6, rows[mean].max() / 2)]

@@ -33,6 +33,8 @@ def final_level(summary: Head, table: pd.DataFrame) -> Plot:
     for panel, ((group, node), curve) in zip(axes, curves, strict=True):
         scale, unit = energy_axis(summary, curve["level"].max())
         x = curve["level"] * scale
+        if "voltage" in curve and curve["voltage"].notna().all():
+            x, unit = curve["voltage"], "V"
         panel.plot(x, curve["exact"], color=COLOURS[0], linewidth=2, label="computed")
         if "simulated" in curve:
             n = int(curve["samples"].iloc[0])

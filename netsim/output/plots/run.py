@@ -16,6 +16,7 @@ _USES = {
     "energy_received": "receiving",
     "energy_failed": "failed harvests",
     "energy_leaked": "leak",
+    "energy_booted": "booting",
     "energy_spilled": "spilled",
     "final_level": "left at the end",
 }
@@ -74,13 +75,14 @@ def _levels(summary: Head, levels: pd.DataFrame) -> Plot:
 
 
 def energy(summary: Head, nodes: pd.DataFrame) -> Plot:
-    nodes = nodes.loc[~nodes["sink"], ["group", *_USES]] if "sink" in nodes else nodes
-    means = nodes.groupby("group", observed=True)[list(_USES)].mean().head(MOST_LINES)
+    held = [name for name in _USES if name in nodes]
+    nodes = nodes.loc[~nodes["sink"], ["group", *held]] if "sink" in nodes else nodes
+    means = nodes.groupby("group", observed=True)[held].mean().head(MOST_LINES)
     figure, (axes,) = panels(1, size=(7.2, 1.6 + 0.4 * len(means)))
     scale, unit = energy_axis(summary, means.sum(axis=1).max())
     left = np.zeros(len(means))
     for colour, (column, use) in zip(COLOURS, _USES.items(), strict=False):
-        if means[column].any():
+        if column in held and means[column].any():
             axes.barh(range(len(means)), means[column] * scale, 0.6, left, color=colour, label=use)
             left = left + means[column].to_numpy() * scale
     axes.set_yticks(range(len(means)), [label(name, 24) for name in means.index])

@@ -53,7 +53,7 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
             f"Every {solve} of {name!r}{tried} keeps {aim}{sure}: even at "
             f"{_setting(group, answer, summary)} {outcome(answer)}."
         )
-    steps = f", in steps of {words.number(group['step'])}" if group["step"] else ""
+    steps = f", in steps of {words.number(step)}" if (step := group.get("step")) else ""
     found = "that keeps" if not group["untried"] else "found to keep"
     return (
         f"The {_BEST.get(solve, 'smallest')} {solve} of {name!r} {found} {aim}{sure} is "

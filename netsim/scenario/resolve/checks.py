@@ -1,11 +1,12 @@
 """Faults that show only when tables are held against each other."""
 
+import math
 from collections.abc import Mapping
 
 from netsim import limits
 from netsim.errors import suggest
 from netsim.model.sources import Source
-from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.context import Context, Key, need
 from netsim.scenario.resolve.groups import Group
 from netsim.scenario.schema.nodes import Nodes
 
@@ -54,8 +55,8 @@ def ledgers(
         store, harvester, radio = group.spec.store, group.spec.harvester, group.spec.radio
         gain = float(group.most_gain(sources).max())
         costs = (radio.send_cost, radio.forward_cost, radio.receive_cost)
-        most = max(slots * max(gain, harvester.cost + store.leak), *costs)
-        if store.capacity + most > limits.QUANTA:
+        most = max(slots * max(gain, harvester.cost + store.leak, store.off_leak), *costs)
+        if store.capacity + most > limits.QUANTA or (store.bands and store.capacity > 2**53):
             raise context.error(
                 finest,
                 f"the energies span too many digits: a node would count over {limits.QUANTA:.1e} "
@@ -83,4 +84,24 @@ def queues(context: Context, groups: Mapping[str, Group]) -> None:
     if count * max(group.spec.load.queue for group in groups.values()) > limits.QUEUED:
         raise context.error(
             ("nodes",), f"nodes times queue is over the limit of {limits.QUEUED:,}."
+        )
+
+
+def radio(context: Context, name: str) -> None:
+    """A radio can do what the network asks of it."""
+    own, network = context.settings.nodes[name].radio, context.settings.network
+    key = ("nodes", name, "radio")
+    if own and own.preset == "sx1276" and network and network.access.kind == "aloha":
+        seconds = need(own.transceiver).airtime(own.packet_bytes or 0)
+        if seconds > (slot := context.slot_seconds(key)):
+            raise context.error(
+                key,
+                f"a packet is on the air for {float(seconds) * 1e3:g} ms, longer than a slot of "
+                f"{float(slot) * 1e3:g} ms, so ALOHA would miss collisions. "
+                f'Set run.slot = "{math.ceil(seconds * 1000)} ms" or more.',
+            )
+    listens = any(each.radio and each.radio.listen for each in context.settings.nodes.values())
+    if network and listens and not (own and (own.preset or own.draw)):
+        raise context.error(
+            (*key, "draw"), "missing. To wake a listener it needs that, or a preset."
         )

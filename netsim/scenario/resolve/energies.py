@@ -1,15 +1,17 @@
 """Energies as whole numbers of one quantum, so that every sum is exact."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from netsim.model.network.radio import PRESETS
 from netsim.readers import units
 from netsim.readers.messages import dotted
-from netsim.scenario.resolve.context import Context, Key, Parts
+from netsim.scenario.resolve.context import Context, Key, Parts, need
+from netsim.scenario.resolve.draws import Supply, Use
+from netsim.scenario.schema.costs import Step
 from netsim.scenario.schema.nodes import Nodes
 from netsim.scenario.schema.radio import Radio
 
@@ -48,6 +50,7 @@ class Entry(NamedTuple):
     key: Key
     value: Fraction
     rounding: Callable[[Fraction], int] | None = None
+    rest: Use = Use()  # what depends on the capacitor's voltage, on top
 
 
 class Energies(NamedTuple):
@@ -56,6 +59,7 @@ class Energies(NamedTuple):
     scale: Scale
     quanta: dict[str, dict[str, int]]
     finest: Key
+    rests: dict[str, dict[str, Use]]
 
 
 def count_energies(context: Context, groups: Mapping[str, Nodes]) -> Energies:
@@ -72,7 +76,24 @@ def count_energies(context: Context, groups: Mapping[str, Nodes]) -> Energies:
                 for field, entry in entries[name].items():
                     with context.apart():
                         quanta[name][field] = reader.quanta(entry, scale)
-    return Energies(scale, quanta, reader.finest())
+    rests = {name: {field: e.rest for field, e in each.items()} for name, each in entries.items()}
+    return Energies(scale, quanta, reader.finest(), rests)
+
+
+def _worked_out(key: Key, use: Use) -> Entry:
+    """An endless decimal is cut to six digits, or it would make the quantum needlessly fine."""
+    joules = (
+        use.joules
+        if (use.joules * 10**15).denominator == 1
+        else Fraction(f"{float(use.joules):.6g}")
+    )
+    return Entry(key, joules, math.ceil, use._replace(joules=Fraction(0)))
+
+
+def _too_low(off_level: float | str) -> str:
+    if not units.si(off_level):
+        return "is 0. Give a level above 0."
+    return f"is not above battery.off_level = {off_level!r}, at which the node is empty. Raise it."
 
 
 class _Reader:
@@ -86,14 +107,14 @@ class _Reader:
     def of_group(self, name: str, nodes: Nodes) -> dict[str, Entry]:
         """A group's energies, by their names in the parts of `Spec`."""
         key, battery = ("nodes", name), nodes.battery
-        found = Parts[Entry]()
+        found, supply = Parts[Entry](), Supply(self.context, battery)
 
         def read(field: str, table: str, setting: str, within_capacity: bool = False) -> None:
             with self.context.apart():
                 if (given := getattr(getattr(nodes, table), setting, None)) is None:
                     return
                 whole = found["capacity"].value if within_capacity else None
-                found[field] = self.read((*key, table, setting), given, battery.voltage, whole)
+                found[field] = self.read((*key, table, setting), given, supply, whole)
                 if whole is not None and found[field].value > whole:
                     raise self.context.error(
                         found[field].key,
@@ -103,27 +124,43 @@ class _Reader:
 
         restarts = battery.when_empty == "restart"
         read("capacity", "battery", "capacity")
-        read("initial", "battery", "initial", within_capacity=True)
-        if restarts:
-            read("restart_level", "battery", "restart_level", within_capacity=True)
+        for level in ("initial", "off_level", *["restart_level"] * restarts):
+            read(level, "battery", level, within_capacity=True)
+        read("level", "load", "level", within_capacity=True)
+        for field in ("capacity", "restart_level", "level"):
             with self.context.apart():
-                if not (level := found["restart_level"]).value:
-                    raise self.context.error(level.key, "is 0. Give a level above 0.")
-        read("leak", "battery", "leak")
-        read("gain", "harvest", "gain")
+                if field in found and found[field].value <= found["off_level"].value:
+                    raise self.context.error(found[field].key, _too_low(battery.off_level))
+        for field in ("leak", "off_leak", *["boot_cost"] * restarts):
+            read(field, "battery", field)
         read("cost", "harvest", "cost")
-        if rectifier := nodes.harvest.rectifier:
+        gains = nodes.harvest.gain if isinstance(nodes.harvest.gain, list) else []
+        for number, gain in enumerate(gains):
+            found[f"gain{number}"] = self.read((*key, "harvest", "gain", number), gain, supply)
+            found["gain"] = max(
+                found.get("gain", found["gain0"]), found[f"gain{number}"], key=lambda e: e.value
+            )
+        if not gains:
+            read("gain", "harvest", "gain")
+        for field in ("gain", "cost"):
+            if field in found and found[field].rest.varies:
+                raise self.context.error(
+                    found[field].key,
+                    "a current here needs battery.voltage. Add it, or give a power.",
+                )
+        if nodes.harvest.rectifier:
             where = (*key, "harvest", "rectifier")
-            self._note_style(where, rectifier.kind, physical=True)
+            self._note_style(where, nodes.harvest.rectifiers[0].kind, physical=True)
             seconds = min(self.context.slot_seconds(where), Fraction(1))
             self._entries.append(Entry(where, RF_RESOLUTION * seconds))
         elif restarts:
-            trickle = found["gain"].value * Fraction(str(battery.cold_start_efficiency))
+            trickle = found["gain"].value * Fraction(str(battery.cold_start))
             found["trickle"] = Entry(
                 (*key, "battery", "cold_start_efficiency"), trickle, math.floor
             )
+        found.setdefault("off_leak", found["leak"])
         if nodes.radio:
-            found |= self._of_preset((*key, "radio", "preset"), nodes.radio, battery.voltage)
+            self._of_radio((*key, "radio"), nodes.radio, supply, found)
         read("forward_cost", "radio", "send_cost")
         read("receive_cost", "radio", "receive_cost")
         read("send_cost", "load", "cost")
@@ -135,45 +172,85 @@ class _Reader:
         ):
             if fallback in found:
                 found.setdefault(field, found[fallback])
-        self._entries += found.values()
+        self._entries += [entry for field, entry in found.items() if field != "waking_cost"]
+        self._entries += self._resolution(nodes, found)
         return found
 
-    def _of_preset(self, key: Key, radio: Radio, voltage: float | str | None) -> dict[str, Entry]:
-        if not radio.preset or not radio.packet_bytes:
-            return {}
-        self._note_style(key, radio.preset, physical=True)
-        volts = units.parse(voltage or "3 V").value
-        preset = PRESETS[radio.preset]
-        return {
-            field: Entry(key, preset.charge(radio.packet_bytes, sending) * volts, math.ceil)
-            for field, sending in (("forward_cost", True), ("receive_cost", False))
-        }
+    def _of_radio(self, key: Key, radio: Radio, supply: Supply, found: dict[str, Entry]) -> None:
+        uses = supply.radio(key, radio)
+        if uses:
+            self._note_style(
+                (*key, "preset" if radio.preset else "draw"),
+                radio.preset or "a draw",
+                physical=True,
+            )
+        if listening := uses.pop("listening", None):
+            total = found["leak"].rest.plus(listening)
+            found["leak"] = _worked_out(
+                found["leak"].key, total._replace(joules=found["leak"].value + total.joules)
+            )
+        found |= {f"{name}_cost": _worked_out((*key, "preset"), use) for name, use in uses.items()}
+
+    def _resolution(self, nodes: Nodes, found: dict[str, Entry]) -> list[Entry]:
+        """A quantum so fine that rates which depend on the level lose nothing to it."""
+        resistive = nodes.harvest.charging == "resistive"
+        varying = [entry for entry in found.values() if entry.rest.varies]
+        if not (varying or resistive):
+            return []
+        farads = units.si(nodes.battery.capacitance or 1)
+        low = math.sqrt(2 * found["capacity"].value / farads) / 3
+        sizes = [(e.rest.coulombs * low + e.rest.seconds_per_ohm * low**2) / 3000 for e in varying]
+        if resistive:
+            gain = (
+                found["gain"].value
+                if "gain" in found
+                else self.context.slot_seconds(found["cost"].key) / 20_000
+            )
+            sizes.append(float(gain or 1) / 300_000)
+        return [Entry(found["capacity"].key, Fraction(10) ** math.floor(math.log10(min(sizes))))]
 
     def read(
-        self,
-        key: Key,
-        given: float | str,
-        voltage: float | str | None,
-        whole: Fraction | None = None,
+        self, key: Key, given: Any, supply: Supply | None, whole: Fraction | None = None
     ) -> Entry:
         """An energy. A power or current lasts one slot, and a percentage is of `whole`."""
+        if isinstance(given, list) and isinstance(given[0], Step):
+            self._note_style(key, given[0].draw, physical=True)
+            return _worked_out(key, need(supply).steps(key, given))
+        if isinstance(given, list):
+            terms = [self.read((*key, n), each, supply) for n, each in enumerate(given)]
+            rest = functools.reduce(Use.plus, (term.rest for term in terms))
+            return Entry(key, sum((term.value for term in terms), Fraction(0)), math.ceil, rest)
         value, kind = units.parse(given)
         if kind == "percent" and whole is not None:
             return Entry(key, value * whole, math.ceil)
+        if value:
+            self._note_style(key, given, physical=kind != "number")
+        battery = supply and supply.battery
+        if kind == "voltage":
+            if not (battery and battery.capacitance):
+                raise self.context.once(
+                    (*key[:2], "capacitance"),
+                    key,
+                    f"{given!r} is no level without a capacitor. Add battery.capacitance.",
+                )
+            return Entry(key, units.parse(battery.capacitance).value * value**2 / 2, math.ceil)
+        varies = battery and battery.capacitance and not battery.voltage and whole is None
+        if kind == "resistance" or (varies and kind == "current"):
+            return _worked_out(key, need(supply).drawn(key, given, self.context.slot_seconds(key)))
+        if varies and kind == "charge" and key[-1] != "capacity":
+            return Entry(key, Fraction(0), rest=Use(coulombs=value))
         if kind in ("charge", "current"):
-            if voltage is None:
+            if not (battery and battery.voltage):
                 raise self.context.once(
                     (*key[:2], "voltage"),
                     key,
                     f'{given!r} is no energy without a voltage. Add voltage = "3 V" to battery.',
                 )
-            value *= units.parse(voltage).value
+            value *= units.parse(battery.voltage).value
         if kind in ("power", "current"):
             value *= self.context.slot_seconds(key)
             # A power in dBm is irrational: six digits are more than was measured.
             value = Fraction(f"{float(value):.6g}") if "db" in str(given).lower() else value
-        if value:
-            self._note_style(key, given, physical=kind != "number")
         return Entry(key, value)
 
     def _note_style(self, key: Key, given: float | str, physical: bool) -> None:

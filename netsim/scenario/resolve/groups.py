@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from analysis.numerics.arrays import Floats
+from netsim.model.node.battery import cost_at
+from netsim.model.node.harvester import rectify
 from netsim.model.node.spec import (
     BERNOULLI,
     NO_RESERVE,
     PERIODIC,
     RANDOM_OFFSET,
+    WHEN_CHARGED,
     HarvesterSpec,
     LoadSpec,
     RadioSpec,
@@ -24,10 +27,11 @@ from netsim.model.randomness import wait_scale
 from netsim.model.sources import Source
 from netsim.readers.layouts.places import Places
 from netsim.readers.units import si
+from netsim.scenario.resolve.capacitors import NO_BANDS, band_table
 from netsim.scenario.resolve.context import Context
 from netsim.scenario.resolve.energies import Energies
-from netsim.scenario.resolve.power import Reception
-from netsim.scenario.schema.loads import Periodic
+from netsim.scenario.resolve.power import Part, Reception
+from netsim.scenario.schema.loads import Periodic, WhenCharged
 from netsim.scenario.schema.nodes import Nodes
 
 
@@ -54,6 +58,31 @@ class Group(Roster):
     spec: Spec
     coupling: Floats
     curve: Floats
+    bands: Floats = field(default_factory=lambda: NO_BANDS)
+    rectifiers: tuple[Part, ...] = ()
+    gains: tuple[int, ...] = ()  # for each source, where the node tunes to one of them
+
+    @property
+    def capacitance(self) -> float:
+        """In farads; NaN for a battery."""
+        farads = self.settings.battery.capacitance
+        return si(farads) if farads else math.nan
+
+    def cost(self, use: str, level: int | None = None) -> int:
+        """The quanta to "send", "forward" or "receive" a packet at a level, or when full."""
+        radio, at = self.spec.radio, self.spec.store.capacity if level is None else level
+        return cost_at(at, getattr(radio, f"{use}_cost"), getattr(radio, f"{use}_charge"))
+
+    def best_gain(self, sources: Mapping[str, Source]) -> float:
+        """The quanta that the best-placed node gains with every source at its strongest."""
+        harvester = self.spec.harvester
+        peaks = np.array([sources[name].power.max() for name in self.settings.source])
+        watts = 0.0
+        for part in self.rectifiers:
+            alone = HarvesterSpec(rectifier=part.kind, last_point=len(part.curve))
+            alone.sensitivity = si(part.settings.sensitivity)
+            watts += rectify(alone, part.curve, float((self.coupling @ (peaks * part.takes)).max()))
+        return harvester.gain or max(watts * harvester.quanta_per_watt - harvester.cost, 0.0)
 
     def most_gain(self, sources: Mapping[str, Source]) -> Floats:
         """For each node, quanta that no slot's income can exceed."""
@@ -77,28 +106,52 @@ def build_group(
         return {field: quanta[field] for field in fields if field in quanta}
 
     store = StoreSpec(
-        **amounts("capacity", "initial", "leak", "restart_level"),
+        **amounts("capacity", "initial", "restart_level", "off_level", "boot_cost"),
+        **amounts("leak", "off_leak"),
         stop_when_full=nodes.battery.when_full == "stop",
     )
-    load.reserve = quanta.get("reserve", NO_RESERVE)
+    load.reserve, load.level = quanta.get("reserve", NO_RESERVE), quanta.get("level", 0)
+    rests, quantum = energies.rests[name], float(energies.scale.quantum)
+    farads = si(nodes.battery.capacitance or 1)
+    charges = {f: float(use.coulombs) / math.sqrt(2 * farads * quantum) for f, use in rests.items()}
+    store.boot_cost = cost_at(store.restart_level, store.boot_cost, charges.get("boot_cost", 0.0))
+    uses = [use for use in ("send", "forward", "receive", "waking") if f"{use}_cost" in quanta]
+    radio = RadioSpec(**amounts(*(f"{use}_cost" for use in uses)))
+    for use in uses:
+        setattr(radio, f"{use}_charge", charges[f"{use}_cost"])
+    radio.wait = si(nodes.radio.listen.every) / 2 if nodes.radio and nodes.radio.listen else 0.0
+    bands, resistive = NO_BANDS, nodes.harvest.charging == "resistive"
+    if resistive or any(use.varies for field, use in rests.items() if field != "boot_cost"):
+        marks = (
+            store.initial,
+            store.off_level + bool(store.off_level),
+            store.restart_level,
+            load.level,
+        )
+        leaks = [(quanta[each], rests[each]) for each in ("leak", "off_leak")]
+        volts = math.sqrt(2 * store.capacity * quantum / farads)
+        bands = band_table(store.capacity, volts, marks, leaks, quantum, resistive)
+        store.bands, (store.leak, store.off_leak) = len(bands), map(int, bands[:, 1:3].max(axis=0))
     harvester = HarvesterSpec(
         **amounts("cost", "gain", "trickle"),
-        cold_start=nodes.battery.cold_start_efficiency or 0.0,
+        cold_start=nodes.battery.cold_start if store.restart_level else 0.0,
         rectifier=reception.rectifier,
         last_point=len(reception.curve),
     )
-    if rectifier := nodes.harvest.rectifier:
-        harvester.sensitivity = si(rectifier.sensitivity)
+    if rectifiers := nodes.harvest.rectifiers:
+        harvester.sensitivity = si(rectifiers[0].sensitivity)
         harvester.quanta_per_watt = float(context.slot_seconds(key) / energies.scale.quantum)
     spec = Spec(
         store=store,
         harvester=harvester,
         load=load,
-        radio=RadioSpec(**amounts("send_cost", "forward_cost", "receive_cost")),
+        radio=radio,
         reward=_reward(context, nodes),
         sources=len(nodes.source),
     )
-    return Group(nodes, roster.places, spec, reception.coupling, reception.curve)
+    return Group(
+        nodes, roster.places, spec, reception.coupling, reception.curve, bands, reception.parts
+    )
 
 
 def resolve_load(context: Context, name: str, nodes: Nodes) -> LoadSpec:
@@ -112,6 +165,8 @@ def resolve_load(context: Context, name: str, nodes: Nodes) -> LoadSpec:
                 spec.period = context.slots((*key, "period"), load.period)
             offset = context.offset((*key, "offset"), load.offset)
         spec.offset = RANDOM_OFFSET if offset is None else offset % spec.period
+    elif isinstance(load, WhenCharged):
+        spec.kind = WHEN_CHARGED
     elif load:
         spec.kind, spec.rate_scale = BERNOULLI, wait_scale(load.rate)
     return spec

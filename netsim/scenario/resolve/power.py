@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.numerics.arrays import Floats
+from analysis.numerics.arrays import Bools, Floats
 from netsim import limits
 from netsim.model.network.radio import path_gain
-from netsim.model.node.harvester import CONSTANT, FIXED_GAIN, LOGISTIC, MEASURED, rectify
+from netsim.model.node.harvester import BANK, CONSTANT, FIXED_GAIN, LOGISTIC, MEASURED, rectify
 from netsim.model.node.spec import HarvesterSpec
 from netsim.readers.curves import read_curve
 from netsim.readers.layouts.places import Places
@@ -21,30 +21,61 @@ from netsim.scenario.schema.propagation import FreeSpace, LogDistance
 from netsim.scenario.schema.rectifiers import Constant, Logistic, Measured
 
 
+class Part(NamedTuple):
+    """One rectifier: its key, its settings, its kind and numbers, and the sources in its band."""
+
+    key: Key
+    settings: Constant | Logistic | Measured
+    kind: int
+    curve: Floats
+    takes: Bools
+
+
 class Reception(NamedTuple):
     """`coupling[i, j]` is the share of source j's power at node i; `curve` is the rectifier's."""
 
     coupling: Floats
     rectifier: int
     curve: Floats
+    parts: tuple[Part, ...]
 
 
 def resolve_reception(
     context: Context, name: str, nodes: Nodes, places: Mapping[Key, Places] | None
 ) -> Reception:
-    key, kind, curve = ("nodes", name), FIXED_GAIN, np.zeros(0)
-    if rectifier := nodes.harvest.rectifier:
-        heard = (need(context.settings.sources.get(each)) for each in nodes.source)
-        carriers = (si(each.frequency) for each in heard if each.frequency)
-        kind, curve = _rectifier(context, (*key, "harvest", "rectifier"), rectifier, carriers)
+    key, parts = ("nodes", name), []
+    for number, rectifier in enumerate(nodes.harvest.rectifiers):
+        where: Key = (
+            *key,
+            "harvest",
+            "rectifier",
+            *[number] * isinstance(nodes.harvest.rectifier, list),
+        )
+        carriers = [need(context.settings.sources.get(each)).frequency for each in nodes.source]
+        if rectifier.band and not all(carriers):
+            lacking = ("sources", nodes.source[carriers.index(None)], "frequency")
+            raise context.error(lacking, "missing. A rectifier with a band needs it.")
+        takes = np.array([rectifier.takes(each) for each in carriers])
+        within = [si(each) for each in carriers if each and rectifier.takes(each)]
+        within = (
+            within or [(si(rectifier.band[0]) + si(rectifier.band[1])) / 2]
+            if rectifier.band
+            else within
+        )
+        parts.append(Part(where, rectifier, *_rectifier(context, where, rectifier, within), takes))
     places = need(places)
     count = len(places[key].points) if key in places else nodes.count or 0
     if count * len(nodes.source) > limits.COUPLINGS:
         raise context.error(key, f"nodes times sources is over the limit of {limits.COUPLINGS:,}.")
     coupling = np.ones((count, len(nodes.source)))
-    for j, source in enumerate(nodes.source if rectifier else ()):
-        coupling[:, j] = _coupling(context, name, nodes, source, places)
-    return Reception(coupling, kind, curve)
+    for j, source in enumerate(nodes.source if parts else ()):
+        taken = any(part.takes[j] for part in parts)
+        coupling[:, j] = _coupling(context, name, nodes, source, places) * taken
+    if len(parts) < 2:
+        kind, curve = (parts[0].kind, parts[0].curve) if parts else (FIXED_GAIN, np.zeros(0))
+        return Reception(coupling, kind, curve, tuple(parts))
+    rows = ([p.kind, si(p.settings.sensitivity), len(p.curve), *p.takes, *p.curve] for p in parts)
+    return Reception(coupling, BANK, np.concatenate([*rows]), tuple(parts))
 
 
 def path_law(frequency: float | str, loss: FreeSpace | LogDistance) -> tuple[float, ...]:

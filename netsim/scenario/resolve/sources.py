@@ -8,12 +8,13 @@ import numpy as np
 
 from analysis.numerics.arrays import Floats
 from analysis.numerics.stationary import stationary
+from netsim.model.network.radio import LIGHT
 from netsim.model.randomness import NEVER
 from netsim.model.settings import Unchecked
 from netsim.model.sources import Source
 from netsim.readers.units import si
 from netsim.scenario.resolve.context import Context, Key, need
-from netsim.scenario.schema.sources import Markov, Schedule, Trace
+from netsim.scenario.schema.sources import Markov, Schedule, Steady, Trace
 from netsim.scenario.snapshot import Snapshot
 
 SAME_SLOT = 0.02  # a logger's clock is seldom exactly on its nominal rate
@@ -23,6 +24,15 @@ def resolve_source(context: Context, name: str, slots: int | None) -> Source:
     key, settings = ("sources", name), context.settings.sources[name]
     if isinstance(settings, Trace):
         return _trace(context, key, settings, slots)
+    if isinstance(settings, Steady):
+        return Source(
+            good=np.array([False, True]),
+            power=np.array([0.0, *_watts(settings, 1)]),
+            ends=np.array([NEVER]),
+            transitions=np.array([[[0.0, 1.0], [0.0, 1.0]]]),
+            start=np.array([0.0, 1.0]),
+            shared=settings.shared,
+        )
     if settings.slot and context.slot and abs(si(settings.slot) / context.slot - 1) > SAME_SLOT:
         raise context.error(
             (*key, "slot"),
@@ -34,7 +44,7 @@ def resolve_source(context: Context, name: str, slots: int | None) -> Source:
         matrices, lengths = [rows / rows.sum(axis=1, keepdims=True)], [NEVER]
         names, size = settings.names, len(rows)
         good = np.array(settings.good or [False] * size)
-        power = np.array([si(each) for each in settings.power or settings.eirp or [0] * size])
+        power = np.array(_watts(settings, size))
     else:
         phases = settings.phases if isinstance(settings, Schedule) else [settings]
         matrices = [
@@ -48,7 +58,7 @@ def resolve_source(context: Context, name: str, slots: int | None) -> Source:
                 for n, p in enumerate(settings.phases)
             ]
         names, good = ["bad", "good"], np.array([False, True])
-        power = np.array([si(settings.bad_power or 0), si(settings.eirp or settings.power or 0)])
+        power = np.array([si(settings.bad_power or 0), *_watts(settings, 1)])
     seen = settings.start != "stationary"
     start = (
         np.eye(len(good))[names.index(str(settings.start))] if seen else _steady(matrices, lengths)
@@ -68,6 +78,13 @@ def resolve_source(context: Context, name: str, slots: int | None) -> Source:
         seen=seen,
         shared=settings.shared,
     )
+
+
+def _watts(settings: Any, states: int) -> list[float]:
+    """What a source radiates, or an isotropic antenna takes in, in each state that is listed."""
+    given = settings.eirp or settings.power or settings.power_density or [0] * states
+    area = (LIGHT / si(settings.frequency)) ** 2 / (4 * np.pi) if settings.power_density else 1
+    return [si(each) * area for each in (given if isinstance(given, list) else [given])]
 
 
 def _steady(matrices: list[Floats], lengths: list[int]) -> Floats | None:

@@ -109,6 +109,8 @@ def _stages(context: Context) -> Resolved | None:
     relays = relaying(rosters, sink)
     context.each(names, lambda name: checks.price(context, name, nodes[name], name in relays))
 
+    context.each(file.nodes, lambda name: checks.radio(context, name))
+
     # Groups
     groups = context.each(
         names,

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from netsim.model.network.radio import PRESETS
 from netsim.model.node.harvester import rectify
 from netsim.model.node.spec import NO_RESERVE
 from netsim.model.sources import Source
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
-from netsim.scenario.resolve import validity
+from netsim.scenario.resolve import budgets, validity
 from netsim.scenario.resolve.context import Context
 from netsim.scenario.resolve.energies import NOTED_ROUNDING, Scale
 from netsim.scenario.resolve.groups import Group
@@ -29,6 +28,7 @@ def surprises(
         yield from _of_radio(context, name, group)
         yield from _of_harvest(context, name, group, sources, scale)
         yield from _of_costs(name, group, scale, name in relays)
+        yield from budgets.of_group(context, name, group, sources, scale)
         yield from validity.of_reception(context, name, group, sources)
     yield from validity.of_links(context)
 
@@ -37,7 +37,13 @@ def _of_battery(name: str, group: Group) -> Iterator[str]:
     store = group.spec.store
     if store.stop_when_full and store.initial == store.capacity:
         yield f"The nodes of {name!r} start full and stop when full, so they do nothing."
-    if group.settings.battery.restart_level is not None and not store.restart_level:
+    battery = group.settings.battery
+    if store.off_level and store.initial <= store.off_level and not store.restart_level:
+        yield (
+            f"The nodes of {name!r} start at or below their off_level and never restart, so they "
+            'do nothing. Add when_empty = "restart" and a restart_level.'
+        )
+    if (battery.restart_level is not None or battery.boot_cost) and not store.restart_level:
         yield f'The nodes of {name!r} do not restart, since when_empty is "stop".'
 
 
@@ -50,10 +56,10 @@ def _of_costs(name: str, group: Group, scale: Scale, relays: bool) -> Iterator[s
     receive = (
         "radio.receive_cost" if radio and radio.receive_cost is not None else preset or forward
     )
-    uses = [("send", own or forward, spec.radio.send_cost, spec.load.reserve)] * bool(load)
+    uses = [("send", own or forward, group.cost("send"), spec.load.reserve)] * bool(load)
     if relays:
-        uses.append(("forward", forward, spec.radio.forward_cost, spec.load.reserve))
-        uses.append(("receive", receive, spec.radio.receive_cost, NO_RESERVE))
+        uses.append(("forward", forward, group.cost("forward"), spec.load.reserve))
+        uses.append(("receive", receive, group.cost("receive"), NO_RESERVE))
     capacity = spec.store.capacity
     verbs: dict[tuple[str | None, str], list[str]] = {}
     for verb, key, cost, reserve in uses:
@@ -79,8 +85,8 @@ def _of_costs(name: str, group: Group, scale: Scale, relays: bool) -> Iterator[s
 
 def _of_radio(context: Context, name: str, group: Group) -> Iterator[str]:
     radio, slot = group.settings.radio, context.slot
-    if radio and radio.preset and radio.packet_bytes and slot:
-        airtime = PRESETS[radio.preset].airtime(radio.packet_bytes)
+    if radio and radio.transceiver and radio.packet_bytes and slot:
+        airtime = radio.transceiver.sending_time(radio.packet_bytes)
         if airtime > slot:
             yield (
                 f"A packet of {name!r} is on the air for {1000 * float(airtime):.3g} ms, "
@@ -98,7 +104,10 @@ def _of_harvest(
                 f"The nodes of {name!r} have a fixed gain, which no distance or antenna changes. "
                 "For that, give harvest a rectifier."
             )
-    elif (lost := _rounding_loss(group, [sources[each] for each in heard])) > NOTED_ROUNDING:
+    elif (
+        len(group.rectifiers) == 1
+        and (lost := _rounding_loss(group, [sources[each] for each in heard])) > NOTED_ROUNDING
+    ):
         yield (
             f"Yields are rounded down to the quantum, {scale.written(1)}, which takes "
             f"up to {lost:.0%} of a harvest in {name!r}. Set a finer run.quantum for less."

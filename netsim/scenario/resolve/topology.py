@@ -119,7 +119,8 @@ def _budgeted(
     from scipy.special import ndtr, ndtri
 
     radios = [group.settings.radio for group in groups.values()]
-    presets = {each.preset for each in radios if each and each.preset}
+    chips = [chip for each in radios if each and (chip := each.transceiver)]
+    presets = {(chip.power, chip.sensitivity) for chip in chips}
 
     def dbm(name: str) -> float:
         if given := getattr(budget, name):
@@ -129,7 +130,7 @@ def _budgeted(
                 ("network", "links", name),
                 "missing. Give it, or give every group one radio preset.",
             )
-        return float(getattr(radio.PRESETS[next(iter(presets))], name))
+        return float(getattr(chips[0], name))
 
     spare = dbm("power") - dbm("sensitivity")
     fading = si(budget.fading)

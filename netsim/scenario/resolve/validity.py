@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from netsim.model.network.radio import LIGHT, PRESETS
+from netsim.model.network.radio import LIGHT
 from netsim.model.sources import Source
 from netsim.readers.curves import NEAR_ENOUGH
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
-from netsim.scenario.resolve.context import Context, Key
+from netsim.scenario.resolve.context import Context, Key, need
 from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.power import Part
 from netsim.scenario.schema.network import Budget
 from netsim.scenario.schema.propagation import FreeSpace, LogDistance
 from netsim.scenario.schema.rectifiers import Measured
@@ -27,9 +28,15 @@ def of_reception(
         settings = context.settings.sources[source]
         if settings.frequency and settings.path_loss:
             yield from _of_law(("sources", source), settings.frequency, settings.path_loss)
-    if isinstance(rectifier, Measured):
-        yield from _of_carriers(context, name, group, rectifier)
-        yield from _of_powers(name, group, sources)
+    for part in group.rectifiers:
+        if isinstance(part.settings, Measured) and not part.settings.band:
+            yield from _of_carriers(context, name, group, part.settings)
+        if isinstance(part.settings, Measured):
+            yield from _of_powers(group, part, sources)
+    for j, source in enumerate(group.settings.source if rectifier else ()):
+        if not any(part.takes[j] for part in group.rectifiers):
+            carrier = context.settings.sources[source].frequency
+            yield f"Source {source!r}, at {carrier}, is outside the band of {name!r}."
 
 
 def of_links(context: Context) -> Iterator[str]:
@@ -39,10 +46,10 @@ def of_links(context: Context) -> Iterator[str]:
     yield from _of_law(("network", "links"), budget.frequency, budget.path_loss)
     if budget.sensitivity is None and (fading := si(budget.fading)):
         radios = (nodes.radio for nodes in context.settings.nodes.values())
-        preset = next(radio.preset for radio in radios if radio and radio.preset)
-        level = PRESETS[preset].sensitivity
+        chosen = next(radio for radio in radios if radio and radio.preset)
+        preset, level = chosen.preset, need(chosen.transceiver).sensitivity
         yield (
-            f"The sensitivity of {preset}, {level} dBm, is its datasheet's level at 1 % packet "
+            f"The sensitivity of {preset}, {level:g} dBm, is its datasheet's level at 1 % packet "
             "errors, but the link budget loses 50 % of tries there. To lose 1 %, set "
             f'network.links.sensitivity = "{level - ONE_PERCENT * fading:.1f} dBm".'
         )
@@ -72,15 +79,15 @@ def _of_carriers(context: Context, name: str, group: Group, curve: Measured) -> 
             yield (
                 f"Source {source!r} is at {carrier}, but is harvested in full on the rectifier's "
                 f"curve {whose} {tuned}. If the rectifier does not work there, take the source "
-                f"out of {dotted(('nodes', name, 'source'))}."
+                f"out of {dotted(('nodes', name, 'source'))}, or give the rectifier a band."
             )
 
 
-def _of_powers(name: str, group: Group, sources: Mapping[str, Source]) -> Iterator[str]:
+def _of_powers(group: Group, part: Part, sources: Mapping[str, Source]) -> Iterator[str]:
     heard = group.settings.source
-    lowest, highest = group.curve[0], group.curve[len(group.curve) // 2 - 1]
-    peaks = np.array([sources[each].power.max() for each in heard])
-    key = dotted(("nodes", name, "harvest", "rectifier"))
+    lowest, highest = part.curve[0], part.curve[len(part.curve) // 2 - 1]
+    peaks = np.array([sources[each].power.max() for each in heard]) * part.takes
+    key = dotted(part.key)
     totals = group.coupling @ peaks
     if over := np.count_nonzero(totals > FAR * highest):
         shares = group.coupling[totals.argmax()] * peaks
@@ -90,7 +97,7 @@ def _of_powers(name: str, group: Group, sources: Mapping[str, Source]) -> Iterat
             f"{group.count:,} nodes, but the curve of {key} ends at {_dbm(highest)}. Above that, "
             "the output stays at the last one measured. Give a curve that goes further."
         )
-    deaf = group.spec.harvester.sensitivity  # below this, the user has said that it gives nothing
+    deaf = si(part.settings.sensitivity)  # below this, the user has said that it gives nothing
     for j, source in enumerate(heard):
         best = group.coupling[:, j] * peaks[j]
         if len(under := best[(best > 0) & (best >= deaf) & (best < lowest / FAR)]):

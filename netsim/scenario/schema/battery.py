@@ -5,18 +5,25 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from netsim.model.settings import BadKey, Chance, Settings
-from netsim.readers.units import Flow, Level, Store, Voltage
+from netsim.readers.units import Capacitance, Capacity, Level, Voltage
+from netsim.scenario.schema.costs import Cost, Leaks
 
 
 class Battery(Settings):
-    capacity: Store
+    capacity: Capacity
     """The most that it holds."""
+    capacitance: Capacitance | None = None
+    """Makes the level C V² / 2, and lets any level of the node be written in volts."""
     initial: Level = "100 %"
     """Its level at the start."""
-    leak: Flow = 0
-    """Taken in every slot."""
+    off_level: Level = 0
+    """It is empty at or below this."""
+    leak: Leaks = 0
+    """Taken in every slot while it is up: a power, current or resistance, or a list of them."""
+    off_leak: Leaks | None = None
+    """The same while it is down. By default, `leak`."""
     voltage: Voltage | None = None
-    """Turns charges and currents into energies."""
+    """Of a regulated supply, at which charges and currents are drawn. Else the capacitor's."""
     when_full: Literal["spill", "stop"] = "spill"
     """Lose the excess and go on, or stop for good."""
     when_empty: Literal["stop", "restart"] = "stop"
@@ -24,14 +31,19 @@ class Battery(Settings):
     restart_level: Level | None = None
     """The level at which a dead node returns, if it restarts."""
     cold_start_efficiency: Chance | None = None
-    """The share of the harvest that a dead node collects."""
+    """The share of the harvest that a dead node collects. By default, all."""
+    boot_cost: Cost = 0
+    """Paid on each restart."""
 
     @model_validator(mode="after")
     def _restartable(self) -> Self:
         restart = self.when_empty == "restart"
-        for key in ("restart_level", "cold_start_efficiency") if restart else ():
-            if getattr(self, key) is None:
-                raise BadKey(key, 'missing. when_empty = "restart" needs it.')
+        if restart and self.restart_level is None:
+            raise BadKey("restart_level", 'missing. when_empty = "restart" needs it.')
         if restart and self.when_full == "stop":
             raise BadKey("when_full", 'a node that restarts cannot stop when full. Use "spill".')
         return self
+
+    @property
+    def cold_start(self) -> float:
+        return 1.0 if self.cold_start_efficiency is None else self.cold_start_efficiency

@@ -3,13 +3,14 @@
 from typing import Literal
 
 from netsim.model.settings import Chance, Settings
-from netsim.readers.units import Energy, Level, Slots
+from netsim.readers.units import Level, Slots
+from netsim.scenario.schema.costs import Cost
 from netsim.scenario.schema.radio import Queue
 
 
 class Load(Settings):
-    cost: Energy | None = None
-    """The energy to send one packet. By default the radio's."""
+    cost: Cost | None = None
+    """The energy to send one packet, or its steps. By default the radio's."""
     reserve: Level | None = None
     """Send only if this much would be left."""
     queue: Queue = 8
@@ -32,3 +33,11 @@ class Bernoulli(Load):
     kind: Literal["bernoulli"]
     rate: Chance
     """The chance of a packet in a slot."""
+
+
+class WhenCharged(Load):
+    """A packet whenever none waits and the battery is charged."""
+
+    kind: Literal["when-charged"]
+    level: Level
+    """The least level at which it makes one."""

@@ -1,40 +1,64 @@
 """The keys of a `[nodes.NAME]` table."""
 
-from typing import TYPE_CHECKING, Annotated, Self, Union
+from typing import TYPE_CHECKING, Annotated, Literal, Self, Union
 
 from pydantic import Field, model_validator
 
 from netsim import limits
 from netsim.model.policies import POLICIES, PolicySettings
+from netsim.model.policies.threshold import Always
 from netsim.model.settings import ONE_OR_MANY, WHOLE, BadKey, Settings, by_kind
-from netsim.readers.units import Flow, Gain
+from netsim.readers.units import Flow, Gain, si
 from netsim.scenario.schema.battery import Battery
-from netsim.scenario.schema.loads import Bernoulli, Periodic
+from netsim.scenario.schema.costs import FlowOrSteps, one_or_list
+from netsim.scenario.schema.loads import Bernoulli, Periodic, WhenCharged
 from netsim.scenario.schema.places import AnyLayout, Positions
 from netsim.scenario.schema.radio import Radio
-from netsim.scenario.schema.rectifiers import AnyRectifier
+from netsim.scenario.schema.rectifiers import AnyRectifier, Constant, Logistic, Measured
 
 if TYPE_CHECKING:
     AnyPolicy = PolicySettings
+    Gains = float | str | list[float | str]
+    Rectifiers = AnyRectifier | list[AnyRectifier]
 else:
     _POLICY = Union[POLICIES]  # noqa: UP007
     AnyPolicy = Annotated[_POLICY, *by_kind(_POLICY)]
+    Gains, Rectifiers = one_or_list(Flow, Flow), one_or_list(AnyRectifier, AnyRectifier)
 
 
 class Harvest(Settings):
-    gain: Flow | None = None
-    """What a good slot adds (the paper's r1)."""
-    cost: Flow
+    gain: Gains | None = None
+    """What a good slot adds (the paper's r1). Under `whittle`, it may be one for each source."""
+    cost: FlowOrSteps
     """What a bad slot takes (the paper's r0): the cost of waking."""
-    rectifier: AnyRectifier | None = None
-    """In place of `gain`: a good slot adds what this yields, less `cost`."""
+    rectifier: Rectifiers | None = None
+    """In place of `gain`: a good slot adds what this yields, less `cost`. A list has one for each
+    band, and their outputs add."""
+    charging: Literal["ideal", "resistive"] = "ideal"
+    """`resistive`: a harvest of P is a source of the capacity's voltage E behind E² / P ohms."""
     antenna_gain: Gain = "0 dBi"
     """Of the antenna before the rectifier."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         self.one_of("gain", "rectifier")
+        bands = [each.band for each in self.rectifiers]
+        if len(bands) > 1:
+            if not all(bands):
+                raise BadKey("rectifier", "several rectifiers need a band each. Add them.")
+            ends = [
+                end
+                for low, high in sorted([*map(si, b or ())] for b in bands)
+                for end in (low, high)
+            ]
+            if any(low >= high for low, high in zip(ends[1::2], ends[2::2], strict=False)):
+                raise BadKey("rectifier", "two bands overlap, and would count one power twice.")
         return self
+
+    @property
+    def rectifiers(self) -> list[Constant | Logistic | Measured]:
+        given = self.rectifier
+        return given if isinstance(given, list) else [given] if given else []
 
 
 class Nodes(Settings):
@@ -47,9 +71,10 @@ class Nodes(Settings):
     source: Annotated[list[str], Field(min_length=1), ONE_OR_MANY]
     """The source that they hear, or a list of sources whose powers add."""
     harvest: Harvest
-    policy: AnyPolicy
+    policy: AnyPolicy = Field(default_factory=lambda: Always(kind="always"))
+    """By default, `always`."""
     battery: Battery
-    load: Annotated[Periodic | Bernoulli, Field(discriminator="kind")] | None = None
+    load: Annotated[Periodic | Bernoulli | WhenCharged, Field(discriminator="kind")] | None = None
     radio: Radio | None = None
 
     @model_validator(mode="after")
@@ -57,6 +82,10 @@ class Nodes(Settings):
         self.one_of("count", "positions")
         if self.layout:
             self.one_of("layout", "positions")
+        if self.harvest.charging == "resistive" and not self.battery.capacitance:
+            raise BadKey("battery", "resistive charging needs a capacitance. Add it.")
+        if isinstance(self.harvest.gain, list) and self.policy.kind != "whittle":
+            raise BadKey("harvest", 'a list of gains is for policy = "whittle". Give one gain.')
         if self.load and self.radio and (self.radio.queue or self.radio.reserve is not None):
             raise BadKey("radio", "this node has a load. Set queue and reserve there.")
         return self

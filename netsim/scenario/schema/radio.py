@@ -5,26 +5,60 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from netsim import limits
+from netsim.model.network.radio import PRESETS, Transceiver, lora
 from netsim.model.settings import WHOLE, BadKey, Settings
-from netsim.readers.units import Energy, Level
+from netsim.readers.units import Draw, Frequency, Level, Time, parse, si
+from netsim.scenario.schema.costs import Cost
 
 Queue = Annotated[int, Field(ge=1, le=limits.QUEUE), WHOLE]
+_LORA = ("spreading_factor", "bandwidth", "coding_rate", "preamble")
 
 
 def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
+class Listen(Settings):
+    """Low-power listening. Whoever sends to this node first sends for half of `every`."""
+
+    every: Time
+    """From one check of the channel to the next."""
+    time: Time
+    """The length of a check, at the receiving draw."""
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if si(self.time) > si(self.every):
+            raise BadKey("time", f"{self.time!r} is longer than every = {self.every!r}. Swap them?")
+        return self
+
+
 class Radio(Settings):
     """What packets cost. A load without a cost of its own uses this too."""
 
-    preset: Annotated[Literal["at86rf231", "cc2420"], BeforeValidator(_lower)] | None = None
-    """A transceiver, run at the battery's voltage or else at 3 V."""
+    preset: (
+        Annotated[Literal["at86rf231", "cc2420", "nrf52840", "sx1276"], BeforeValidator(_lower)]
+        | None
+    ) = None
+    """A transceiver, run at the battery's or the capacitor's voltage, or else at 3 V."""
     packet_bytes: Annotated[int, Field(ge=1, le=10**6), WHOLE] | None = None
-    """The bytes on the air, headers included. A preset needs it."""
-    send_cost: Energy | None = None
+    """The bytes on the air, headers included; for LoRa, the payload. A preset needs it."""
+    spreading_factor: Annotated[int, Field(ge=7, le=12), WHOLE] | None = None
+    """Of LoRa. `sx1276` needs it."""
+    bandwidth: Frequency | None = None
+    """Of LoRa. By default, 125 kHz."""
+    coding_rate: Literal["4/5", "4/6", "4/7", "4/8"] | None = None
+    """Of LoRa. By default, 4/5."""
+    preamble: Annotated[int, Field(ge=6, le=65535), WHOLE] | None = None
+    """The programmed symbols of LoRa's preamble. By default, 8."""
+    draw: Draw | None = None
+    """While it sends, in place of the preset's current."""
+    receive_draw: Draw | None = None
+    """While it receives or listens, likewise."""
+    listen: Listen | None = None
+    send_cost: Cost | None = None
     """The energy to send or forward a packet. By default the preset's, or the load's cost."""
-    receive_cost: Energy | None = None
+    receive_cost: Cost | None = None
     """The energy to receive a packet. By default the preset's, or the same as to send."""
     reserve: Level | None = None
     """As in a load, for a node that has none."""
@@ -36,4 +70,22 @@ class Radio(Settings):
         if (self.preset is None) != (self.packet_bytes is None):
             missing = "preset" if self.preset is None else "packet_bytes"
             raise BadKey(missing, "missing. A preset and packet_bytes go together.")
+        if self.preset == "sx1276" and self.spreading_factor is None:
+            raise BadKey("spreading_factor", "missing. Give 7 to 12.")
+        for key in _LORA if self.preset != "sx1276" else ():
+            if getattr(self, key) is not None:
+                raise BadKey(key, 'is a setting of LoRa. Use preset = "sx1276", or remove it.')
+        if self.bandwidth and not 7800 <= si(self.bandwidth) <= 500_000:
+            raise BadKey("bandwidth", f"{self.bandwidth!r} is not within 7.8 kHz to 500 kHz.")
+        if (chip := self.transceiver) and (self.packet_bytes or 0) > chip.most_bytes:
+            raise BadKey("packet_bytes", f"{self.preset} sends {chip.most_bytes} at most.")
+        if self.listen and not (self.preset or self.receive_draw):
+            raise BadKey("receive_draw", "missing. Listening needs it, or a preset.")
         return self
+
+    @property
+    def transceiver(self) -> Transceiver | None:
+        if self.preset != "sx1276" or not self.spreading_factor:
+            return PRESETS.get(self.preset or "")
+        hertz, coded = parse(self.bandwidth or "125 kHz").value, int((self.coding_rate or "5")[-1])
+        return lora(self.spreading_factor, hertz, coded, self.preamble or 8)

@@ -9,9 +9,11 @@ from netsim import limits
 from netsim.errors import suggest
 from netsim.model.settings import BadKey, Chance, Settings
 from netsim.readers.logs.form import LogFormat
-from netsim.readers.units import Frequency, Power, Slots, Time
+from netsim.readers.units import Density, Frequency, Power, Slots, Time
 from netsim.scenario.schema.places import Position
 from netsim.scenario.schema.propagation import PathLoss
+
+_POWERS = ("eirp", "power", "power_density")
 
 
 class Switching(Settings):
@@ -65,6 +67,10 @@ class Emitter(Settings):
             raise BadKey("position", "missing. A source with a path loss needs it.")
         if hasattr(self, "eirp") and self.position and not self.eirp:
             raise BadKey("eirp", "missing. A source with a position needs it, in place of power.")
+        if getattr(self, "power_density", None):
+            self.one_of("power_density", "power", "eirp")
+            if not self.frequency:
+                raise BadKey("frequency", "missing. A source with a power density needs it.")
         if getattr(self, "eirp", None):
             self.one_of("eirp", "power")
             self.one_of("position")
@@ -72,10 +78,10 @@ class Emitter(Settings):
 
     def lacks(self, for_rectifier: bool) -> str | None:
         """What keeps a node with a rectifier, or one with a fixed gain, from hearing it."""
-        if for_rectifier and not (getattr(self, "eirp", None) or getattr(self, "power", None)):
+        if for_rectifier and not any(getattr(self, key, None) for key in _POWERS):
             return (
                 "a rectifier hears it, but it has no power. "
-                "Give position, eirp and frequency, or power."
+                "Give position, eirp and frequency, or power, or power_density and frequency."
             )
         return None
 
@@ -94,6 +100,8 @@ class Switched(Stepped):
     """What it radiates from its `position` when good."""
     power: Power | None = None
     """In place of a position: what every node receives when it is good."""
+    power_density: Density | None = None
+    """In place of `power`: a node receives this times G λ² / 4π."""
     bad_power: Power | None = None
     """With `power`: what every node receives when it is bad. By default nothing."""
 
@@ -110,6 +118,18 @@ class GilbertElliott(Switching, Switched):
     kind: Literal["gilbert-elliott"]
     start: Literal["stationary", "good", "bad"] = "stationary"
     """The state in the slot before slot 0. Nodes have seen "good" or "bad"."""
+
+
+class Steady(Emitter):
+    """A source that is always good."""
+
+    kind: Literal["constant"]
+    eirp: Power | None = None
+    """What it radiates from its `position`."""
+    power: Power | None = None
+    """In place of a position: what every node receives."""
+    power_density: Density | None = None
+    """In place of `power`: a node receives this times G λ² / 4π."""
 
 
 class Phase(Switching):
@@ -143,6 +163,8 @@ class Markov(Stepped):
     """What every node receives in each state, for nodes with a rectifier."""
     eirp: list[Power] | None = None
     """In place of `power`: what it radiates from its `position` in each state."""
+    power_density: list[Density] | None = None
+    """In place of `power`: the density at every node in each state."""
     start: str | int = "stationary"
     """The state in the slot before slot 0, which nodes have then seen; or "stationary"."""
 
@@ -153,7 +175,7 @@ class Markov(Stepped):
     @model_validator(mode="after")
     def _square(self) -> Self:
         size = len(self.transitions)
-        for key in ("states", "good", "power", "eirp"):
+        for key in ("states", "good", *_POWERS):
             if (given := getattr(self, key)) is not None and len(given) != size:
                 raise BadKey(
                     key, f"has {len(given)} entries. Give one for each of the {size} states."
@@ -208,4 +230,6 @@ class Trace(LogFormat, Emitter):
         return None  # that depends on the file, and is checked when it is read
 
 
-AnySource = Annotated[GilbertElliott | Markov | Schedule | Trace, Field(discriminator="kind")]
+AnySource = Annotated[
+    GilbertElliott | Markov | Schedule | Trace | Steady, Field(discriminator="kind")
+]

@@ -47,7 +47,8 @@ def describe(search: Search, how: Execution, notes: list[str]) -> Finding:
         next_worse=_trial(search, search.just_below),
         closest=_trial(search, nearest) if answer is None else None,
         limiting={"group": limiting.group, "node": limiting.node},
-        step=ladder.written(1) if ladder.name not in ("period", "rate", "eirp") else None,
+        step=ladder.step_size,
+        unit=ladder.unit_name,
         monotone_because=ladder.grounds if exact and aims <= ladder.monotone else None,
         untried=search.untried,
         mean_energy=_mean_energy(scenario, kin, ladder.name)

@@ -10,8 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from netsim import limits
-from netsim.errors import InputError, suggest
-from netsim.model.node.spec import BERNOULLI, NO_LOAD, NO_RESERVE, PERIODIC, Spec
+from netsim.model.node.spec import NO_RESERVE, Spec
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
 
@@ -21,19 +20,32 @@ TABLES = {
     "reserve": "load",
     "capacity": "battery",
     "initial": "battery",
+    "restart_level": "battery",
+    "capacitance": "battery",
 }
-_WATTS = ((1e9, "GW"), (1e6, "MW"), (1e3, "kW"), (1, "W"), (1e-3, "mW"), (1e-6, "uW"))
-_PER_DECADE = 9000  # rates have four digits
+PER_DECADE = 9000  # rates have four digits
 
 
 def _held(spec: Spec, setting: str) -> int:
-    return int(getattr(spec.load if TABLES.get(setting) == "load" else spec.store, setting))
+    return int(getattr(spec.load if setting in ("reserve", "level") else spec.store, setting))
+
+
+def _steers(scenario: Scenario, name: str) -> bool:
+    """Whether a policy may look at the level."""
+    return name in scenario.own_policies or scenario.groups[name].settings.policy.kind == "safest"
 
 
 def _flows(spec: Spec) -> list[int]:
     radio, harvester = spec.radio, spec.harvester
     costs = [radio.send_cost, radio.forward_cost, radio.receive_cost]
-    return [harvester.gain, harvester.cost, spec.store.leak, *costs]
+    return [
+        harvester.gain,
+        harvester.cost,
+        spec.store.leak,
+        spec.store.off_leak,
+        spec.store.boot_cost,
+        *costs,
+    ]
 
 
 @dataclass(frozen=True)
@@ -59,6 +71,8 @@ class Ladder:
         written = {
             "initial": "100 %" if self._starts_full(name) else battery.initial,
             "restart_level": battery.restart_level,
+            "off_level": battery.off_level,
+            "level": getattr(sender, "level", None),
             "reserve": sender and sender.reserve,
         }
         levels = {key: _held(group.spec, key) for key in written if "%" not in str(written[key])}
@@ -89,14 +103,15 @@ class Ladder:
         if self.name == "period":
             return range(1, self.scenario.slots + 1)
         if self.name == "rate":
-            return range(13 * _PER_DECADE)
-        if self.name == "initial":
-            first, most = 1, min(spec.store.capacity for spec in specs)
+            return range(13 * PER_DECADE)
+        off = max(spec.store.off_level for spec in specs) // self.unit + 1
+        if self.name in ("initial", "restart_level"):
+            first, most = off, min(spec.store.capacity for spec in specs)
         elif self.name == "reserve":  # a higher one would keep the node from ever sending
             first, most = 0, min(spec.store.capacity - spec.radio.send_cost for spec in specs)
         else:
             levels = [level for name in self.groups for level in self._levels(name).values()]
-            first = max(math.ceil(max(levels, default=0) / self.unit), 1)
+            first = max(math.ceil(max(levels, default=0) / self.unit), off)
             most = max(map(self._ample_capacity, self.groups))
         return range(first, max(most // self.unit, first) + 1)
 
@@ -112,7 +127,7 @@ class Ladder:
         """Steps that span the ladder, from the least safe."""
         first, last = self.steps[0], self.steps[-1]
         if self.name == "rate":
-            inner = list(range(first, last, 2 * _PER_DECADE // 3))
+            inner = list(range(first, last, 2 * PER_DECADE // 3))
         elif self.name in ("period", "capacity"):
             inner = [first * 4**n for n in range(32) if first * 4**n < last]
         else:
@@ -124,7 +139,7 @@ class Ladder:
 
     def rounded(self, step: int, low: int, high: int) -> int:
         """The step with the fewest digits near `step`, and strictly between the other two."""
-        for digits in range(3, 6) if self.name not in ("rate", "eirp") else ():
+        for digits in range(3, 6) if self.name != "rate" else ():
             value = float(f"{self.value(step):.{digits}g}")
             if low < (near := round(step * value / (self.value(step) or 1))) < high:
                 return near
@@ -137,7 +152,7 @@ class Ladder:
     def value(self, step: int) -> float:
         """A step's value: in slots, as a chance, or in the scenario's unit of energy."""
         if self.name == "rate":
-            decade, rest = divmod(step, _PER_DECADE)
+            decade, rest = divmod(step, PER_DECADE)
             return float(f"{10_000 - rest}e{-4 - decade}")
         written = self.written(step)
         energy = step * self.unit * self.scenario.scale.quantum
@@ -148,6 +163,17 @@ class Ladder:
             return step if self.name == "period" else self.value(step)
         scale = self.scenario.scale
         return replace(scale, quantum=scale.quantum * self.unit).written(step)
+
+    @property
+    def unit_name(self) -> str:
+        """Of `value`."""
+        return {"period": "slots", "rate": "packets a slot"}.get(
+            self.name, self.scenario.scale.unit
+        )
+
+    @property
+    def step_size(self) -> float | str | None:
+        return None if self.name in ("period", "rate") else self.written(1)
 
     def key(self, group: str) -> str:
         return dotted(("nodes", group, TABLES[self.name], self.name))
@@ -167,8 +193,12 @@ class Ladder:
     def grounds(self) -> str | None:
         """Why a node's risk cannot rise with the step, where that can be proved."""
         specs = self._specs
-        if self.name in ("period", "reserve") or any(
-            spec.load.reserve != NO_RESERVE for spec in specs
+        if self.name in ("period", "reserve", "restart_level") or any(
+            spec.load.reserve != NO_RESERVE
+            or spec.load.level
+            or spec.store.bands
+            or _steers(self.scenario, name)
+            for spec, name in zip(specs, self.groups, strict=True)
         ):
             return None
         if self.name == "capacity" and any(spec.store.stop_when_full for spec in specs):
@@ -183,86 +213,3 @@ class Ladder:
         # A node that outlives another sends all that the other did, unless it stops or returns.
         plain = not any(s.store.restart_level or s.store.stop_when_full for s in self._specs)
         return frozenset(["risk", *["delivery"] * (plain and self.name != "rate")])
-
-
-@dataclass(frozen=True)
-class PowerLadder(Ladder):
-    """The EIRP of `source`, to four digits from a microwatt up. `groups` hear it."""
-
-    source: str
-
-    @cached_property
-    def steps(self) -> range:
-        return range(16 * _PER_DECADE + 1)
-
-    def survey(self) -> list[int]:
-        return list(self.steps[::_PER_DECADE])
-
-    def value(self, step: int) -> float:
-        decade, rest = divmod(step, _PER_DECADE)
-        return float(f"{1000 + rest}e{decade - 9}")
-
-    def written(self, step: int) -> str:
-        watts = self.value(step)
-        size, unit = next(each for each in _WATTS if watts >= each[0])
-        return f"{watts / size:.4g} {unit}"
-
-    def key(self, group: str) -> str:
-        return dotted(("sources", self.source, "eirp"))
-
-    def at(self, step: int) -> Scenario:
-        """A source of several states keeps their proportions, and its strongest has the value."""
-        powers = self.scenario.sources[self.source].power
-        scaled = [f"{power:.6g} W" for power in powers * self.value(step) / (powers.max() or 1)]
-        several = self.scenario.settings.sources[self.source].kind == "markov"
-        return self.scenario.with_changes({self.key(""): scaled if several else self.written(step)})
-
-    @property
-    def grounds(self) -> None:
-        return None  # more power can turn a bad slot good, and so move every later sleep
-
-
-def power_ladder(scenario: Scenario, source: str | None, groups: list[str]) -> PowerLadder:
-    placed = list(scenario.transmitters)
-    source = placed[0] if source is None and len(placed) == 1 else source
-    if source is None or source not in placed:
-        hint = suggest(source or "", placed) if placed else "Give a source an eirp and a position."
-        raise InputError(
-            f"{scenario.origin}: --solve eirp needs a --source with a position. {hint}"
-        )
-    settings = {name: scenario.groups[name].settings for name in groups}
-    hearing = tuple(
-        n for n, each in settings.items() if source in each.source and each.harvest.rectifier
-    )
-    if not hearing:
-        raise InputError(
-            f"{scenario.origin}: no rectifier hears {source!r}, so its power changes nothing. "
-            "Name another --source."
-        )
-    return PowerLadder(scenario, "eirp", hearing, source)
-
-
-def choose_ladder(scenario: Scenario, solve: str | None, groups: list[str]) -> Ladder:
-    """The ladder of those of `groups` that have the setting."""
-    loads = {name: scenario.groups[name].spec.load.kind for name in groups}
-    if solve is None:
-        defaults = {PERIODIC: "period", BERNOULLI: "rate"}
-        solve = next((name for kind, name in defaults.items() if kind in loads.values()), None)
-    if solve is None:
-        raise InputError(
-            f"{scenario.origin}: no load to solve for. "
-            "Add one, or give --solve capacity or initial."
-        )
-    if solve not in TABLES:
-        raise InputError(f"solve: {solve!r} is not known. {suggest(solve, [*TABLES, 'eirp'])}")
-    every = (NO_LOAD, PERIODIC, BERNOULLI)
-    kinds = {"period": (PERIODIC,), "rate": (BERNOULLI,), "reserve": (PERIODIC, BERNOULLI)}.get(
-        solve, every
-    )
-    if not (having := tuple(name for name in groups if loads[name] in kinds)):
-        need = {"period": "a periodic load", "rate": "a bernoulli load"}.get(solve, "a load")
-        raise InputError(
-            f"{scenario.origin}: solving for {solve} needs {need}. "
-            "Add one, or solve for another key."
-        )
-    return Ladder(scenario, solve, having)

@@ -171,7 +171,7 @@ class Search:
         answer, below, steps = self.answer, self.just_below, self.ladder.steps
         if answer is None:
             return
-        span = 1500 if self.ladder.name in ("rate", "eirp") else max(answer // 3, 10)
+        span = 1500 if self.ladder.name in ("rate", "eirp", "capacitance") else max(answer // 3, 10)
         spread = (span * n // 10 * way for n in range(1, 11) for way in (1, -1))
         beside = [] if self.attempt.resolution else [1, 2]
         nearby = [answer + offset for offset in dict.fromkeys([*beside, *spread])]

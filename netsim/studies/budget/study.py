@@ -16,7 +16,8 @@ from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.budget.by_chain import ExactTrials
 from netsim.studies.budget.by_simulation import SimulatedTrials
 from netsim.studies.budget.findings import describe
-from netsim.studies.budget.ladder import Ladder, choose_ladder, power_ladder
+from netsim.studies.budget.hardware import choose_ladder, power_ladder
+from netsim.studies.budget.ladder import Ladder
 from netsim.studies.budget.search import Search
 from netsim.studies.budget.trials import Target
 from netsim.studies.exact import solver
@@ -41,8 +42,8 @@ def budget(
 ) -> BudgetResult:
     """Solve for the setting that keeps every node's `p_empty` over the run at or under `risk`.
 
-    `solve` is "period", "rate", "reserve", "capacity", "initial" or the "eirp" of a `source`; by
-    default, the load's own.
+    `solve` is "period", "rate", "reserve", "capacity", "initial", "capacitance", "restart_level"
+    or the "eirp" of a `source`; by default, the load's own.
     `delivery`, instead of the risk or with it, is the least share of the packets due that must be
     delivered: those that a dead node never makes count as lost. Without an exact chain the search
     is by simulation, and its calls hold together at `confidence`.
@@ -52,6 +53,11 @@ def budget(
     how = Execution(engine, workers, progress)
     how.engine_for(scenario)
     _check(scenario, target, group, max_replications)
+    if solve == "restart_level" and not delivery:
+        raise InputError(
+            "restart_level acts only after a first outage, so no risk "
+            "depends on it. Give --delivery."
+        )
     names = [group] if group else list(members(scenario))
     if source is not None and solve != "eirp":
         raise InputError(
@@ -71,6 +77,11 @@ def budget(
     groups: dict[str, Finding] = {}
     tables, notes = [], policy_notes(scenario)
     for ladder in ladders:
+        stores = [ladder.scenario.groups[name].spec.store for name in ladder.groups]
+        if risk and solve != "initial" and any(0 < s.off_level >= s.initial for s in stores):
+            notes.append(
+                "A node that begins the run down has been empty, so its risk is 1. Use --delivery."
+            )
         search = _search(ladder, target, how, max_replications, notes)
         entry = describe(search, how, notes)
         groups |= {name: entry | {"key": ladder.key(name)} for name in ladder.groups}
@@ -99,6 +110,13 @@ def _check(scenario: Scenario, target: Target, group: str | None, most: int | No
     if most is not None and most < 2:
         raise InputError(f"max-replications: is {most}. Give 2 or more.")
     loaded = [name for name, each in scenario.groups.items() if each.settings.load]
+    if target.delivery and not scenario.links:
+        for name in [group] if group in loaded else loaded:
+            if scenario.groups[name or ""].spec.load.level:
+                raise InputError(
+                    f"delivery: no packets are due at {name!r}, which sends when it is charged. "
+                    "Give it a periodic load, with the interval that you need."
+                )
     if target.delivery and not (loaded and (scenario.links or group in (None, *loaded))):
         raise InputError("delivery: no packets are due. Give the nodes a load, or use --risk.")
     if group is not None and group not in members(scenario):

@@ -134,5 +134,7 @@ def final_levels(
     for number in sorted(alone, key=lambda n: -answers[n].values["p_empty"])[:4]:
         table = solver.final_levels(kins[number].device, scenario.slots, answers[number])
         if table is not None:
-            found[number] = table.assign(level=scenario.scale.energy(table["level"]))
+            found[number] = table = table.assign(level=scenario.scale.energy(table["level"]))
+            if (farads := scenario.groups[kins[number].group].capacitance) > 0:
+                table["voltage"] = np.sqrt(2 * table["level"] / farads)
     return found

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.chains.device import Device, Load, Matrix
+from analysis.chains.device import Bands, Device, Load, Matrix
 from analysis.numerics.arrays import Floats, Ints
 from netsim import limits
 from netsim.engines.outlook import MAX_PRODUCT, distinct_rows, joint_chain, offers
@@ -31,9 +31,9 @@ _SLEEPS = ("first_sleep", "sleep_after_good", "sleep_after_bad")
 # How a node of a network stands to the others.
 APART, SILENT, WHILE_ROUTES_STAND, RELAYS, CONTENDS, RETRIES = range(6)
 _REASONS = {
-    RELAYS: "they relay packets for others, under ALOHA or on routes that change with energy",
+    RELAYS: "they relay packets under ALOHA, on changing routes, or as others are charged",
     CONTENDS: "when they send depends on collisions with others",
-    RETRIES: "they retry on routes that change with energy",
+    RETRIES: "they retry, or wake a listener, under ALOHA or on routes that change with energy",
 }
 _BUSY = "they relay so many packets that their queues decide what they send"
 
@@ -59,7 +59,8 @@ def find_chains(scenario: Scenario) -> tuple[list[Kin], list[Skipped]]:
     skipped = []
     plan, everyone = make_plan(scenario), members(scenario)
     mesh, flows = plan.mesh, None
-    if mesh and not (mesh.aloha or mesh.reroute_slots) and plan.nodes <= limits.POWERS:
+    paced = any(group.spec.load.level for group in scenario.groups.values())
+    if mesh and not (mesh.aloha or mesh.reroute_slots or paced) and plan.nodes <= limits.POWERS:
         flows = relays.inflows(mesh, list(scenario.groups.values()))
     for number, (name, group) in enumerate(scenario.groups.items()):
         if (nodes := everyone.get(name)) is None:
@@ -81,8 +82,8 @@ def find_chains(scenario: Scenario) -> tuple[list[Kin], list[Skipped]]:
             elif mesh and flows:
                 for node in same.tolist():
                     law = relays.tries(mesh.routes.delivery[node], mesh.retries)
-                    ends = relays.loaded(
-                        device, group.spec, relays.own_flow(group), flows[node], law
+                    ends = relays.bracket(
+                        device, group, flows[node], law, mesh.waits[mesh.routes.parent[node]]
                     )
                     alike[(ends[-1], True, ends) if ends else _BUSY].append(np.array([node]))
         ids = group.ids if len(alike) > 1 or not held.all() or _BUSY in alike else None
@@ -146,6 +147,9 @@ def _standing(mesh: Mesh, nodes: Ints, group: Group) -> Ints:
         standing[mesh.routes.delivery < 1] = RETRIES
     if loaded and mesh.aloha and (mesh.retries or mesh.send_chance < 1):
         standing[:] = CONTENDS
+    standing[(parent != NO_ROUTE) & (mesh.waits[parent] > 0) & (standing != CONTENDS) & loaded] = (
+        RETRIES
+    )
     standing[parent[parent != NO_ROUTE]] = RELAYS
     standing[parent == NO_ROUTE] = SILENT
     return np.asarray(standing[nodes])
@@ -184,6 +188,13 @@ def _devices(
     spec = group.spec
     sources = [scenario.sources[name] for name in group.settings.source]
     states, start, schedule = need(_joint(sources))
+    off_leak = (
+        spec.store.off_leak
+        if spec.store.restart_level and spec.store.off_leak != spec.store.leak
+        else None
+    )
+    whole = (tuple(column) for column in group.bands[:, :3].astype(np.int64).T.tolist())
+    bands = Bands(*whole, tuple(group.bands[:, 3].tolist())) if spec.store.bands else None  # type: ignore[call-arg]
     which = distinct_rows(np.column_stack([group.coupling[nodes - first], standing]))[1]
     order = np.argsort(which, kind="stable")
     classes = sorted(np.split(order, np.flatnonzero(np.diff(which[order])) + 1), key=lambda c: c[0])
@@ -214,6 +225,10 @@ def _devices(
             load=None if stands == SILENT else _load(group),
             restart_level=spec.store.restart_level or None,
             trickle=tuple(trickle.tolist()) if spec.store.restart_level else (),
+            off_level=spec.store.off_level,
+            off_leak=off_leak,
+            boot_cost=spec.store.boot_cost,
+            bands=bands,
         )
         yield device, stands, nodes[same]
     if over := classes[limits.POWERS :]:
@@ -231,4 +246,6 @@ def _load(group: Group) -> Load | None:
         offset=None if spec.load.offset == RANDOM_OFFSET else spec.load.offset,
         reserve=None if spec.load.reserve == NO_RESERVE else spec.load.reserve,
         queue=spec.load.queue,
+        level=spec.load.level or None,
+        charge=spec.radio.send_charge,
     )

@@ -2,7 +2,7 @@
 
 from analysis.chains.device import TooLarge
 from analysis.chains.matrix import LabelledChain, labelled_chain
-from analysis.chains.prism import overflow
+from analysis.chains.prism import fits_prism, overflow
 from netsim.errors import InputError, suggest
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
@@ -22,6 +22,11 @@ def export(scenario: ScenarioLike, *, node: str | None = None) -> LabelledChain:
 def for_prism(scenario: Scenario, node: str | None) -> LabelledChain:
     """As `export`, but a chain that PRISM cannot hold is refused."""
     kin = _kin(scenario, node)
+    if not fits_prism(kin.device):
+        raise InputError(
+            f"{scenario.origin}: the PRISM model holds no off_level, off_leak, boot_cost, "
+            "when-charged load or growing sleep. In Python, netsim.export gives the matrix."
+        )
     if found := overflow(kin.device):
         field, value = found
         settings = scenario.groups[kin.group].settings

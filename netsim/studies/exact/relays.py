@@ -14,7 +14,8 @@ from analysis.chains.device import Device, Drain, Load
 from analysis.numerics.arrays import Floats, Ints
 from netsim.model.network.routes import NO_ROUTE
 from netsim.model.network.traffic import Mesh
-from netsim.model.node.spec import BERNOULLI, PERIODIC, RANDOM_OFFSET, Spec
+from netsim.model.node.battery import cost_at
+from netsim.model.node.spec import BERNOULLI, PERIODIC, RANDOM_OFFSET, RadioSpec, Spec
 from netsim.scenario.resolve.groups import Group
 
 BUSIEST = 0.25  # tries in a slot; above that, queues decide what a relay sends
@@ -75,7 +76,22 @@ def tries(delivery: float, retries: int) -> Floats:
     return np.asarray(-np.diff(further, append=0.0))
 
 
-def loaded(device: Device, spec: Spec, own: Flow, inflow: Flow, law: Floats) -> tuple[Device, ...]:
+def bracket(
+    device: Device, group: Group, inflow: Flow, law: Floats, wait: float
+) -> tuple[Device, ...]:
+    """The gentlest and the harshest chain of a node, or none. A charge costs least when low."""
+    spec, radio, ends = group.spec, group.spec.radio, []
+    for level in (max(spec.store.off_level, spec.store.capacity // 100), spec.store.capacity):
+        waking = cost_at(level, round(wait * radio.waking_cost), wait * radio.waking_charge)
+        costs = RadioSpec(
+            *(group.cost(use, level) + waking for use in ("send", "forward")),
+            group.cost("receive", level),
+        )  # type: ignore[call-arg]
+        ends.append(_loaded(device, replace(spec, radio=costs), own_flow(group), inflow, law))
+    return tuple(dict.fromkeys(ends[0][:1] + ends[1][-1:]))
+
+
+def _loaded(device: Device, spec: Spec, own: Flow, inflow: Flow, law: Floats) -> tuple[Device, ...]:
     """The gentler and the harsher chain of a node whose packets take `law` tries; or none."""
     counts, total = np.arange(1, len(law) + 1), own + inflow
     sending = counts * spec.radio.send_cost

@@ -21,6 +21,7 @@ DRAINS = {
     "energy_received": "receiving",
     "energy_failed": "failed harvests",
     "energy_leaked": "leak",
+    "energy_booted": "booting",
 }
 PERCENTILES = (50, 90, 95, 99)
 BOTTLENECKS = 5
@@ -138,12 +139,12 @@ def by_node(sample: Sample) -> pd.DataFrame:
     seen = np.where(deaths, deaths, np.nan)
     table["mean_slots_to_empty"] = np.maximum(times, 0).sum(axis=0) / seen
     for column in sample.nodes.columns:
-        if column.startswith(("energy_", "packets_", "dropped_", "final_level", "outages")):
+        if column.startswith(("energy_", "packets_", "dropped_", "final_", "outages", "mean_age")):
             table[column] = sample.grid(column).mean(axis=0)
     if "slots_down" in sample.nodes:
         restarts = np.repeat([g.spec.store.restart_level > 0 for g in groups], sizes)
         up = 1 - sample.grid("slots_down").sum(axis=0) / max(sample.slots_counted.sum(), 1)
         table["availability"] = np.where(restarts, up, np.nan)
-    drains = np.array([table[name] for name in DRAINS])
+    drains = np.array([table.get(name, 0 * deaths) for name in DRAINS])
     main = np.array(list(DRAINS.values()))[drains.argmax(axis=0)]
     return pd.DataFrame(table | {"main_drain": np.where(drains.any(axis=0), main, "")})

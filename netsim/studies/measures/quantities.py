@@ -47,6 +47,10 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
         replace(scenario, slots=math.ceil(life)), name, 1 if apart else len(nodes)
     )
     found["packets_sent"] = Tally("average", sent, each, limits)
+    if spec.load.kind:  # a node that dies grows old to the end of the run
+        ages = sample.grid("mean_age_slots", which)
+        oldest = (1, (scenario.slots + 1) / 2)
+        found["mean_age_slots"] = Tally("time", np.nan_to_num(ages), ages > 0, oldest, len(nodes))
     if scenario.links:
         created, delivered = (sample.grid(f"packets_{n}", which) for n in ("created", "delivered"))
         found["delivery_ratio"] = Tally("chance", delivered, created)
@@ -65,7 +69,8 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
         )
     fixed = certain(scenario, name)
     # A battery that starts full has been full, and one that starts empty has settled both events.
-    settled = {spec.store.capacity: ("full",), 0: EVENTS}.get(spec.store.initial, ())
+    settled: tuple[str, ...] = ("full",) * (spec.store.initial == spec.store.capacity)
+    settled = EVENTS if spec.store.initial <= spec.store.off_level else settled
     return {
         q: tally._replace(apart=apart, certain=fixed or q.endswith(settled))
         for q, tally in found.items()

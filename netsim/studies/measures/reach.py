@@ -8,8 +8,7 @@ import numpy as np
 
 from analysis.numerics.arrays import Ints
 from netsim.engines.simulation import Sample
-from netsim.model.node.harvester import FIXED_GAIN, rectify
-from netsim.model.node.spec import NO_RESERVE, PERIODIC, RANDOM_OFFSET
+from netsim.model.node.spec import NO_RESERVE, PERIODIC, RANDOM_OFFSET, WHEN_CHARGED
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.nodes import is_random, members
 
@@ -19,12 +18,7 @@ NEGLIGIBLE = 1e-12  # the chance that random loads make more, or fewer, packets 
 def _best_slot(scenario: Scenario, name: str) -> float:
     """The most quanta that a node of the group can collect in a slot."""
     group = scenario.groups[name]
-    harvester = group.spec.harvester
-    if harvester.rectifier == FIXED_GAIN:
-        return harvester.gain
-    peaks = [scenario.sources[source].power.max() for source in group.settings.source]
-    power = float((group.coupling @ np.array(peaks)).max())
-    return float(rectify(harvester, group.curve, power) * harvester.quanta_per_watt)
+    return group.best_gain(scenario.sources) + group.spec.harvester.cost * bool(group.rectifiers)
 
 
 def _due(scenario: Scenario, name: str, nodes: int) -> tuple[float, float]:
@@ -36,6 +30,9 @@ def _due(scenario: Scenario, name: str, nodes: int) -> tuple[float, float]:
             return slots // load.period, -(-slots // load.period)
         count = (slots + (load.period - load.offset) % load.period) // load.period
         return count, count
+    if load.kind == WHEN_CHARGED:
+        energy = group.spec.store.initial + slots * _best_slot(scenario, name)
+        return 0, min(slots, energy / max(group.cost("send", load.level), 1) + 1)
     rate, tries = getattr(group.settings.load, "rate", 0), slots * nodes
     if rate in (0, 1):
         return rate * slots, rate * slots
@@ -53,14 +50,22 @@ def packets_sent(scenario: Scenario, name: str, nodes: int) -> tuple[float, floa
     """By the packets due and the energy to be had, on average over `nodes`."""
     spec, slots = scenario.groups[name].spec, scenario.slots
     fewest, most = _due(scenario, name, nodes)
-    cost = spec.radio.send_cost
+    cost = scenario.groups[name].cost("send", spec.store.off_level)
     if network := scenario.settings.network:
         # Routes have no loops, so a packet passes a node once.
         most = most if _one_hop(scenario) else _all_due(scenario)
-        most, cost = most * (1 + network.retries), min(cost, spec.radio.forward_cost)
+        most, cost = (
+            most * (1 + network.retries),
+            min(cost, scenario.groups[name].cost("forward", spec.store.off_level)),
+        )
     drain = slots * (spec.harvester.cost + spec.store.leak) + _due(scenario, name, 1)[1] * cost
     may_stop = network or spec.store.stop_when_full or scenario.settings.run.stop != "end"
-    if may_stop or scenario.warm_up or spec.store.initial <= drain + max(spec.load.reserve, 0):
+    if (
+        may_stop
+        or scenario.warm_up
+        or spec.store.bands
+        or spec.store.initial - spec.store.off_level <= drain + max(spec.load.reserve, 0)
+    ):
         fewest = 0
     energy = spec.store.initial + slots * _best_slot(scenario, name)
     return fewest, min(most, slots, energy // cost if cost else slots)
@@ -85,8 +90,8 @@ def outages(sample: Sample, name: str, nodes: Any) -> float:
         return 1.0
     seen, gain = sample.grid("outages", nodes), _best_slot(sample.scenario, name)
     fillings = max(len(seen) * slots * gain / store.capacity, 2)
-    again = fillings ** (-store.restart_level / store.capacity)
-    possible = 1 + slots * gain // (store.restart_level + gain)
+    again = fillings ** (-(store.restart_level - store.off_level) / store.capacity)
+    possible = 1 + slots * gain // (store.restart_level - store.off_level + gain)
     return max(float(seen.max()), min((1 + again) / (1 - again), possible))
 
 

@@ -108,10 +108,12 @@ def _final_levels(
     for number, table in levels.items():
         kin = kins[number]
         found = np.sort(independent_values(sample, kin.group, kin.nodes, "final_level"))
+        if not kin.device.restart_level:  # the chain holds a stopped node at its off level
+            found = found.clip(scale.energy(kin.device.off_level))
         below = np.searchsorted(found, table["level"] + scale.energy(0.5)) / len(found)
         labels = {"group": kin.group, "node": kin.node, "samples": len(found)}
         curves = {"level": table["level"], "simulated": below, "exact": table["at_or_below"]}
-        parts.append(pd.DataFrame(labels | curves))
+        parts.append(pd.DataFrame(labels | curves).join(table.filter(["voltage"])))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["group", "node"])
 
 

@@ -1,0 +1,91 @@
+"""Notes on nodes whose energies cannot add up: the slips of a batteryless design."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from netsim.model.sources import Source
+from netsim.readers.messages import dotted
+from netsim.scenario.resolve.context import Context
+from netsim.scenario.resolve.energies import Scale
+from netsim.scenario.resolve.groups import Group
+
+
+def of_group(
+    context: Context, name: str, group: Group, sources: Mapping[str, Source], scale: Scale
+) -> Iterator[str]:
+    store, load, key = group.spec.store, group.spec.load, dotted(("nodes", name))
+    slot = float(context.slot or 0)
+
+    def energy(quanta: float) -> str:
+        return (
+            _amount(scale.energy(quanta), "J") if scale.physical else f"{scale.energy(quanta):.4g}"
+        )
+
+    def power(quanta: float) -> str:
+        timed = scale.physical and slot
+        return _amount(scale.energy(quanta) / slot, "W") if timed else f"{energy(quanta)} a slot"
+
+    def level(quanta: float) -> str:
+        volts = math.sqrt(2 * scale.energy(quanta) / group.capacitance)
+        return energy(quanta) if math.isnan(volts) else f"{volts:.4g} V"
+
+    marks = {"battery.restart_level": store.restart_level, "load.level": load.level}
+    for what, cost, mark in (
+        ("A boot", store.boot_cost, "battery.restart_level"),
+        ("A packet", None, "load.level" if load.level else "battery.restart_level"),
+    ):
+        if cost is None:
+            booted = store.boot_cost * (not load.level)
+            cost = group.cost("send", marks[mark]) + booted if load.kind else 0
+            what += " with its boot" * bool(booted)
+        if marks[mark] and cost >= (between := marks[mark] - store.off_level):
+            yield (
+                f"{what} costs {energy(cost)}, but {energy(between)} lies between {key}.{mark} "
+                f"({level(marks[mark])}) and off_level ({level(store.off_level)}), so the node "
+                "browns out on it. Widen that gap, or use a larger store."
+            )
+
+    best = group.best_gain(sources)
+    rows = group.bands if store.bands else np.array([[0, store.leak, store.off_leak, 1]])
+    running = rows[np.searchsorted(rows[:, 0], store.off_level + 1, "right") - 1 :]
+    if best and (best * running[:, 3] < running[:, 1]).all():
+        at = np.argmax(best * running[:, 3] - running[:, 1])
+        yield (
+            f"{key} leaks {power(running[at, 1])} while up, more than its best harvest of "
+            f"{power(best * running[at, 3])}, so it can only run down."
+        )
+    trickle = (
+        best + group.spec.harvester.cost * bool(group.rectifiers)
+    ) * group.spec.harvester.cold_start
+    for mark, offered, column, since in (
+        ("battery.restart_level", trickle, 2, store.off_level),
+        ("load.level", best, 1, max(store.restart_level, store.off_level)),
+    ):
+        passed = rows[np.searchsorted(rows[:, 0], since, "right") - 1 :]
+        stuck = passed[(passed[:, 0] < marks[mark]) & (offered * passed[:, 3] <= passed[:, column])]
+        if offered and len(stuck):
+            how = (
+                "Resistive charging"
+                if group.settings.harvest.charging == "resistive"
+                else "Charging"
+            )
+            yield (
+                f"{how} at {power(offered)} never reaches {key}.{mark} ({level(marks[mark])}): "
+                f"against the leak it gets no higher than {level(max(stuck[0, 0], since))}. "
+                "Lower that level, or the leak."
+            )
+    if group.settings.harvest.charging == "resistive" and 200 * best > 2 * store.capacity:
+        yield (
+            f"The capacitor of {name!r} charges in {2 * store.capacity / best:.3g} slots, too few "
+            "for its times to hold to 0.5 %. Shorten run.slot."
+        )
+
+
+def _amount(value: float, unit: str) -> str:
+    size, prefix = next((each for each in _PREFIXES if value >= each[0]), _PREFIXES[-1])
+    return f"{value / size:.4g} {prefix}{unit}"
+
+
+_PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))

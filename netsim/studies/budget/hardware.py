@@ -1,0 +1,156 @@
+"""Ladders in a datasheet's terms: volts, farads and watts; and the choice among all ladders."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+from netsim.errors import InputError, suggest
+from netsim.model.node.spec import BERNOULLI, PERIODIC
+from netsim.readers import units
+from netsim.readers.messages import dotted
+from netsim.scenario.scenario import Scenario
+from netsim.studies.budget.ladder import PER_DECADE, TABLES, Ladder
+
+_PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n"))
+
+
+@dataclass(frozen=True)
+class VoltLadder(Ladder):
+    """A level that is written in volts, in steps of a millivolt."""
+
+    unit_name: ClassVar[str] = "V"
+
+    def _step_of(self, name: str, quanta: int) -> float:
+        joules = self.scenario.scale.energy(quanta)
+        return round(1000 * math.sqrt(2 * joules / self.scenario.groups[name].capacitance), 6)
+
+    @cached_property
+    def steps(self) -> range:
+        firsts, lasts = [], []
+        for name, spec in zip(self.groups, self._specs, strict=True):
+            least = 0 if self.name == "reserve" else spec.store.off_level + 1
+            least = max(least, *self._levels(name).values()) if self.name == "capacity" else least
+            firsts.append(math.floor(self._step_of(name, max(least - 1, 0))) + bool(least))
+            lasts.append(int(self._step_of(name, spec.store.capacity)))
+        last = 100_000 if self.name == "capacity" else min(lasts)
+        return range(max(firsts), max(last, *firsts) + 1)
+
+    def value(self, step: int) -> float:
+        return step / 1000
+
+    def written(self, step: int) -> str:
+        return f"{step / 1000:g} V"
+
+
+@dataclass(frozen=True)
+class DecadeLadder(Ladder):
+    """A capacitance, to four digits from a nanofarad to 100 kF."""
+
+    unit_name: ClassVar[str] = "F"
+    step_size: ClassVar[None] = None
+    grounds: ClassVar[None] = None
+    decades: ClassVar[range] = range(-9, 5)
+
+    @cached_property
+    def steps(self) -> range:
+        return range(len(self.decades) * PER_DECADE + 1)
+
+    def survey(self) -> list[int]:
+        """1, 2 and 5 in each decade: one that is too large may never charge."""
+        return [first + n for first in self.steps[:-1:PER_DECADE] for n in (0, 1000, 4000)] + [
+            self.steps[-1]
+        ]
+
+    def value(self, step: int) -> float:
+        decade, rest = divmod(step, PER_DECADE)
+        return float(f"{1000 + rest}e{self.decades[0] + decade - 3}")
+
+    def rounded(self, step: int, low: int, high: int) -> int:
+        return next((n for n in (round(step, -2), round(step, -1)) if low < n < high), step)
+
+    def written(self, step: int) -> str:
+        size, prefix = next(each for each in _PREFIXES if self.value(step) >= each[0])
+        return f"{self.value(step) / size:.4g} {prefix}{self.unit_name}"
+
+
+@dataclass(frozen=True)
+class PowerLadder(DecadeLadder):
+    """The EIRP of `source`, from a microwatt to 10 GW. `groups` hear it."""
+
+    source: str
+    unit_name: ClassVar[str] = "W"
+    decades: ClassVar[range] = range(-6, 10)
+
+    def survey(self) -> list[int]:
+        return list(self.steps[::PER_DECADE])
+
+    def key(self, group: str) -> str:
+        return dotted(("sources", self.source, "eirp"))
+
+    def at(self, step: int) -> Scenario:
+        """A source of several states keeps their proportions, and its strongest has the value."""
+        powers = self.scenario.sources[self.source].power
+        scaled = [f"{power:.6g} W" for power in powers * self.value(step) / (powers.max() or 1)]
+        several = self.scenario.settings.sources[self.source].kind == "markov"
+        return self.scenario.with_changes({self.key(""): scaled if several else self.written(step)})
+
+
+def power_ladder(scenario: Scenario, source: str | None, groups: list[str]) -> PowerLadder:
+    placed = list(scenario.transmitters)
+    source = placed[0] if source is None and len(placed) == 1 else source
+    if source is None or source not in placed:
+        hint = suggest(source or "", placed) if placed else "Give a source an eirp and a position."
+        raise InputError(
+            f"{scenario.origin}: --solve eirp needs a --source with a position. {hint}"
+        )
+    settings = {name: scenario.groups[name].settings for name in groups}
+    hearing = tuple(
+        n for n, each in settings.items() if source in each.source and each.harvest.rectifier
+    )
+    if not hearing:
+        raise InputError(
+            f"{scenario.origin}: no rectifier hears {source!r}, so its power changes nothing. "
+            "Name another --source."
+        )
+    return PowerLadder(scenario, "eirp", hearing, source)
+
+
+def choose_ladder(scenario: Scenario, solve: str | None, groups: list[str]) -> Ladder:
+    """The ladder of those of `groups` that have the setting."""
+    loads = {name: scenario.groups[name].spec.load.kind for name in groups}
+    if solve is None:
+        defaults = {PERIODIC: "period", BERNOULLI: "rate"}
+        solve = next((name for kind, name in defaults.items() if kind in loads.values()), None)
+    if solve is None:
+        raise InputError(
+            f"{scenario.origin}: no load with a period or a rate to solve for. "
+            "Add one, or give --solve capacity or initial."
+        )
+    if solve not in TABLES:
+        raise InputError(f"solve: {solve!r} is not known. {suggest(solve, [*TABLES, 'eirp'])}")
+
+    def in_volts(name: str, key: str) -> bool:
+        given = getattr(getattr(scenario.groups[name].settings, TABLES[key]), key, None)
+        return given is not None and units.parse(given).kind == "voltage"
+
+    needs: dict[str, tuple[str, Callable[[str], object]]] = {
+        "period": ("a periodic load", lambda name: loads[name] == PERIODIC),
+        "rate": ("a bernoulli load", lambda name: loads[name] == BERNOULLI),
+        "reserve": ("a load", loads.get),
+        "capacitance": ("a capacity in volts", lambda name: in_volts(name, "capacity")),
+        "restart_level": ("a restart", lambda name: scenario.groups[name].spec.store.restart_level),
+    }
+    need, has = needs.get(solve, ("", lambda name: True))
+    if not (having := tuple(name for name in groups if has(name))):
+        raise InputError(
+            f"{scenario.origin}: solving for {solve} needs {need}. "
+            "Add one, or solve for another key."
+        )
+    if solve == "capacitance":
+        return DecadeLadder(scenario, solve, having)
+    volts = solve not in ("period", "rate") and all(
+        in_volts(n, solve) or in_volts(n, "capacity") for n in having
+    )
+    return (VoltLadder if volts else Ladder)(scenario, solve, having)
