@@ -9,10 +9,12 @@ from netsim.version import __version__ as __version__
 if TYPE_CHECKING:
     from netsim.errors import InputError
     from netsim.model.protocols import Observation, Policy, Source
+    from netsim.output.firmware import c_header
     from netsim.output.folder import open_result, save
     from netsim.output.plots import plot
     from netsim.output.report import report
     from netsim.results.budget import BudgetResult
+    from netsim.results.design import DesignResult
     from netsim.results.exact import ExactResult
     from netsim.results.fit import FitResult
     from netsim.results.policy import PolicyResult
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from netsim.studies.exact.study import exact
     from netsim.studies.examples import init
     from netsim.studies.fit.study import fit
+    from netsim.studies.policy.design import design
     from netsim.studies.policy.study import policy
     from netsim.studies.reproduce.study import reproduce
     from netsim.studies.run.study import run
@@ -38,6 +41,9 @@ _HOMES = {
     "errors": ("InputError",),
     "model.protocols": ("Observation", "Policy", "Source"),
     "output.folder": ("save", "open_result"),
+    "output.firmware": ("c_header",),
+    "results.design": ("DesignResult",),
+    "studies.policy.design": ("design",),
     "output.plots": ("plot",),
     "output.report": ("report",),
     "results.result": ("Result",),
@@ -63,6 +69,7 @@ _HOMES = {
 
 __all__ = [
     "BudgetResult",
+    "DesignResult",
     "ExactResult",
     "FitResult",
     "InputError",
@@ -76,6 +83,8 @@ __all__ = [
     "SweepResult",
     "ValidationResult",
     "budget",
+    "c_header",
+    "design",
     "exact",
     "export",
     "fit",

@@ -59,7 +59,7 @@ def _level_edges(device: Device, cells: float) -> list[int]:
     floor, top, load = device.off_level + 1, device.capacity, device.load
     span, gain = top - device.off_level, max(device.gains)
     marks = {floor, top}
-    edges = {0, top + 1}
+    edges = {0, top + 1, *(device.table.levels if device.table else ())}
     for mark, rise in (
         (load.price if load else 0, gain),
         (device.restart_level, max(device.trickle, default=0)),

@@ -43,7 +43,6 @@ class _Rules(NamedTuple):
     queues: int
     forever: int
     dead: int
-    after_good: int
     cost: int
     leak: int
     capacity: int
@@ -72,9 +71,10 @@ def states(device: Device) -> int:
 class Chain:
     """The states that a device can reach, sorted by level so that the matrices are banded.
 
-    A period of the load is `period - 1` slots of `quiet`, then one of `busy`. `starts` has a row
-    for each of `levels`: the law of the state before slot 0, or zeros if that level has already
-    ended the node.
+    A period of the load is `period - 1` slots of `quiet`, then one of `busy`. With a table of
+    sleeps, a quiet slot from `waits[i]` before the packet is `quiets[i]`, and it can only be
+    stepped. `starts` has a row for each of `levels`: the law of the state before slot 0, or zeros
+    if that level has already ended the node.
     """
 
     def __init__(self, device: Device, every_level: bool = False) -> None:
@@ -95,7 +95,7 @@ class Chain:
             np.array(device.good),
             np.array(device.gains, dtype=np.int64),
             np.array(device.trickle or (0,) * k, dtype=np.int64),
-            np.array([rules.forever if each is None else each for each in device.bad_sleeps]),
+            _sleeps_of(device, rules),
         )
         index = np.zeros(grid, dtype=np.int32)
         _explore(rules, source, code, bool(device.load), index, np.empty(grid, dtype=np.int32))
@@ -107,17 +107,25 @@ class Chain:
         pointers = np.searchsorted(row, np.arange(len(self.levels) + 1)).astype(np.int32)
         self.starts = sparse.csr_array((chance, index[code], pointers), (len(self.levels), n))
 
-        def step(rate: float) -> Step:
+        def step(rate: float, wait: int = 0) -> Step:
             room = n * k * (2 if 0 < rate < 1 else 1)
             rows = (np.empty(room), np.empty(room, dtype=np.int32), np.zeros(n + 1, dtype=np.int32))
             counts = np.zeros((4, n)).T
-            used = _fill(rules, source, self._codes, index, rate, rows, counts)
+            used = _fill(rules, source, self._codes, index, (rate, wait), rows, counts)
             moves = sparse.csr_array((rows[0][:used], rows[1][:used], rows[2]), shape=(n, n))
             exits = np.zeros(n) if rules.restart else counts[:, EMPTY] + counts[:, FULL]
             return Step(moves, counts, exits)
 
         self.busy = step(float(device.load.rate) if device.load else 0.0)
         self.quiet = step(0.0) if self.period > 1 else self.busy
+        self.waits = device.table.waits if device.table else (0,)
+        if len(self.waits) * n > MAX_MOVES / 8:
+            raise TooLarge(f"its table of sleeps gives {len(self.waits)} kinds of slot")
+        self.quiets = [self.quiet, *(step(0.0, wait) for wait in range(1, len(self.waits)))]
+
+    def demand_two_steps(self) -> None:
+        if len(self.waits) > 1:
+            raise TooLarge("its sleeps depend on the time to its next packet")
 
     def _first_states(self) -> tuple[Ints, Ints, Floats]:
         device, rules, levels = self.device, self._rules, self.levels
@@ -167,6 +175,15 @@ class Chain:
         return {"level": level, "queue": queue, "sleep": sleep, "source": source, "dead": dead}
 
 
+def _sleeps_of(device: Device, rules: _Rules) -> Ints:
+    """By (wait, outcome, level): a good harvest, and then each bad one in a row."""
+    if table := device.table:
+        bands = np.searchsorted(table.levels, np.arange(device.capacity + 1), "right") - 1
+        return np.stack([table.after_good, table.after_bad], axis=1)[:, :, bands].copy()
+    sleeps = (device.sleep_after_good, *device.bad_sleeps)
+    return np.array([rules.forever if each is None else each for each in sleeps]).reshape(1, -1, 1)
+
+
 def _rules_of(device: Device) -> _Rules:
     sleeps = (device.first_sleep, device.sleep_after_good, *device.bad_sleeps)
     forever = max(sleep or 0 for sleep in sleeps) + 1
@@ -178,7 +195,6 @@ def _rules_of(device: Device) -> _Rules:
         queues=load.room + 1 if load else 1,
         forever=forever,
         dead=forever + 1,
-        after_good=forever if device.sleep_after_good is None else device.sleep_after_good,
         cost=device.cost,
         leak=device.leak,
         capacity=device.capacity,
@@ -209,7 +225,14 @@ def _decode(rules: _Rules, code: Any) -> tuple[Any, Any, Any, Any]:
 
 @rule
 def _next(
-    rules: _Rules, source: Any, level: int, queue: int, timer: int, now: int, packet: bool
+    rules: _Rules,
+    source: Any,
+    level: int,
+    queue: int,
+    timer: int,
+    now: int,
+    packet: bool,
+    wait: int,
 ) -> tuple[int, bool, bool]:
     """One slot in source state `now`: the next state, whether it sent, whether it emptied."""
     _, good, gains, trickle, sleeps = source
@@ -226,11 +249,9 @@ def _next(
     stage, left = divmod(timer, rules.naps)
     if left == 0:
         level += gains[now] if good[now] else -rules.cost
-        timer = (
-            rules.after_good
-            if good[now]
-            else min(stage + 1, rules.stages - 1) * rules.naps + sleeps[stage]
-        )
+        at = min(max(level - rules.leak, 0), sleeps.shape[2] - 1)
+        timer = sleeps[wait, 0 if good[now] else stage + 1, at]
+        timer += 0 if good[now] else min(stage + 1, rules.stages - 1) * rules.naps
     elif left != rules.forever:
         timer -= 1
     level = min(level - rules.leak, rules.capacity)
@@ -260,8 +281,9 @@ def _explore(rules: _Rules, source: Any, starts: Ints, loaded: bool, seen: Any, 
         level, queue, timer, before = _decode(rules, np.int64(stack[top]))
         for now in range(rules.sources):
             if source[0][before, now] > 0:
-                for packet in range(1 + loaded):
-                    code = _next(rules, source, level, queue, timer, now, packet == 1)[0]
+                for kind in range(loaded + (len(source[4]) if timer == 0 else 1)):
+                    packet, wait = kind < loaded, max(kind - loaded, 0)
+                    code = _next(rules, source, level, queue, timer, now, packet, wait)[0]
                     if code >= 0 and not seen[code]:
                         seen[code], stack[top] = 1, code
                         top += 1
@@ -269,9 +291,9 @@ def _explore(rules: _Rules, source: Any, starts: Ints, loaded: bool, seen: Any, 
 
 @kernel
 def _fill(
-    rules: _Rules, source: Any, codes: Ints, index: Any, rate: float, rows: Any, counts: Floats
+    rules: _Rules, source: Any, codes: Ints, index: Any, kind: Any, rows: Any, counts: Floats
 ) -> int:
-    data, indices, indptr = rows
+    (data, indices, indptr), (rate, wait) = rows, kind
     used = 0
     for i in range(len(codes)):
         level, queue, timer, before = _decode(rules, codes[i])
@@ -282,7 +304,9 @@ def _fill(
                 chance = source[0][before, now] * (rate if packet else 1 - rate)
                 if chance == 0:
                     continue
-                code, sent, emptied = _next(rules, source, level, queue, timer, now, packet == 1)
+                code, sent, emptied = _next(
+                    rules, source, level, queue, timer, now, packet == 1, wait
+                )
                 if sent:
                     counts[i, SENT] += chance
                 if emptied:

@@ -94,6 +94,24 @@ class Bands:
     share: tuple[float, ...]
 
 
+@dataclass(frozen=True)
+class SleepTable:
+    """Sleeps by what a node has just seen, the slots until its next periodic packet, and its level.
+
+    `after_bad[i][j]` is for a wait from `waits[i]` and a level from `levels[j]`; both begin at 0.
+    The level is that after the harvest, and before any packet of that slot.
+    """
+
+    levels: tuple[int, ...]
+    waits: tuple[int, ...]
+    after_good: tuple[tuple[int, ...], ...]
+    after_bad: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def fixed(cls, sleep: int) -> "SleepTable":
+        return cls((0,), (0,), ((0,),), ((sleep,),))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Device:
     """A node with a fixed sleep rule, fed by a Markov source of K states.
@@ -105,8 +123,8 @@ class Device:
     `off_level`, and leaks `off_leak` while it is down.
 
     `later_sleeps` follow the second, third and later bad harvests in a row, and the last repeats;
-    `seen_bad` counts one before slot 0. A `schedule` of (slots, transitions) takes the place of
-    `transitions`, in a cycle from slot 0.
+    `seen_bad` counts one before slot 0. A `table` replaces those; see `following`. A `schedule` of
+    (slots, transitions) takes the place of `transitions`, in a cycle from slot 0.
     """
 
     transitions: Matrix
@@ -130,6 +148,7 @@ class Device:
     bands: Bands | None = None
     later_sleeps: tuple[int | None, ...] = ()
     seen_bad: bool = False
+    table: SleepTable | None = None
     schedule: tuple[tuple[int, Matrix], ...] = ()
     drains: tuple[Drain, ...] = ()
 
@@ -229,6 +248,19 @@ class Device:
             return slots / load.period * load.rate if load else 0.0
         return (slots + -load.offset % load.period) // load.period * load.rate
 
+    def following(self, table: SleepTable) -> "Device":
+        """The node with these sleeps. Its fixed ones are then the table's longest."""
+        good, bad = (max(map(max, rows)) for rows in (table.after_good, table.after_bad))
+        kept = table if len(table.levels) * len(table.waits) > 1 else None
+        return replace(
+            self,
+            table=kept,
+            first_sleep=0,
+            sleep_after_good=good,
+            sleep_after_bad=bad,
+            later_sleeps=(),
+        )
+
     def first_life(self) -> "Device":
         """The same node up to its first empty battery."""
         return replace(self, restart_level=None, trickle=(), boot_cost=0, off_leak=None)
@@ -246,7 +278,7 @@ class Device:
 
     def within_reach(self, slots: int) -> "Device":
         """The same run on a battery without the levels that `slots` slots cannot reach."""
-        if self.bands:
+        if self.bands or self.table:
             return self
         floor = self.off_level + (self.restart_level or 0)
         floor += max(self.load.cost, self.load.price) if self.load else 0
@@ -266,7 +298,7 @@ class Device:
 
     def in_common_quanta(self) -> "Device":
         """The same node, with its energies counted in `common_quantum`."""
-        quantum, load = self.common_quantum(), self.load
+        quantum, load, table = self.common_quantum(), self.load, self.table
 
         def divided(holder: Any, *names: str) -> dict[str, Any]:
             return {n: getattr(holder, n) and getattr(holder, n) // quantum for n in names}
@@ -276,6 +308,7 @@ class Device:
             gains=tuple(gain // quantum for gain in self.gains),
             trickle=tuple(gain // quantum for gain in self.trickle),
             load=load and replace(load, **divided(load, "cost", "reserve", "level")),
+            table=table and replace(table, levels=tuple(-(-n // quantum) for n in table.levels)),
             **divided(self, *_ENERGIES),
         )
 

@@ -12,7 +12,7 @@ def mean_income(device: Device) -> float | None:
     The source's state from one harvest to the next is a Markov chain, whose step from a state with
     a sleep of n is P ** (n + 1). The income is a step's mean reward over its mean length.
     """
-    if device.schedule or device.bands or device.later_sleeps:
+    if device.schedule or device.bands or device.later_sleeps or device.table:
         return None
     sleeps = [device.sleep_after_good if good else device.sleep_after_bad for good in device.good]
     size, matrix = len(sleeps), device.matrix()

@@ -36,6 +36,7 @@ class LabelledChain:
 def labelled_chain(device: Device) -> LabelledChain:
     """The matrix of the states that a device can reach, with the load's phase unfolded."""
     chain = Chain(device)
+    chain.demand_two_steps()
     n, period = chain.size, chain.period
     if period * (chain.busy.moves.nnz + n) > MAX_MOVES:
         raise TooLarge(f"{period:,} phases of {n:,} states are too many for one matrix")

@@ -55,7 +55,7 @@ def fits_prism(device: Device) -> bool:
     extras = (
         device.off_level,
         device.boot_cost,
-        device.later_sleeps,
+        device.later_sleeps or device.table,
         device.load and device.load.level,
     )
     return device.is_plain and device.off_leak in (None, device.leak) and not any(extras)

@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from analysis.chains.cells import Cells
 from analysis.chains.chain import EMPTY, FULL, SENT, UP
-from analysis.chains.device import Device, Drain, Load
+from analysis.chains.device import Device, Drain, Load, TooLarge
 from analysis.numerics.arrays import Floats
 from analysis.numerics.axis import Axis
 
@@ -48,6 +48,8 @@ class _Modes:
         self.after_bad = [(sleep, min(n + 1, last)) for n, sleep in enumerate(device.bad_sleeps)]
         self.first = (device.first_sleep, min(int(device.seen_bad), last))
         naps = dict.fromkeys([self.after_good, self.awake, self.first, *self.after_bad])
+        if table := device.table:
+            naps |= dict.fromkeys((sleep, 0) for sleep in table.after_good[0] + table.after_bad[0])
         self._axes = {nap: Axis([0, (nap[0] or 0) + 1], degree) for nap in naps}
         ends = np.cumsum([0, *(axis.size for axis in self._axes.values())])
         self._places = dict(zip(naps, map(slice, ends, ends[1:]), strict=False))
@@ -78,9 +80,13 @@ class Projection:
 
     def __init__(self, device: Device, cells: Cells) -> None:
         self.device, self.cells, self._level, self._queue = device, cells, cells.level, cells.queue
+        if device.table and len(device.table.waits) > 1:
+            raise TooLarge("its sleeps depend on the time to its next packet")
         modes = self._modes = _Modes(device, cells.timer_degree)
         self._shape = (modes.size, len(device.start), cells.queue.size, cells.level.size)
         self._n = int(np.prod(self._shape))
+        if self._n > 200_000:
+            raise TooLarge("its source's states, sleeps and queue are too many")
         self._check = self._ends()
         self._flow = functools.cache(self._flow_of)
         boot = self._boot()
@@ -149,12 +155,22 @@ class Projection:
         for (slots, misses), waking in modes.waking.items():
             moved = np.linalg.matrix_power(source, (slots or 0) * at_once + 1)
             for good, gain, now in zip(device.good, device.gains, states, strict=True):
-                nap = modes.after_good if good else modes.after_bad[misses]
                 flow = self._flow(gain, 0) if good else self._flow(0, device.cost)
-                terms.append((np.outer(waking, modes.begun(nap)), moved * now, None, flow))
+                for nap, levels in self._naps(good, misses):
+                    terms.append(
+                        (np.outer(waking, modes.begun(nap)), moved * now, None, flow * levels)
+                    )
         for trickle, now in zip(device.trickle, states, strict=False):
             terms.append((np.diag(modes.dead), source * now, None, self._flow(trickle, 0, True)))
         return self._stage(terms)
+
+    def _naps(self, good: bool, misses: int) -> list[tuple[Any, Any]]:
+        """The naps that may follow a harvest, each with the coefficients of its levels."""
+        if not (table := self.device.table):
+            return [(self._modes.after_good if good else self._modes.after_bad[misses], True)]
+        band = np.searchsorted(table.levels, self._level.first, "right") - 1
+        sleeps = np.array((table.after_good if good else table.after_bad)[0])[band]
+        return [((sleep, 0), sleeps == sleep) for sleep in set(sleeps.tolist())]
 
     def _ends(self) -> Stage:
         """Steps 3 and 6. Both levels are edges of cells, so that nothing is blurred."""

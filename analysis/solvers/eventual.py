@@ -51,7 +51,10 @@ def _one_slot_earlier(step: Step, values: list[Wide], column: int | None) -> lis
 def finite_moments(chain: Chain, slots: int, column: int) -> Moments | None:
     """The moments of an end within `slots` slots, however small its chance; None if too slow."""
     offsets = chain.device.offsets
-    if slots * len(offsets) * (20 * slot_work(chain) + 1e5) > effort.allowed() / 4:
+    if (
+        len(chain.waits) > 1
+        or slots * len(offsets) * (20 * slot_work(chain) + 1e5) > effort.allowed() / 4
+    ):
         return None
     results = [Wide.of(np.zeros(len(chain.levels))) for _ in range(3)]
     for offset in offsets:

@@ -185,6 +185,7 @@ def _shape_change(before: Floats, after: Floats) -> float:
 def every_start(chain: Chain, slots: int) -> Floats:
     """The totals (starts, 3, 4) of a run from each of the chain's starts, stepping backwards."""
     offsets = chain.device.offsets
+    chain.demand_two_steps()
     if 40 * slots * len(offsets) * slot_work(chain) > effort.allowed():
         raise TooLarge(f"{slots:,} slots from every one of {chain.size:,} states is too much")
     mean = np.zeros((chain.size, 3, 4))
@@ -199,6 +200,8 @@ def every_start(chain: Chain, slots: int) -> Floats:
 
 def can_happen(chain: Chain, slots: int, column: int) -> bool:
     """Whether an end has any chance within the run, however far below the float range."""
+    if len(chain.waits) > 1:
+        return any(step.counts[:, column].any() for step in (chain.busy, *chain.quiets))
     rows = [
         (s.moves.indptr, s.moves.indices, s.counts[:, column]) for s in (chain.quiet, chain.busy)
     ]

@@ -37,7 +37,13 @@ def most_risk(device: Device, slots: int) -> float:
 def _ceiling(device: Device, slots: int) -> float:
     sleeps = (device.first_sleep, device.sleep_after_good, *device.bad_sleeps)
     k, stages, load = len(device.start), len(device.bad_sleeps), device.load or Load(cost=0)
-    if None in sleeps or device.schedule or device.bands or k * stages > _MOST_STATES:
+    if (
+        None in sleeps
+        or device.table
+        or device.schedule
+        or device.bands
+        or k * stages > _MOST_STATES
+    ):
         return 1.0
     room, span = device.initial - device.off_level, device.capacity - device.off_level
     tilt = np.geomspace(3, 3000, 50)[:, None] / max(room, 1)

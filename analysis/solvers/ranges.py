@@ -144,7 +144,7 @@ def eventually(device: Device, work: float = WORK / 3) -> Ranged:
 
 def _simplified(device: Device) -> Device:
     """A load that a full battery cannot pay for changes nothing."""
-    if device.load and device.load.price > device.capacity:
+    if device.load and device.load.price > device.capacity and not device.table:
         device = replace(device, load=None)
     return device
 
@@ -242,7 +242,7 @@ def _ranges(history: list[Values], slots: int, last: Projection) -> tuple[Values
         error += (
             abs(value)
             * FLOOR
-            * (4 if name.startswith("sd_") else 2 if timed or name.startswith("p_") else 1)
+            * (4 if name.startswith("sd_") else 3 if timed else 2 if name.startswith("p_") else 1)
         )
         if name in ("p_empty", "p_full", "hazard"):
             event, length = ("empty", 1) if name == "hazard" else (name[2:], slots)

@@ -49,6 +49,7 @@ def fold(chain: Chain) -> Span:
     """One period: from just after a packet is due until just after the next."""
     n, period, busy = chain.size, chain.period, chain.busy
     totals = np.broadcast_to(busy.counts[:, None, :], (n, 3, 4))
+    chain.demand_two_steps()
     if period == 1 or n == 0:
         return Span(period, busy.moves, totals, busy.exits)
     if fold_work(chain) > 6 * effort.allowed():  # the bound is loose: sleeping nodes move slowly

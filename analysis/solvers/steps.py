@@ -55,8 +55,11 @@ def blur(device: Device, level: Axis, slots: int, event: str, chance: float) -> 
     rise = max(device.gains) - leak - packet * load.rate / load.period
     pace, spell = (fall / outage, outage) if event == "empty" else (rise, lengths.max())
     if pace > 0:
-        late = abs(slots * pace - away) / unseen
+        late = abs(slots * pace - away) / unseen / 3
         share += (
-            min(math.exp(-away / pace / spell) / chance, 1) * math.exp(-late) * (1 - chance) / 2
+            min(math.exp(-min(away / pace, slots) / spell) / chance, 1)
+            * math.exp(-late)
+            * (1 - chance)
+            / 2
         )
     return share

@@ -4,6 +4,7 @@ Throughout the package, *totals* are an array (..., 3, 4): for each thing that a
 the mean of the sum of t**0, t**1 and t**2 over the times t at which it is counted.
 """
 
+import bisect
 from typing import Any
 
 import numpy as np
@@ -49,17 +50,22 @@ class Walk:
         chunk = max(16, int(_CHUNK_WORK / slot_work(chain)))
         while self.slot < end:
             stop = min(end, self.slot + chunk)
+            band = 0
+            if len(chain.waits) > 1:
+                wait = (self.offset - self.slot - 1) % chain.period
+                band = bisect.bisect(chain.waits, wait) - 1
+                stop = min(stop, self.slot + 1 + wait - chain.waits[band])
             mark = int(np.searchsorted(self.marks, self.slot, side="right"))
             clock = (self.slot, stop, chain.period, self.offset)
             books = (self.totals, self.marks[mark:], self.curve[mark:])
             spread = self.work > 300 * slot_work(chain) > 3e6 and self.x[[0, -1]].any()
-            if spread and (diagonals := chain.diagonals):
+            if spread and len(chain.waits) == 1 and (diagonals := chain.diagonals):
                 order, steps = diagonals
                 x = self.x[order]
                 _walk_diagonals(steps, (x, np.zeros_like(x)), clock, *books)
                 self.x[order], touched = x, chain.size * (stop - self.slot)
             else:
-                steps = (chain.quiet.arrivals, chain.busy.arrivals)
+                steps = (chain.quiets[band].arrivals, chain.busy.arrivals)
                 touched = _walk(steps, (self.x, np.zeros_like(self.x)), clock, *books)
             self.work += touched * slot_work(chain) / max(chain.size, 1)
             self.slot = stop

@@ -1,28 +1,67 @@
-"""The commands about the paper's own results."""
+"""The commands about policies, and the paper's own results."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 import netsim
 from netsim.cli import options as o
-from netsim.cli.command import Command
+from netsim.cli.command import Command, tell
 
 
 def policy(
-    p: Annotated[float, Option("--p", help="The chance of a bad slot after a good one.")],
-    q: Annotated[float, Option("--q", help="The chance of a good slot after a bad one.")],
-    gain: Annotated[float, Option(help="What a good slot adds (r1).")],
-    cost: Annotated[float, Option(help="What a bad slot takes (r0).")],
+    p: Annotated[
+        float | None, Option("--p", help="The chance of a bad slot after a good one.")
+    ] = None,
+    q: Annotated[
+        float | None, Option("--q", help="The chance of a good slot after a bad one.")
+    ] = None,
+    gain: Annotated[float | None, Option(help="What a good slot adds (r1).")] = None,
+    cost: Annotated[float | None, Option(help="What a bad slot takes (r0).")] = None,
     discount: Annotated[float, Option(help="The worth of the next slot's energy.")] = 0.99,
     long_run: Annotated[
         bool, Option("--long-run", help="Maximise the long-run mean energy, with no discount.")
     ] = False,
+    scenario: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="In place of those: design this scenario's policy."),
+    ] = None,
+    node: Annotated[
+        str | None, Option(metavar="[GROUP:]ID", help="Which node, if they differ.")
+    ] = None,
+    c_header: Annotated[
+        Path | None, Option("--c-header", metavar="FILE", help="Write it as a C99 header.")
+    ] = None,
+    changes: o.Set = None,
+    out: o.Out = None,
+    plots: o.Plots = "png",
     as_json: o.Json = False,
 ) -> None:
-    """Find the best sleep for a known source."""
-    with Command(as_json) as command:
-        command.finish(netsim.policy(p, q, gain, cost, discount, long_run=long_run))
+    """Find the best sleep for a known source, or design a scenario's policy."""
+    with Command(as_json, out, plots=plots) as command:
+        plain = {"--p": p, "--q": q, "--gain": gain, "--cost": cost}
+        if scenario is None:
+            if p is None or q is None or gain is None or cost is None:
+                missing = ", ".join(flag for flag, value in plain.items() if value is None)
+                raise netsim.InputError(f"Missing {missing}. Give all four, or --scenario FILE.")
+            if node or c_header or changes or out:
+                raise netsim.InputError("--node, --c-header, --set and --out need --scenario FILE.")
+            command.finish(netsim.policy(p, q, gain, cost, discount, long_run=long_run))
+            return
+        if long_run or discount != 0.99 or any(value is not None for value in plain.values()):
+            raise netsim.InputError(
+                "With --scenario, the source and the policy are the file's. Use --set."
+            )
+        result = netsim.design(
+            command.load(scenario, changes), node=node, progress=command.progress
+        )
+        if c_header:
+            from netsim.output import files
+
+            files.write_new(c_header, netsim.c_header(result).encode(), "--c-header")
+            tell(f"The header is {c_header}")
+        command.finish(result)
 
 
 def reproduce(

@@ -14,7 +14,7 @@ import simpy
 
 from netsim.errors import InputError
 from netsim.model import slot as steps
-from netsim.model.node.harvester import BANK, bank_output, offer
+from netsim.model.node.harvester import BANK, bank_output, offer, tune
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import STOPPED, Node
 from netsim.model.protocols import Observation
@@ -117,7 +117,7 @@ class Sensor:
         env, node = self.env, self.node
         while node.store.status != STOPPED:
             yield env.timeout(node.clock.switch + NODES_HEAR - env.now)
-            steps.play(node, self.spec, self.choose, self.mind, self.kit, node.clock.switch, True)
+            self.catch_up(node.clock.switch)
             self.listen()
         for emitter in self.emitters:
             emitter.audience -= 1
@@ -145,7 +145,10 @@ class Sensor:
             alarm = self.alarm(self.next_event())
 
     def catch_up(self, until: int) -> None:
-        steps.play(self.node, self.spec, self.choose, self.mind, self.kit, until, self.alone)
+        while self.node.clock.at < until:
+            steps.play(self.node, self.spec, self.choose, self.mind, self.kit, until, self.alone)
+            if self.spec.harvester.tunes:
+                self.tune()
 
     def listen(self) -> None:
         """Take in what the sources offer now, and when that will next change."""
@@ -160,6 +163,15 @@ class Sensor:
             power = bank_output(harvester, curves, paths, range(len(paths)), shares, len(paths))
         offer(self.node.offer, harvester, curves, self.taps[0][0].good, power)
         self.node.clock.switch = until
+        if harvester.tunes:
+            self._heard = [(path.good, share * path.power) for path, share in self.taps], until
+            self.tune()
+
+    def tune(self) -> None:
+        """Take in one source, as it was last heard: the paths may have moved on since."""
+        node, (states, until) = self.node, self._heard
+        band, node.clock.switch = node.sleeper.band, until
+        tune(node.offer, self.spec.harvester, self.stage.curves, band, *states[band])
 
     def next_event(self) -> int:
         stage, most = self.stage, self.member.most_gain

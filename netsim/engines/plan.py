@@ -7,20 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.numerics.arrays import Bools, Floats, Ints
-from netsim.engines.outlook import outlooks
+from netsim.engines.programs import programs
 from netsim.engines.workload import events_per_node
-from netsim.errors import InputError
 from netsim.model import protocols
 from netsim.model.network.routes import first_routes, toll
 from netsim.model.network.traffic import Mesh
-from netsim.model.node.spec import FIXED_SLEEP, USER_POLICY, Spec
-from netsim.model.policies import LEARNERS
-from netsim.model.policies.base import Outlook
+from netsim.model.node.spec import FIRST_STEERED, FIXED_SLEEP, USER_POLICY, Spec
+from netsim.model.policies import LEARNERS, STEERED
+from netsim.model.policies.base import Program
 from netsim.model.randomness import NEVER, named_key
 from netsim.model.records import dtype_of, pack
 from netsim.model.sources import flatten
 from netsim.model.world import Lessons, Member, World
-from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
 
 MAX_SAMPLES = 2000  # of a watched level, so that memory does not grow with the run
@@ -48,6 +46,7 @@ class Plan:
     events: float  # about, for each row
     quantum: float
     watched: int
+    programs: Mapping[int, tuple[list[Program], Ints]]  # of each group, and which each node has
     own_policies: Mapping[int, protocols.Policy]
     own_sources: Mapping[int, protocols.Source]
 
@@ -75,10 +74,16 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = (), count_missed: bool 
     heard: list[int] = []
     curves = [0.0]
     lessons: list[Floats] = []
-    first = 0
+    first, found = 0, {}
     for number, (name, group) in enumerate(groups.items()):
         kind = type(group.settings.policy)
         learner = LEARNERS.index(kind) if kind in LEARNERS else FIXED_SLEEP
+        rows = members[first : first + group.count]
+        if name not in scenario.own_policies:
+            found[number] = programs(scenario, name)
+            if kind in STEERED and any(len(program.table) for program in found[number][0]):
+                learner = FIRST_STEERED - STEERED.index(kind)
+            _program(*found[number], rows, lessons if learner != FIXED_SLEEP else None)
         specs.append(
             replace(
                 group.spec,
@@ -94,11 +99,8 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = (), count_missed: bool 
                 learner=USER_POLICY if name in scenario.own_policies else learner,
             )
         )
-        rows = members[first : first + group.count]
         rows["group"] = number
         rows["most_gain"] = group.most_gain(scenario.sources)
-        if name not in scenario.own_policies:
-            _program(scenario, name, rows, lessons)
         coupling[first : first + group.count, : group.spec.sources] = group.coupling
         heard += [names.index(source) for source in group.settings.source]
         curves += [*group.curve, *group.bands.ravel()]
@@ -128,26 +130,20 @@ def make_plan(scenario: Scenario, watch: Sequence[int] = (), count_missed: bool 
         events=events_per_node(scenario),
         quantum=float(scenario.scale.quantum),
         watched=len(watch),
+        programs=found,
         own_policies={list(groups).index(n): own for n, own in scenario.own_policies.items()},
         own_sources={names.index(n): own for n, own in scenario.own_sources.items()},
     )
 
 
-def _program(scenario: Scenario, name: str, rows: Any, lessons: list[Floats]) -> None:
-    """Give each node of a group its sleeps, or its learner's table."""
-    policy = scenario.groups[name].settings.policy
-    distinct, which = outlooks(scenario, name)
-    try:
-        programs = [policy.program(Outlook(*map(float, row))) for row in distinct]
-    except ValueError as error:
-        key = dotted(("nodes", name, "policy"))
-        raise InputError(f"{scenario.origin}: {key}: {error}. Use the default method.") from None
-    for field in ("first_sleep", "sleep_after_good", "sleep_after_bad"):
-        sleeps = [getattr(program, field) for program in programs]
-        rows[field] = np.array([NEVER if s is None else min(s, NEVER) for s in sleeps])[which]
-    if type(policy).learner:
+def _program(distinct: list[Program], which: Ints, rows: Any, lessons: list[Floats] | None) -> None:
+    """Give each node of a group its sleeps and, if it has a rule, that rule's table."""
+    for field in ("first_sleep", "sleep_after_good", "sleep_after_bad", "first_band"):
+        values = [getattr(program, field) for program in distinct]
+        rows[field] = np.array([NEVER if v is None else min(v, NEVER) for v in values])[which]
+    if lessons is not None:
         rows["table"] = len(lessons) // 2 + which
-        lessons += [part for program in programs for part in (program.table, program.memory)]
+        lessons += [part for program in distinct for part in (program.table, program.memory)]
 
 
 def _gather(lessons: list[Floats]) -> Lessons | None:

@@ -29,5 +29,6 @@ def events_per_node(scenario: Scenario) -> float:
             rate += float(group.most_gain(scenario.sources).mean()) / swing / 2
         rate += 1 / scenario.reroute_slots if scenario.reroute_slots else 0
         rate += type(settings.policy).learner is not None or name in scenario.own_policies
+        rate += 0.02 * bool(type(settings.policy).steer)  # most of its failed harvests
         events += group.count * min(rate * scenario.slots + spec.reward.slots, scenario.slots)
     return max(events / scenario.node_count, 1.0)

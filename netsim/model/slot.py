@@ -52,6 +52,8 @@ def play(
         if slot < until:
             step(node, spec, choose, mind, kit, slot, alone)
             slot += 1
+            if spec.harvester.tunes and node.clock.switch <= slot:
+                break  # it has tuned to another source, and must listen again
     node.clock.at = slot
 
 

@@ -6,9 +6,9 @@ from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.jit import rule
 from netsim.model.node.battery import check_ends
 from netsim.model.node.load import first_packet, grow_old, miss
-from netsim.model.node.spec import FIXED_SLEEP, Spec
+from netsim.model.node.spec import FIRST_STEERED, FIXED_SLEEP, Spec
 from netsim.model.node.state import NO_MARK, NOT_YET, Node
-from netsim.model.policies import learn
+from netsim.model.policies import learn, steer
 from netsim.model.randomness import NEVER, POLICY, STREAMS, derive
 from netsim.model.records import record
 from netsim.model.sources import Sources, SourceSpec
@@ -20,6 +20,7 @@ class Member:
 
     group: int = 0
     first_sleep: int = 0
+    first_band: int = 0
     sleep_after_good: int = 0
     sleep_after_bad: int = 0
     table: int = 0  # a learner's table and first memory are program number `table`
@@ -67,7 +68,7 @@ def path_key(source: SourceSpec, node: int, replication: int) -> int:
 def begin(node: Node, spec: Spec, member: Member, key: int) -> None:
     """Set up a node, all of whose fields are 0, for slot 0."""
     node.key, node.store.level, node.reward.weight = key, spec.store.initial, 1.0
-    node.sleeper.left = member.first_sleep
+    node.sleeper.left, node.sleeper.band = member.first_sleep, member.first_band
     node.sleeper.after_good, node.sleeper.after_bad = (
         member.sleep_after_good,
         member.sleep_after_bad,
@@ -107,10 +108,12 @@ def decide(node: Node, spec: Spec, mind: Any, slot: int) -> None:
 @rule
 def _learn(node: Node, spec: Spec, lessons: Any, member: Member, memory: Floats, slot: int) -> None:
     # Numba drops this branch when `lessons` is None, and so compiles no learner.
-    if lessons is not None:  # noqa: SIM102
-        if spec.learner >= 0:
-            sleeper, at = node.sleeper, 2 * member.table
-            table = lessons.numbers[lessons.bounds[at] : lessons.bounds[at + 1]]
+    if lessons is not None:
+        sleeper, at = node.sleeper, 2 * member.table
+        table = lessons.numbers[lessons.bounds[at] : lessons.bounds[at + 1]]
+        if spec.learner <= FIRST_STEERED and len(table):
+            steer(FIRST_STEERED - spec.learner, (node, table, memory, slot))
+        elif spec.learner >= 0:
             gap = 0 if sleeper.last_seen == -NEVER else slot - sleeper.last_seen
             key = derive(node.key, STREAMS * (slot + 1) + POLICY)
             sleeper.left = learn(spec.learner, memory, table, bool(node.offer.good), gap, key)

@@ -99,3 +99,14 @@ def whole_file(path: Path) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             staging.unlink()
+
+
+def write_new(path: Path, content: bytes, flag: str) -> None:
+    """Write a file, unless another is there."""
+    if not os.path.lexists(path):
+        with whole_file(path) as staging:
+            staging.write_bytes(content)
+    elif not path.is_file() or path.read_bytes() != content:
+        raise InputError(
+            f"{path}: this exists and differs, and is not overwritten. Give {flag} another file."
+        )

@@ -16,6 +16,7 @@ from netsim.output import files, tabular
 from netsim.readers.messages import dotted
 from netsim.readers.toml_file import read_toml
 from netsim.results.budget import BudgetResult
+from netsim.results.design import DesignResult
 from netsim.results.exact import ExactResult
 from netsim.results.fit import FitResult
 from netsim.results.policy import PolicyResult
@@ -34,6 +35,7 @@ KINDS: dict[str, type[Result[Any]]] = {
         ExactResult,
         ValidationResult,
         PolicyResult,
+        DesignResult,
         ReproductionResult,
         BudgetResult,
         FitResult,

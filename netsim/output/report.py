@@ -56,14 +56,7 @@ def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
         )
         .encode()
     )
-    if os.path.lexists(target):
-        if target.is_file() and target.read_bytes() == page:
-            return target
-        raise InputError(
-            f"{target}: this exists and differs, and is not overwritten. Give --out FILE.html."
-        )
-    with files.whole_file(target) as staging:
-        staging.write_bytes(page)
+    files.write_new(target, page, "--out")
     return target
 
 

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from netsim.results.result import Head
 
 _TIMES = ((31_557_600, "years"), (86_400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
+_PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
 
 
 def printable(text: object) -> str:
@@ -62,3 +63,30 @@ def slots(count: float, summary: "Head") -> str:
         size, name = time_unit(count * slot)
         text += f" ({count * slot / size:.3g} {name})"
     return text
+
+
+def prefixed(value: float, unit: str, digits: int = 3) -> str:
+    """An amount in SI units, as in "14.2 µW"."""
+    size, prefix = next(
+        (p for p in _PREFIXES if abs(value) >= p[0] * (1 - 0.5 / 10**digits)), (1.0, "")
+    )
+    return f"{number(value / size, digits)} {prefix}{unit}"
+
+
+def energy(value: Any, summary: "Head", digits: int = 3) -> str:
+    if is_blank(value):
+        return "-"
+    return prefixed(value, "J", digits) if summary["energy_unit"] == "J" else number(value, digits)
+
+
+def power(each_slot: Any, summary: "Head") -> str:
+    """An energy for each slot, in watts where the slot has a length."""
+    if is_blank(each_slot):
+        return "-"
+    if summary["energy_unit"] == "J" and (slot := summary["slot_seconds"]):
+        return prefixed(each_slot / slot, "W")
+    return f"{energy(each_slot, summary)} a slot"
+
+
+def span(low: int, high: int) -> str:
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -17,6 +17,16 @@ class Risk(TypedDict):
     high: Number
 
 
+class Gain(TypedDict):
+    """Each policy's gains less costs in a slot, on the part of the log that was held out."""
+
+    group: str
+    sleep_slots: list[int]
+    backoff: float
+    optimal: float
+    always: float
+
+
 class TwoStates(Faults):
     p: float
     q: float
@@ -41,6 +51,7 @@ class FitSummary(Head, TwoStates):
     series: NotRequired[int]  # how many were pooled
     states: NotRequired[int]
     risks: NotRequired[list[Risk]]
+    gains: NotRequired[list[Gain]]
 
 
 class FitResult(Result[FitSummary]):

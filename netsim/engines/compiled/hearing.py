@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.numerics.arrays import Ints
 from analysis.numerics.jit import rule
-from netsim.model.node.harvester import BANK, bank_output, offer
+from netsim.model.node.harvester import BANK, bank_output, offer, tune
 from netsim.model.node.spec import Spec
 from netsim.model.node.state import Node
 from netsim.model.randomness import NEVER
@@ -31,10 +31,14 @@ def listen(
         for k in range(spec.sources):
             source = world.sources.specs[world.heard[spec.first_heard + k]]
             advance(paths[taps[k]], source, world.sources, slot)
+    node.clock.switch = until
+    if spec.harvester.tunes:
+        band, path = node.sleeper.band, paths[taps[node.sleeper.band]]
+        tune(node.offer, spec.harvester, world.curves, band, path.good, shares[band] * path.power)
+        return
     if spec.harvester.rectifier == BANK:
         power = bank_output(spec.harvester, world.curves, paths, taps, shares, spec.sources)
     offer(node.offer, spec.harvester, world.curves, paths[np.uint64(taps[0])].good, power)
-    node.clock.switch = until
 
 
 @rule

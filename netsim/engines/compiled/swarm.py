@@ -23,7 +23,7 @@ from netsim.model.randomness import derive, generator
 from netsim.model.records import dtype_of
 from netsim.model.slot import play
 from netsim.model.sources import Path, hold
-from netsim.model.world import World, decide
+from netsim.model.world import Lessons, World, decide
 
 SINKING = 0.25  # the share that a pilot lets through each level
 MOST_LEVELS = 600
@@ -51,6 +51,7 @@ class Splitter:
     world: World
     index: int
     end: int
+    lessons: Lessons | None = None  # only of policies with no memory of their own
 
     @property
     def _taps(self) -> Ints:
@@ -61,7 +62,13 @@ class Splitter:
         swarm = Swarm(
             np.zeros(copies, dtype=dtype_of(Node)), paths, np.zeros(copies, dtype=np.int64)
         )
-        _launch(self.world, self.index, key, (swarm.nodes, swarm.paths, self._taps, np.zeros(0)))
+        _launch(
+            self.world,
+            self.lessons,
+            self.index,
+            key,
+            (swarm.nodes, swarm.paths, self._taps, np.zeros(0)),
+        )
         return swarm
 
     def _sink(self, swarm: Swarm, level: float, key: int) -> tuple[Floats, int]:
@@ -78,7 +85,7 @@ class Splitter:
             np.zeros(33),
             np.zeros(self.world.specs["load"]["queue"].max(), dtype=np.int64),
         )
-        _run(self.world, self.index, key, level, self.end, arrays)
+        _run(self.world, self.lessons, self.index, key, level, self.end, arrays)
         return lowest, int(swarm.slots.sum()) - before
 
     def _refill(self, swarm: Swarm, sunk: Ints, key: int) -> Swarm:
@@ -134,15 +141,17 @@ def _score(node: Node, spec: Spec, slot: int) -> float:
 
 
 @kernel
-def _launch(world: World, index: int, key: int, arrays: Any) -> None:
+def _launch(world: World, lessons: Any, index: int, key: int, arrays: Any) -> None:
     nodes, paths, taps, memory = arrays
-    mind = (None, world.members[index], memory)
+    mind = (lessons, world.members[index], memory)
     for copy in range(len(nodes)):
         start(nodes[copy], world, mind, paths[copy], taps, index, derive(~key, copy) >> 2)
 
 
 @kernel
-def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any) -> None:
+def _run(
+    world: World, lessons: Any, index: int, key: int, level: float, end: int, arrays: Any
+) -> None:
     nodes, paths, slots, lowest, taps, memory, ahead, births = arrays
     member = world.members[index]
     spec = world.specs[member.group]
@@ -178,7 +187,7 @@ def _run(world: World, index: int, key: int, level: float, end: int, arrays: Any
                         node,
                         spec,
                         decide,
-                        (None, member, memory),
+                        (lessons, member, memory),
                         (world.curves, births),
                         min(node.clock.switch, until),
                         True,

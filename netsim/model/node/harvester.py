@@ -91,6 +91,17 @@ def offer(now: Offer, spec: HarvesterSpec, curves: Floats, good: bool, power: fl
 
 
 @rule
+def tune(
+    now: Offer, spec: HarvesterSpec, curves: Floats, band: int, good: bool, power: float
+) -> None:
+    """As `offer`, of one source. Fixed gains and trickles lie in pairs, in place of a curve."""
+    offer(now, spec, curves, good, power)
+    if spec.rectifier == FIXED_GAIN:
+        now.gain = int(curves[spec.first_point + 2 * band])
+        now.trickle = int(curves[spec.first_point + 2 * band + 1]) if good else 0
+
+
+@rule
 def _whole_quanta(quanta: float) -> int:
     """Round down, but not for a float's last digit."""
     return int(quanta * (1 + 1e-14))

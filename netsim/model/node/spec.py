@@ -5,6 +5,7 @@ from netsim.model.records import part, record
 NO_LOAD, PERIODIC, BERNOULLI, WHEN_CHARGED = range(4)
 NO_RESERVE = RANDOM_OFFSET = -1
 FIXED_SLEEP, USER_POLICY = -1, -2  # in place of a learner's number
+FIRST_STEERED = -3  # the policies that steer by a table count down from here
 
 
 @record

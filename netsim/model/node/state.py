@@ -57,6 +57,7 @@ class Sleeper:
     after_bad: int = 0
     last_seen: int = -NEVER
     misses: int = 0  # bad harvests in a row, for a policy that counts them
+    band: int = 0  # the source that it is tuned to, for a policy that tunes
     steady_good: bool = False  # a good harvest now would change nothing, and bring no sleep
     steady_bad: bool = False  # a bad one would change nothing, and bring `after_bad`
 

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from analysis.numerics.arrays import Floats
+from analysis.numerics.arrays import Floats, Ints
+from analysis.numerics.jit import rule
+from netsim.model.node.state import Node
 from netsim.model.settings import Settings
+
+if TYPE_CHECKING:
+    from analysis.chains.device import Device, SleepTable
 
 Learner = Callable[[Floats, Floats, bool, int, int], int]
 """A rule `learn(memory, table, good, gap, key)` that returns the slots to sleep.
@@ -16,6 +21,26 @@ It is called after each harvest: `good` is what the node saw, `gap` the slots si
 source (0 the first time), and `key` is that of a fresh random stream. It may change `memory`,
 which is the node's own, and may read `table`.
 """
+
+
+Steer = Callable[[Node, Floats, Floats, int], None]
+"""A rule `steer(node, table, memory, slot)` that sets `node.sleeper` after a harvest.
+
+It must also say which harvests would change nothing, so that the engines can skip them.
+"""
+
+
+@rule
+def place_of(table: Floats, first: int, count: int, value: float) -> int:
+    """The last of `count` rising numbers from `table[first]` that is not above `value`."""
+    low, high = 0, count - 1
+    while low < high:
+        middle = (low + high + 1) // 2
+        if table[first + middle] <= value:
+            low = middle
+        else:
+            high = middle - 1
+    return low
 
 
 class Outlook(NamedTuple):
@@ -27,21 +52,47 @@ class Outlook(NamedTuple):
     q: float
 
 
+class Brief(NamedTuple):
+    """All that a policy may be designed on. Energies are quanta.
+
+    `device` is the node, if its sources make a chain. `log` holds the lengths and gains of the runs
+    of its one log, with -1 for a bad run. `bands` has an outlook for each source heard alone, and
+    `seen` their states before slot 0, if the node knows those.
+    """
+
+    slots: int
+    outlook: Outlook
+    device: "Device | None"
+    log: tuple[Ints, Floats] | None
+    bands: tuple[Outlook, ...]
+    seen: tuple[bool, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Fixed sleeps (None: for ever), or a learner's table and the first state of its memory."""
+    """Fixed sleeps (None: for ever), or a rule's table and the first state of its memory.
+
+    `later_sleeps` and `sleeps` say the same as a table to the node's chain.
+    """
 
     sleep_after_bad: int | None = 0
     sleep_after_good: int | None = 0
     first_sleep: int | None = 0
     table: Floats = field(default_factory=lambda: np.zeros(0))
     memory: Floats = field(default_factory=lambda: np.zeros(0))
+    later_sleeps: tuple[int, ...] = ()
+    sleeps: "SleepTable | None" = None
+    first_band: int = 0
 
 
 class PolicySettings(Settings):
     learner: ClassVar[Learner | None] = None
+    steer: ClassVar[Steer | None] = None  # a policy with one has a `design`, and no `program`
     uses_outlook: ClassVar[bool] = True
     kind: str
 
     def program(self, outlook: Outlook) -> Program:
+        raise NotImplementedError
+
+    def design(self, brief: Brief) -> Program:
         raise NotImplementedError

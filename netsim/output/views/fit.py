@@ -83,6 +83,17 @@ def view(result: FitResult) -> View:
             if r["group"] == worst
         ]
         answer += f" The risk of {worst!r} is {', '.join(each)}."
+    if gains := summary.get("gains"):
+        rows = [
+            [
+                g["group"],
+                *(words.power(g[k], summary) for k in ("backoff", "optimal", "always")),
+                str(g["sleep_slots"]),
+            ]
+            for g in gains
+        ]
+        title = "Income on the part of the log that the policy was not designed on"
+        sheets.append(Sheet(title, ["group", "backoff", "optimal", "always", "its sleeps"], rows))
     held = f", the last {summary['holdout']:.0%} held out" * bool(summary["holdout"])
     slot = f" of {summary['slot_seconds']:g} s" if summary["slot_seconds"] else ""
     pooled = f" in {summary['series']:,} series" if "series" in summary else ""

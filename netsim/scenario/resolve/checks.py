@@ -25,10 +25,26 @@ def references(context: Context, group: str) -> list[str]:
                     raise context.error(("sources", name), lack)
         if len(set(nodes.source)) < len(nodes.source):
             raise context.error(key, "a source is named twice. Name each once.")
-        if len(nodes.source) > 1 and not nodes.harvest.rectifier:
+        if len(nodes.source) > 1 and not nodes.harvest.rectifier and nodes.policy.kind != "whittle":
             raise context.error(
                 key, "only powers can be added. Hear one source, or give harvest a rectifier."
             )
+        if isinstance(gains := nodes.harvest.gain, list) and len(gains) != len(nodes.source):
+            raise context.error(
+                ("nodes", group, "harvest", "gain"),
+                f"has {len(gains)} entries. Give one for each of the {len(nodes.source)} sources.",
+            )
+        for name in (
+            nodes.source if nodes.policy.kind == "whittle" and len(nodes.source) > 1 else ()
+        ):
+            if (
+                sources[name].kind not in ("gilbert-elliott", "constant")
+                or len(nodes.harvest.rectifiers) > 1
+            ):
+                raise context.error(
+                    ("nodes", group, "policy"),
+                    "whittle takes gilbert-elliott or constant sources, and one rectifier at most.",
+                )
     return nodes.source
 
 

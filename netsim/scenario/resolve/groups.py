@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,6 @@ class Group(Roster):
     curve: Floats
     bands: Floats = field(default_factory=lambda: NO_BANDS)
     rectifiers: tuple[Part, ...] = ()
-    gains: tuple[int, ...] = ()  # for each source, where the node tunes to one of them
 
     @property
     def capacitance(self) -> float:
@@ -141,6 +141,14 @@ def build_group(
     if rectifiers := nodes.harvest.rectifiers:
         harvester.sensitivity = si(rectifiers[0].sensitivity)
         harvester.quanta_per_watt = float(context.slot_seconds(key) / energies.scale.quantum)
+    curve, harvester.tunes = (
+        reception.curve,
+        nodes.policy.kind == "whittle" and len(nodes.source) > 1,
+    )
+    if harvester.tunes and not rectifiers:
+        gains = [quanta.get(f"gain{n}", harvester.gain) for n in range(len(nodes.source))]
+        cold = Fraction(str(harvester.cold_start))
+        curve = np.ravel([(gain, math.floor(gain * cold)) for gain in gains]).astype(float)
     spec = Spec(
         store=store,
         harvester=harvester,
@@ -149,9 +157,7 @@ def build_group(
         reward=_reward(context, nodes),
         sources=len(nodes.source),
     )
-    return Group(
-        nodes, roster.places, spec, reception.coupling, reception.curve, bands, reception.parts
-    )
+    return Group(nodes, roster.places, spec, reception.coupling, curve, bands, reception.parts)
 
 
 def resolve_load(context: Context, name: str, nodes: Nodes) -> LoadSpec:

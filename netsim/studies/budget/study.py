@@ -146,7 +146,9 @@ def _search(
         reason = skipped[0]["reason"]
     elif scenario.links and (target.delivery or any(kin.device.stop_when_full for kin in kins)):
         reason = "no chain gives that of a network"
-    elif not small and all(certain(scenario, name) for name in ladder.groups):
+    elif (scenario.scale.physical or not small) and all(
+        certain(scenario, name) for name in ladder.groups
+    ):
         reason = "nothing in it is random, and one run decides"
     else:
         workers = (how.workers or cores()) if small else 1

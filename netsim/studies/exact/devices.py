@@ -1,33 +1,29 @@
 """Which nodes of a scenario have an exact chain, and the numbers of each."""
 
-import itertools
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from analysis.chains.device import Bands, Device, Load, Matrix
-from analysis.numerics.arrays import Floats, Ints
+from analysis.chains.device import Device
+from analysis.numerics.arrays import Ints
 from netsim import limits
-from netsim.engines.outlook import MAX_PRODUCT, distinct_rows, joint_chain, offers
+from netsim.engines.outlook import MAX_PRODUCT, distinct_rows
 from netsim.engines.plan import Plan, make_plan
+from netsim.engines.programs import devices, joint_sources
 from netsim.errors import InputError
 from netsim.model.network.routes import NO_ROUTE
 from netsim.model.network.traffic import Mesh
-from netsim.model.node.spec import NO_LOAD, NO_RESERVE, RANDOM_OFFSET
+from netsim.model.node.spec import NO_LOAD
+from netsim.model.policies.base import Program
 from netsim.model.randomness import NEVER
-from netsim.model.sources import Source
 from netsim.results.exact import Skipped
-from netsim.scenario.resolve.context import need
 from netsim.scenario.resolve.groups import Group
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact import relays
 from netsim.studies.measures.nodes import members
 
-_SLEEPS = ("first_sleep", "sleep_after_good", "sleep_after_bad")
 # How a node of a network stands to the others.
 APART, SILENT, WHILE_ROUTES_STAND, RELAYS, CONTENDS, RETRIES = range(6)
 _REASONS = {
@@ -122,12 +118,16 @@ def _obstacle(scenario: Scenario, name: str) -> str | None:
         return "its policy is a Python object"
     if type(settings.policy).learner:
         return f"policy {settings.policy.kind!r} learns, so its sleep depends on all it has seen"
+    if scenario.groups[name].spec.harvester.tunes:
+        return "policy 'whittle' remembers when it last saw each source"
+    if settings.policy.kind == "safest" and scenario.links:
+        return "policy 'safest' looks at the level, which others change"
     for source in settings.source:
         if source in scenario.own_sources:
             return f"source {source!r} is a Python object"
         if scenario.sources[source].transitions is None:
             return f"source {source!r} is a trace, not a chain; `netsim fit` makes one of it"
-    if _joint([scenario.sources[source] for source in settings.source]) is None:
+    if joint_sources([scenario.sources[source] for source in settings.source]) is None:
         return f"its sources have more than {MAX_PRODUCT} joint states, or {limits.PHASES:,} phases"
     return None
 
@@ -155,29 +155,6 @@ def _standing(mesh: Mesh, nodes: Ints, group: Group) -> Ints:
     return np.asarray(standing[nodes])
 
 
-def _joint(sources: list[Source]) -> tuple[Ints, Floats, tuple[tuple[int, Matrix], ...]] | None:
-    """The states and start of the sources' product, and its cycle of (slots, transitions)."""
-    cycles = [int(source.ends[-1]) for source in sources if source.matrix is None]
-    cycle = math.lcm(*cycles)
-    timed = [source.ends for source in sources if source.matrix is None] or [np.array([1])]
-    if sum(len(ends) * (cycle // int(ends[-1])) for ends in timed) > limits.PHASES:
-        return None
-    ends = np.unique(
-        np.concatenate([np.add.outer(np.arange(0, cycle, e[-1]), e).ravel() for e in timed])
-    )
-    schedule = []
-    for begin, end in itertools.pairwise([0, *ends.tolist()]):
-        phases = [np.searchsorted(s.ends, begin % s.ends[-1], "right") for s in sources]
-        now = [
-            replace(s, transitions=need(s.transitions)[[n]])
-            for s, n in zip(sources, phases, strict=True)
-        ]
-        if (joint := joint_chain(now)) is None:
-            return None
-        schedule.append((end - begin, tuple(map(tuple, joint[1].tolist()))))
-    return need(joint)[0], need(joint)[2], tuple(schedule)
-
-
 def _devices(
     scenario: Scenario, plan: Plan, number: int, nodes: Ints, standing: Ints
 ) -> Iterator[tuple[Device | None, int, Ints]]:
@@ -185,67 +162,36 @@ def _devices(
     if not len(nodes):
         return
     group, first = list(scenario.groups.values())[number], plan.world.specs[number]["first_node"]
-    spec = group.spec
-    sources = [scenario.sources[name] for name in group.settings.source]
-    states, start, schedule = need(_joint(sources))
-    off_leak = (
-        spec.store.off_leak
-        if spec.store.restart_level and spec.store.off_leak != spec.store.leak
-        else None
-    )
-    whole = (tuple(column) for column in group.bands[:, :3].astype(np.int64).T.tolist())
-    bands = Bands(*whole, tuple(group.bands[:, 3].tolist())) if spec.store.bands else None  # type: ignore[call-arg]
+    seen = all(scenario.sources[name].seen for name in group.settings.source)
     which = distinct_rows(np.column_stack([group.coupling[nodes - first], standing]))[1]
     order = np.argsort(which, kind="stable")
     classes = sorted(np.split(order, np.flatnonzero(np.diff(which[order])) + 1), key=lambda c: c[0])
-    leaders = nodes[[same[0] for same in classes[: limits.POWERS]]]
-    offered = offers(group, sources, group.coupling[leaders - first], states)
-    for same, node, good, gains, trickle in zip(classes, leaders, *offered, strict=False):
-        member: Any = plan.world.members[node]
-        before, after_good, after_bad = (
-            None if member[s] >= NEVER else int(member[s]) for s in _SLEEPS
-        )
-        if all(source.seen for source in sources):
-            before = after_good if good[np.argmax(start)] else after_bad
+    leaders = nodes[[same[0] for same in classes[: limits.POWERS]]] - first
+    programs, numbers = plan.programs[number]
+    for same, node, bare in zip(
+        classes, leaders, devices(scenario, group, group.coupling[leaders]), strict=False
+    ):
         stands = int(standing[same[0]])
-        device = Device(
-            transitions=schedule[0][1],
-            schedule=schedule if len(schedule) > 1 else (),
-            start=tuple(start.tolist()),
-            good=tuple(good.tolist()),
-            gains=tuple((gains * good).tolist()),
-            cost=spec.harvester.cost,
-            capacity=spec.store.capacity,
-            initial=spec.store.initial,
-            leak=spec.store.leak,
-            stop_when_full=spec.store.stop_when_full,
-            first_sleep=before,
-            sleep_after_good=after_good,
-            sleep_after_bad=after_bad,
-            load=None if stands == SILENT else _load(group),
-            restart_level=spec.store.restart_level or None,
-            trickle=tuple(trickle.tolist()) if spec.store.restart_level else (),
-            off_level=spec.store.off_level,
-            off_leak=off_leak,
-            boot_cost=spec.store.boot_cost,
-            bands=bands,
-        )
-        yield device, stands, nodes[same]
+        bare = replace(bare, load=None) if stands == SILENT else bare
+        yield following(bare, programs[numbers[node]], seen), stands, nodes[same]
     if over := classes[limits.POWERS :]:
         yield None, APART, nodes[np.concatenate(over)]
 
 
-def _load(group: Group) -> Load | None:
-    spec = group.spec
-    if spec.load.kind == NO_LOAD:
-        return None
-    return Load(
-        cost=spec.radio.send_cost,
-        period=spec.load.period,
-        rate=getattr(group.settings.load, "rate", 1.0),
-        offset=None if spec.load.offset == RANDOM_OFFSET else spec.load.offset,
-        reserve=None if spec.load.reserve == NO_RESERVE else spec.load.reserve,
-        queue=spec.load.queue,
-        level=spec.load.level or None,
-        charge=spec.radio.send_charge,
+def following(device: Device, program: Program, seen: bool) -> Device:
+    """The device under a program, if it has or has not `seen` its sources before slot 0."""
+    if program.sleeps:
+        return device.following(program.sleeps)
+    before, good, bad = (
+        None if sleep is None or sleep >= NEVER else int(sleep)
+        for sleep in (program.first_sleep, program.sleep_after_good, program.sleep_after_bad)
+    )
+    seen_bad = seen and not device.good[int(np.argmax(device.start))]
+    return replace(
+        device,
+        first_sleep=(bad if seen_bad else good) if seen else before,
+        sleep_after_good=good,
+        sleep_after_bad=bad,
+        later_sleeps=program.later_sleeps,
+        seen_bad=seen_bad and bool(program.later_sleeps),
     )

@@ -25,6 +25,9 @@ def families(devices: Sequence[Device]) -> list[list[int]]:
             name: (slots := getattr(device, name)) and min(slots, _SHORT_SLEEP)
             for name in ("first_sleep", "sleep_after_good", "sleep_after_bad")
         }
+        sleeps["later_sleeps"] = tuple(
+            min(each, _SHORT_SLEEP) for each in device.later_sleeps if each is not None
+        )
         blank = (0,) * len(device.gains)
         shape = replace(device, gains=blank, trickle=device.trickle and blank, **sleeps)
         found[shape].append(number)

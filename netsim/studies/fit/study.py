@@ -19,7 +19,7 @@ from netsim.readers.tables.table import AS_FLAG
 from netsim.results.fit import FitResult, FitSummary, Risk
 from netsim.results.result import records
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
-from netsim.studies.fit import models, sources, thresholds
+from netsim.studies.fit import gains, models, sources, thresholds
 from netsim.studies.fit.pool import pooled
 
 STATE_CHOICES = (2, 3, 4, 5, 6, 8, 10, 12)
@@ -99,6 +99,8 @@ def fit(
         how = Execution("auto", workers, progress)
         tables["risks"] = sources.compare(loaded, source, replay | blocks, how, notes)
         summary |= {"risks": records(Risk, tables["risks"]), "slots": loaded.slots}
+        summary["gains"] = gains.held_out(loaded, source, replay["replay"], holdout)
+        summary["energy_unit"] = loaded.scale.unit
     return FitResult.of(None, summary, tables, notes)
 
 

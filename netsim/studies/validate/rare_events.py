@@ -14,6 +14,7 @@ from netsim.engines.compiled.swarm import Splitter
 from netsim.engines.plan import make_plan
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import cores
+from netsim.model.node.spec import FIXED_SLEEP
 from netsim.model.randomness import NEVER, derive, named_key
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.devices import Kin
@@ -53,8 +54,10 @@ def split(
 ) -> Splits | None:
     """None if the event is out of reach. Pilots choose the levels and copies, and are discarded."""
     plan = make_plan(scenario)
+    steered = plan.world.specs[plan.world.members[node]["group"]]["learner"] != FIXED_SLEEP
+    lessons = plan.lessons if steered else None
     splitter, most_slots = (
-        Splitter(plan.world, node, end),
+        Splitter(plan.world, node, end, lessons),
         MOST_EVENTS * scenario.slots / plan.events,
     )
     key = named_key(scenario.seed, "splitting")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 import analysis
 import netsim
@@ -28,9 +29,11 @@ def test_a_move_keeps_the_moments_that_its_polynomials_can_hold():
         assert evenly @ function == pytest.approx(np.mean((numbers[193:623] / 1000) ** power))
 
 
-@given(scenarios(groups().filter(lambda group: group["battery"]["capacity"] <= 25)))
-def test_with_cells_small_enough_the_projection_is_the_exact_chain(scenario):
+@given(scenarios(groups().filter(lambda group: group["battery"]["capacity"] <= 25)), st.booleans())
+def test_with_cells_small_enough_the_projection_is_the_exact_chain(scenario, extras):
     device = find_chains(netsim.load(scenario))[0][0].device
+    if extras and (device.restart_level or device.capacity) > 3:
+        device = replace(device, off_level=2, boot_cost=1, off_leak=0, later_sleeps=(2, 5))
     if not device.off_level < device.initial < device.capacity:
         return
     if device.load:

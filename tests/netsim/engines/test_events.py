@@ -32,6 +32,59 @@ def quieter(draw, scenarios):
     return scenario
 
 
+@st.composite
+def batteryless(draw, scenarios):
+    """With thresholds, boots, charged loads and designed policies; half of them on capacitors."""
+    scenario, volts = draw(scenarios), draw(st.booleans())
+    for group in scenario["nodes"].values():
+        battery = group["battery"]
+        battery |= {
+            "off_level": draw(st.sampled_from([0, "10 %"])),
+            "off_leak": draw(st.integers(0, 1)),
+        }
+        battery |= {"boot_cost": draw(st.sampled_from([0, 2, 9]))}
+        if group["load"] and draw(st.booleans()):
+            kept = {key: group["load"][key] for key in ("cost", "reserve", "queue")}
+            group["load"] = kept | {"kind": "when-charged", "level": "70 %"}
+        group["policy"] = draw(st.sampled_from([group["policy"], *STEERED]))
+        if group["policy"] == "whittle":
+            group["source"], group["harvest"]["gain"] = ["a", "b"], [group["harvest"]["gain"], 3]
+        if volts:
+            scenario["run"]["slot"] = "1 s"
+            for table in filter(None, map(group.get, ("battery", "harvest", "load", "radio"))):
+                table |= {key: _in_joules(value) for key, value in table.items() if key in ENERGIES}
+            battery |= {"capacitance": "20 uF", "leak": draw(st.sampled_from(["0.1 uA", "1 MOhm"]))}
+            group["harvest"]["charging"] = draw(st.sampled_from(["ideal", "resistive"]))
+            if "radio" in group:
+                listen = draw(st.sampled_from([None, {"every": "0.5 s", "time": "5 ms"}]))
+                group["radio"] |= {"draw": "2 uA", "receive_draw": "3 uA", "listen": listen}
+    return scenario
+
+
+STEERED = [{"kind": "backoff", "sleep_slots": [0, 3, 1, 7]}, "whittle"]
+ENERGIES = [
+    "capacity",
+    "initial",
+    "off_leak",
+    "boot_cost",
+    "gain",
+    "cost",
+    "reserve",
+    "send_cost",
+    "receive_cost",
+]
+
+
+def _in_joules(value):
+    if isinstance(value, list):
+        return [_in_joules(each) for each in value]
+    return value and f"{value} uJ"
+
+
+def to_the_end(scenario):
+    return scenario["run"]["stop"] == "end"  # or one more kernel would be compiled
+
+
 def run_all_three(scenario):
     result = run_both(scenario)
     with pytest.MonkeyPatch.context() as patch:
@@ -43,12 +96,12 @@ def run_all_three(scenario):
     return result
 
 
-@given(quieter(scenarios()))
+@given(quieter(scenarios()) | batteryless(quieter(scenarios()).filter(to_the_end)))
 def test_lone_nodes_on_both_engines_equal_the_plain_loop(scenario):
     run_all_three(scenario)
 
 
-@given(quieter(networks()))
+@given(quieter(networks()) | batteryless(quieter(networks())))
 def test_networks_on_both_engines_equal_the_plain_loop(scenario):
     result = run_all_three(scenario)
     nodes = result.nodes

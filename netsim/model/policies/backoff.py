@@ -1,0 +1,75 @@
+"""A sleep that grows while the source stays bad."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from analysis.numerics.arrays import Floats, Ints
+from analysis.numerics.jit import rule
+from analysis.policies import pomdp
+from netsim.model.node.state import Node
+from netsim.model.policies.base import Brief, PolicySettings, Program
+from netsim.model.policies.threshold import Sleep
+from netsim.model.settings import BadKey, Chance
+
+
+@rule
+def _steer(node: Node, table: Floats, memory: Floats, slot: int) -> None:
+    sleeper, last = node.sleeper, len(table) - 1
+    sleeper.left = 0 if node.offer.good else int(table[sleeper.misses])
+    sleeper.misses = 0 if node.offer.good else min(sleeper.misses + 1, last)
+    sleeper.after_bad = int(table[sleeper.misses])
+    sleeper.steady_good, sleeper.steady_bad = sleeper.misses == 0, sleeper.misses == last
+
+
+def growing(sleeps: Sequence[int]) -> Program:
+    table = np.array(sleeps if len(sleeps) > 1 else [], dtype=float)
+    return Program(sleep_after_bad=sleeps[0], table=table, later_sleeps=tuple(sleeps[1:]))
+
+
+def log_part(log: tuple[Ints, Floats], part: Sequence[float]) -> tuple[Ints, Floats]:
+    ends = np.cumsum(log[0])
+    begin, end = (round(share * int(ends[-1])) for share in part)
+    lengths = np.diff(ends.clip(begin, end), prepend=begin)
+    if not lengths.any():
+        raise ValueError(f"train = {list(part)} holds no slot of the log. Widen it")
+    return lengths[lengths > 0], log[1][lengths > 0]
+
+
+class Backoff(PolicySettings):
+    """The k-th bad harvest in a row is followed by the k-th sleep, and the last repeats."""
+
+    steer = _steer
+    kind: Literal["backoff"]
+    sleep_slots: Annotated[list[Sleep], Field(min_length=1, max_length=64)] | None = None
+    """By default, the list found to give the most energy in the long run on the node's sources."""
+    train: Annotated[list[Chance], Field(min_length=2, max_length=2)] | None = None
+    """The stretch of a log to design on, as shares of its length. By default, all."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.train and self.sleep_slots:
+            self.one_of("sleep_slots", "train")
+        if self.train and self.train[0] >= self.train[1]:
+            raise BadKey("train", f"{self.train} is empty. Give a beginning and a later end.")
+        return self
+
+    def design(self, brief: Brief) -> Program:
+        from analysis.designs import backoff
+
+        gain, cost, p, q = brief.outlook
+        if self.sleep_slots:
+            return growing(self.sleep_slots)
+        if brief.log:
+            lengths, gains = log_part(brief.log, self.train or (0, 1))
+            rate = backoff.log_rate(lengths, gains, cost)
+            return growing(backoff.best_sleeps(rate, int(lengths.max()), fine=False))
+        if self.train:
+            raise ValueError("train is for a node that hears one log. Remove it")
+        fixed = pomdp.long_run_sleep(p, q, gain, cost)
+        if brief.device is None or (len(brief.device.start) == 2 and not brief.device.schedule):
+            # Two states leave nothing to learn from a second failure.
+            return Program(fixed.sleep_slots, fixed.sleep_after_good, fixed.first_sleep)
+        return growing(backoff.best_sleeps(backoff.markov_rate(brief.device), 10**9))

@@ -1,0 +1,43 @@
+"""Sleeps that look at the battery and at the next packet, for the least risk."""
+
+from typing import Literal
+
+import numpy as np
+
+from analysis.numerics.arrays import Floats
+from analysis.numerics.jit import rule
+from netsim.model.node.state import Node
+from netsim.model.policies.base import Brief, PolicySettings, Program, place_of
+
+_HEAD = 4  # the counts of levels and of waits, the period, and whether good harvests bring no sleep
+
+
+@rule
+def _steer(node: Node, table: Floats, memory: Floats, slot: int) -> None:
+    levels, waits, sleeper = int(table[0]), int(table[1]), node.sleeper
+    band = place_of(table, _HEAD, levels, node.store.level)
+    row = place_of(table, _HEAD + levels, waits, (node.queue.next_packet - slot) % int(table[2]))
+    row += 0 if node.offer.good else waits
+    sleeper.left = int(table[_HEAD + levels + waits + row * levels + band]) if slot >= 0 else 0
+    sleeper.steady_good = table[3] > 0
+
+
+class Safest(PolicySettings):
+    """The least `p_empty` over the run, by the last harvest, the level and the next packet."""
+
+    steer = _steer
+    kind: Literal["safest"]
+
+    def design(self, brief: Brief) -> Program:
+        from analysis.designs.safest import safest
+
+        if brief.device is None:
+            raise ValueError(
+                '"safest" needs sources that make a small Markov chain. `netsim fit` makes one '
+                'of a log; or use "backoff"'
+            )
+        found = safest(brief.device, brief.slots)
+        good, bad = np.ravel(found.after_good), np.ravel(found.after_bad)
+        head = (len(found.levels), len(found.waits), brief.device.period, not good.any())
+        table = np.concatenate([head, found.levels, found.waits, good, bad]).astype(float)
+        return Program(table=table, sleeps=found)

@@ -1,0 +1,42 @@
+"""What `netsim policy --scenario` gives."""
+
+from typing import TypedDict
+
+from netsim.results.result import Head, NodeName, Number, Result
+
+
+class Rival(TypedDict):
+    """A policy on the same node. `income` is gains less costs in a slot, on an endless battery."""
+
+    policy: str
+    income: Number
+    p_empty: Number
+    method: str
+
+
+class Sleeps(TypedDict):
+    """`after_bad[i][j]` is from `waits[i]` slots to the next packet, and `levels[j]` quanta."""
+
+    levels: list[int]
+    waits: list[int]
+    after_good: list[list[int]]
+    after_bad: list[list[int]]
+
+
+class DesignSummary(Head, NodeName):
+    """A sleep of None lasts for ever. `sleep_slots` follow the first and later bad harvests."""
+
+    policy: str
+    first_sleep: int | None
+    sleep_after_good: int | None
+    sleep_slots: list[int | None]
+    table: Sleeps | None
+    sources: list[str]  # that it chooses among
+    quantum: float
+    compared: list[Rival]
+
+
+class DesignResult(Result[DesignSummary]):
+    """One node's policy, as it was designed."""
+
+    kind = "design"

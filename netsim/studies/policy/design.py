@@ -1,0 +1,129 @@
+"""One node's policy as it is designed, beside the plain ones."""
+
+import dataclasses
+import math
+from typing import Any, cast
+
+import numpy as np
+
+from analysis.chains.income import mean_income
+from analysis.designs import backoff
+from analysis.numerics import effort
+from netsim.engines.collector import node_labels
+from netsim.engines.programs import brief, programs
+from netsim.engines.simulation import Execution, simulate
+from netsim.engines.spread.workers import Progress
+from netsim.errors import InputError, suggest
+from netsim.model.randomness import NEVER
+from netsim.readers.messages import dotted
+from netsim.results.design import DesignResult, DesignSummary, Rival, Sleeps
+from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.studies.exact import solver
+from netsim.studies.exact.devices import following
+from netsim.studies.measures.nodes import find_nodes, members
+from netsim.studies.notes import policy_notes
+
+
+def design(
+    scenario: ScenarioLike, *, node: str | None = None, progress: Progress | None = None
+) -> DesignResult:
+    """Design the policy of `node` (an id, or "group:id"), which is needed only if the nodes differ.
+
+    It is compared with `always` and `optimal`, on a node that relays nothing.
+    """
+    scenario = load(scenario)
+    name, index = _chosen(scenario, node)
+    group = scenario.groups[name]
+    policy = group.settings.policy
+    if type(policy).learner or name in scenario.own_policies:
+        raise InputError(
+            f"{scenario.origin}: the policy of {name!r} learns as it runs, or is a Python object, "
+            'so it has no design to show. Try policy = "backoff" or "safest".'
+        )
+    with effort.watched(lambda: progress and progress(0)):
+        distinct, which = programs(scenario, name)
+        program, tunes = distinct[which[index]], group.spec.harvester.tunes
+        kinds = [] if tunes else [kind for kind in ("optimal", "always") if kind != policy.kind]
+        rivals = {policy.kind: scenario}
+        rivals |= {k: scenario.with_changes({dotted(("nodes", name, "policy")): k}) for k in kinds}
+        if tunes:
+            rivals |= _single_bands(scenario, name)
+        compared = [_judged(title, each, name, index) for title, each in rivals.items()]
+    sleeps = (program.first_sleep, program.sleep_after_good, program.sleep_after_bad)
+    first, good, bad = (None if s is None or s >= NEVER else int(s) for s in sleeps)
+    table = program.sleeps
+    if table and len(table.levels) * len(table.waits) == 1:
+        bad, table = table.after_bad[0][0], None
+    summary = DesignSummary(
+        group=name,
+        node=group.ids[index],
+        policy=policy.kind,
+        first_sleep=first,
+        sleep_after_good=good,
+        sleep_slots=[] if table or tunes else [bad, *program.later_sleeps],
+        table=cast(Sleeps, dataclasses.asdict(table)) if table else None,
+        sources=group.settings.source * tunes,
+        quantum=float(scenario.scale.quantum),
+        compared=compared,
+    )
+    return DesignResult.of(scenario, summary, {}, policy_notes(scenario))
+
+
+def _chosen(scenario: Scenario, node: str | None) -> tuple[str, int]:
+    """The group, and the node's place in it."""
+    labels, everyone = node_labels(scenario).astype(str), members(scenario)
+    numbers = np.concatenate(list(everyone.values()))
+    numbers = (
+        numbers if node is None else np.intersect1d(numbers, find_nodes(scenario, [node], "node"))
+    )
+    names = labels["group"].iloc[numbers].unique()
+    alike = len(names) == 1 and (
+        len(numbers) == 1 or not np.ptp(scenario.groups[names[0]].coupling, axis=0).any()
+    )
+    if not alike:
+        some = (labels["group"] + ":" + labels["node"]).iloc[[n[0] for n in everyone.values()]]
+        problem = "its nodes differ" if len(numbers) else f"node {node!r} is a sink"
+        raise InputError(f"{scenario.origin}: {problem}. Name one with --node. {suggest('', some)}")
+    return names[0], int(numbers[0] - np.argmax(labels["group"] == names[0]))
+
+
+def _single_bands(scenario: Scenario, name: str) -> dict[str, Scenario]:
+    settings, found = scenario.groups[name].settings, {}
+    for j, source in enumerate(settings.source):
+        changes: dict[str, Any] = {dotted(("nodes", name, "source")): source}
+        if isinstance(settings.harvest.gain, list):
+            changes[dotted(("nodes", name, "harvest", "gain"))] = settings.harvest.gain[j]
+        found[f"optimal on {source} alone"] = scenario.with_changes(changes)
+    return found
+
+
+def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
+    group = scenario.groups[name]
+    distinct, which = programs(scenario, name)
+    program, told = distinct[which[index]], brief(scenario, name, group.coupling[index])
+    if told.device:
+        seen = all(scenario.sources[source].seen for source in group.settings.source)
+        device = following(told.device, program, seen)
+        income = mean_income(dataclasses.replace(device, leak=0, bands=None))
+        if (
+            income is None
+            and not device.table
+            and None not in device.bad_sleeps
+            and device.sleep_after_good == 0
+        ):
+            income = backoff.markov_rate(device)(cast(tuple[int, ...], device.bad_sleeps))
+        answer = solver.at_horizon(device.first_life(), scenario.slots, curves=False)
+        if "p_empty" in answer.values:
+            risk = answer.values["p_empty"]
+            worth = None if income is None else scenario.scale.energy(income)
+            return Rival(policy=title, income=worth, p_empty=risk, method=answer.precision)
+    sample = simulate(scenario, Execution())
+    number = int(np.argmax(node_labels(scenario)["group"] == name)) + index
+    emptied = sample.grid("slots_to_empty", number)
+    stops = not group.spec.store.restart_level
+    slots = np.where(stops & (emptied >= 0), emptied, scenario.slots).sum()
+    earned = (sample.grid("energy_harvested", number) - sample.grid("energy_failed", number)).sum()
+    income = float(earned / slots) if slots else math.nan
+    return Rival(
+        policy=title, income=income, p_empty=float((emptied >= 0).mean()), method="simulation"
+    )
