@@ -7,6 +7,7 @@ from netsim import companion
 from netsim.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from netsim.engines.embedding import Deployment, LiveNode
     from netsim.errors import InputError
     from netsim.model.protocols import Observation, Policy, Source
     from netsim.output.firmware import c_header
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 companion.secure()
 
 _HOMES = {
+    "engines.embedding": ("Deployment", "LiveNode"),
     "errors": ("InputError",),
     "model.protocols": ("Observation", "Policy", "Source"),
     "output.folder": ("save", "open_result"),
@@ -69,10 +71,12 @@ _HOMES = {
 
 __all__ = [
     "BudgetResult",
+    "Deployment",
     "DesignResult",
     "ExactResult",
     "FitResult",
     "InputError",
+    "LiveNode",
     "Observation",
     "Policy",
     "PolicyResult",

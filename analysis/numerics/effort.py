@@ -9,6 +9,7 @@ MAX_WORK = 6e10  # about a minute
 
 _allowed = ContextVar("allowed", default=MAX_WORK)
 _watcher: ContextVar[Callable[[], object]] = ContextVar("watcher", default=lambda: None)
+_on_compiling: ContextVar[Callable[[], object]] = ContextVar("compiling", default=lambda: None)
 
 
 def allowed() -> float:
@@ -23,6 +24,15 @@ def at_most(work: float) -> contextlib.AbstractContextManager[None]:
 def watched(watcher: Callable[[], object]) -> contextlib.AbstractContextManager[None]:
     """Within the block, `watcher` is called several times a second while work goes on."""
     return _setting(_watcher, watcher)
+
+
+def told_of_compiling(listener: Callable[[], object]) -> contextlib.AbstractContextManager[None]:
+    """Within the block, `listener` is called whenever a kernel is not in the cache."""
+    return _setting(_on_compiling, listener)
+
+
+def compiling() -> None:
+    _on_compiling.get()()
 
 
 def tick() -> None:

@@ -11,16 +11,48 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+from numba.core import caching, compiler, serialize
 from numba.extending import register_jitable
+
+from analysis.numerics import effort
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_KNOWN = {(0, 68)}  # Numbas whose insides `_RuleCompiler` was checked on; others just take longer
+
+
+class _RuleCompiler(compiler.Compiler):
+    """A rule is only ever inlined into kernels, so only they are optimised and made machine code.
+
+    Numba would do both for each rule as well, and again at each level of calls above it.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        if self.state.library is None and numba.version_info.short in _KNOWN:
+            library = self.state.targetctx.codegen().create_library("rule")
+            library._optimize_final_module = lambda: None
+            library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+            library.get_pointer_to_function = lambda name: 0
+            library.__class__ = type(
+                "Unloaded", (type(library),), {"codegen": _Unloaded(library.codegen)}
+            )
+            self.state.library = library
+
+
+class _Unloaded:
+    """Numba's code generator, for a function that is not in memory, and so has no environment."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return (lambda *_: None) if name == "set_env" else getattr(self._codegen, name)
 
 
 def rule(function: F) -> F:
     """Leave a function as plain Python, and let kernels compile it. It may not allocate."""
-    register_jitable(forceinline=True, **_OPTIONS)(function)
+    register_jitable(forceinline=True, pipeline_class=_RuleCompiler, **_OPTIONS)(function)
     return function
 
 
@@ -70,9 +102,12 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            found = super().load_overload(signature, context)
         except Exception:
-            return None
+            found = None
+        if found is None:
+            effort.compiling()
+        return found
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):

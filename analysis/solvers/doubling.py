@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.chains.cells import cells_at, leaving
 from analysis.chains.device import Device
 from analysis.chains.projection import Projection, Stage
 from analysis.numerics import effort
@@ -132,3 +133,15 @@ class Run:
                     self._periods[key] = _Powers(waiting.then(busy) if waiting else busy)
                 course = self._periods[key].after(course, periods) or course
         return quiet.after(course, end - course.slots) or course
+
+
+def settling(device: Device, slots: int) -> float:
+    """About the slots that stepping needs: until the survivors settle to 1e-12, or none is left."""
+    projection = Projection(device, cells_at(device, 1))
+    if not 1 < projection.size <= 600:
+        return math.inf
+    # Over several spells, the fast modes, which coarse cells get wrong, have died away.
+    length = device.period * math.ceil(1 / max(leaving(device).min(), 1 / slots) / device.period)
+    moves = Run(projection, slots).to(Stretch.at_rest(np.eye(projection.size)), length, 0).moves
+    second, first = np.sort(np.abs(np.linalg.eigvals(moves)).clip(1e-100))[-2:]
+    return float(28 * length / max(np.log(first / second), -np.log(first) / 2, 1e-15))

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import typer
 
+from analysis.numerics import effort
 from netsim.cli.meter import Meter
 from netsim.errors import InputError
 from netsim.output.words import printable
@@ -33,7 +34,9 @@ class Command:
         out: Path | None = None,
         format: str = "csv",
         plots: str = "png",
+        everything: bool = False,
     ) -> None:
+        self.everything, self._changes, self._compiling = everything, list[str](), False
         self.as_json, self.out, self.format, self.plots = as_json, out, format, plots
         self.on_interrupt = "Stopped. Nothing was written."
         self._interrupted = False
@@ -49,6 +52,7 @@ class Command:
             )
         try:
             self._meter.open()
+            self._cleanup.enter_context(effort.told_of_compiling(self._compiles))
             if self.out is not None:
                 from netsim.output import files
 
@@ -77,10 +81,17 @@ class Command:
         self._interrupted = True
         raise KeyboardInterrupt
 
+    def _compiles(self) -> None:
+        if not self._compiling:
+            self._compiling = True
+            tell("Compiling for a first use, which takes 5 to 30 s. Later runs start at once.")
+        self._meter.begin("compiling")
+
     def load(self, path: Path, assignments: list[str] | None) -> "Scenario":
         from netsim.scenario import changes
         from netsim.scenario.scenario import load
 
+        self._changes = assignments or []
         pairs = [changes.split_assignment(text, "--set") for text in assignments or ()]
         self._meter.begin("loading")
         scenario = load(path, {key: changes.parse_value(value) for key, value in pairs})
@@ -113,7 +124,7 @@ class Command:
         else:
             from netsim.output.terminal import show
 
-            show(result)
+            show(result, self.everything, self._changes)
         for note in result.notes:
             tell(f"note: {note}")
         if self.out is not None:

@@ -37,10 +37,11 @@ def budget(
     workers: o.Workers = None,
     out: o.Out = None,
     plots: o.Plots = "png",
+    everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
     """Solve for a setting that meets a risk."""
-    with Command(as_json, out, plots=plots) as command:
+    with Command(as_json, out, plots=plots, everything=everything) as command:
         result = netsim.budget(
             command.load(scenario, changes),
             risk,
@@ -79,10 +80,11 @@ def sweep(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     plots: o.Plots = "png",
+    everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
     """Run many variants. The same command resumes a stopped sweep."""
-    with Command(as_json, plots=plots) as command:
+    with Command(as_json, plots=plots, everything=everything) as command:
         from netsim.scenario.changes import split_assignment
 
         command.on_interrupt = "Stopped. Finished points are kept: run the same command to go on."

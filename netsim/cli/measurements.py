@@ -74,10 +74,11 @@ def fit(
     workers: o.Workers = None,
     out: o.Out = None,
     plots: o.Plots = "png",
+    everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
     """Fit a source to a measured log, and say whether it fits."""
-    with Command(as_json, out, plots=plots) as command:
+    with Command(as_json, out, plots=plots, everything=everything) as command:
         if (changes or source) and not scenario:
             raise netsim.InputError("--set and --source are about a scenario. Add --scenario FILE.")
         if plots not in ("png", "none") and out is None:

@@ -1,4 +1,4 @@
-"""Progress on standard error: a line that is redrawn on a terminal, or a line now and then."""
+"""Progress on standard error: a line that is redrawn, and only on a terminal."""
 
 import contextlib
 import sys
@@ -9,13 +9,13 @@ QUIET_SECONDS = 1.5  # a short job shows no progress
 
 
 class Meter:
-    """On a terminal a thread draws it, so it moves even in work that reports nothing."""
+    """A thread draws it, so it moves even in work that reports nothing."""
 
     def __init__(self) -> None:
         self._stage = "working"
         self._done = 0.0
         self._opened = time.monotonic()
-        self._began = self._logged = 0.0
+        self._began = 0.0
         self._closed = threading.Event()
         self._painter: threading.Thread | None = None
 
@@ -34,12 +34,7 @@ class Meter:
         self._stage, self._began = stage, 0.0
 
     def update(self, done: float) -> None:
-        now = time.monotonic()
-        self._done, self._began = done, self._began or now
-        spent = now - self._began
-        if not self._painter and spent >= QUIET_SECONDS and now - self._logged >= max(2, spent / 4):
-            self._logged = now
-            print(self._line(), file=sys.stderr, flush=True)
+        self._done, self._began = done, self._began or time.monotonic()
 
     def _line(self) -> str:
         now, done, began = time.monotonic(), self._done, self._began

@@ -41,3 +41,4 @@ Scheduler = Annotated[
 Workers = Annotated[
     int | None, Option(metavar="N", help="Cores to use. [default: all; one for SimPy]")
 ]
+All = Annotated[bool, Option("--all", help="Print every table in full.")]

@@ -36,10 +36,11 @@ def policy(
     changes: o.Set = None,
     out: o.Out = None,
     plots: o.Plots = "png",
+    everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
     """Find the best sleep for a known source, or design a scenario's policy."""
-    with Command(as_json, out, plots=plots) as command:
+    with Command(as_json, out, plots=plots, everything=everything) as command:
         plain = {"--p": p, "--q": q, "--gain": gain, "--cost": cost}
         if scenario is None:
             if p is None or q is None or gain is None or cost is None:
@@ -70,10 +71,11 @@ def reproduce(
     runs: Annotated[int, Option(help="Runs on each path.")] = 100,
     workers: o.Workers = None,
     plots: o.Plots = "png",
+    everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
     """Draw every numerical figure of the paper, with its data."""
-    with Command(as_json, out, plots=plots) as command:
+    with Command(as_json, out, plots=plots, everything=everything) as command:
         command.finish(
             netsim.reproduce(paths=paths, runs=runs, workers=workers, progress=command.progress)
         )

@@ -42,10 +42,11 @@ def run(
     out: o.Out = None,
     format: o.Format = "parquet",
     plots: o.Plots = "png",
+    everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
     """Simulate a scenario."""
-    with Command(as_json, out, format, plots) as command:
+    with Command(as_json, out, format, plots, everything=everything) as command:
         if watch and not out:
             raise netsim.InputError("--watch writes levels.csv and a plot. Add --out DIR.")
         loaded = command.load(scenario, changes)
@@ -56,6 +57,7 @@ def run(
                 workers=workers,
                 scheduler=scheduler,
                 watch=watch,
+                with_exact=bool(out),
                 progress=command.progress,
             )
         )
@@ -69,10 +71,11 @@ def exact(
     ] = False,
     out: o.Out = None,
     plots: o.Plots = "png",
+    everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
     """Solve a scenario's Markov chains, without simulation."""
-    with Command(as_json, out, plots=plots) as command:
+    with Command(as_json, out, plots=plots, everything=everything) as command:
         if by_initial and not out:
             raise netsim.InputError("--by-initial writes by_initial.csv. Add --out DIR.")
         command.finish(
@@ -103,10 +106,11 @@ def validate(
     out: o.Out = None,
     format: o.Format = "parquet",
     plots: o.Plots = "png",
+    everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
     """Test the simulation against the exact chain."""
-    with Command(as_json, out, format, plots) as command:
+    with Command(as_json, out, format, plots, everything=everything) as command:
         result = netsim.validate(
             command.load(scenario, changes),
             expect=expect,

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 Process = Generator[simpy.Event, Any, None]
 NODES_HEAR, NODES_ACT, PACKETS_MOVE = 0.125, 0.25, 0.5
-SWITCH, PACKET = "switch", "packet"  # why a node is interrupted
+SWITCH, PACKET, DRAWN = "switch", "packet", "drawn"  # why a node is interrupted
 
 
 class Emitter:
@@ -140,6 +140,9 @@ class Sensor:
                 if interrupt.cause is SWITCH:  # its alarm allows for any switch, and stands
                     self.catch_up(int(env.now))
                     self.listen()
+                    continue
+                if interrupt.cause is DRAWN:
+                    alarm = self.alarm(self.node.clock.at)
                     continue
             stage.check_for_death(self.node)
             alarm = self.alarm(self.next_event())

@@ -30,8 +30,15 @@ from netsim.model.world import Member, end_warm_up, finish, path_key
 class Stage:
     """One SimPy environment, with some or all of the nodes of one replication."""
 
-    def __init__(self, plan: Plan, replication: int, indices: range, batch: Batch) -> None:
-        self.env, self.plan, self.world = simpy.Environment(), plan, plan.world
+    def __init__(
+        self,
+        plan: Plan,
+        replication: int,
+        indices: range,
+        batch: Batch,
+        env: simpy.Environment | None = None,
+    ) -> None:
+        self.env, self.plan, self.world = env or simpy.Environment(), plan, plan.world
         self.replication, self.batch, self.together = replication, batch, plan.wiring is not None
         self.network: Network | None = None
         if plan.mesh:

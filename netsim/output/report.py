@@ -1,9 +1,10 @@
-"""One self-contained HTML page for a result folder."""
+"""A result as HTML: one self-contained page for a folder, or a cell of a notebook."""
 
 import base64
 import io
 import os
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
@@ -13,6 +14,7 @@ from netsim.output import files, words
 from netsim.output.folder import open_result
 from netsim.output.plots import plots_of, styled
 from netsim.output.views import view_of
+from netsim.results.result import Result
 
 # Without dates, the same results always give the same page.
 _FORMATS = {
@@ -26,14 +28,6 @@ def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
     folder = Path(folder)
     result = open_result(folder)
     target = Path(out) if out else folder / "report.html"
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("netsim.output", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["printable"] = words.printable
     scenario = folder / "scenario.toml"
     try:
         view = view_of(result)
@@ -47,7 +41,7 @@ def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
             f"{folder}: the results have been edited or damaged ({error!r}). Run them again."
         ) from None
     page = (
-        environment.get_template("report.html")
+        _template("report.html")
         .render(
             summary=result.summary,
             view=view,
@@ -60,8 +54,28 @@ def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
     return target
 
 
+def cell(result: Result[Any]) -> str:
+    """The first screen and the main plot, for a notebook."""
+    with styled():
+        plots = [(plot, _embedded(plot.figure, "png")) for plot in plots_of(result, 1)]
+    page = _template("cell.html").render(summary=result.summary, view=view_of(result), plots=plots)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'  # or $ would begin a formula
+
+
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("netsim.output", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = words.printable
+    return environment.get_template(name)
+
+
 def _embedded(figure: Figure, format: str) -> str:
     buffer = io.BytesIO()
-    kind, metadata = _FORMATS[format]
+    kind, metadata = _FORMATS.get(format, ("image/png", None))
     figure.savefig(buffer, format=format, metadata=metadata)
     return f"data:{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,8 +1,9 @@
 """Print a result for people."""
 
+import shlex
+from collections.abc import Sequence
 from typing import Any
 
-from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -14,30 +15,43 @@ from netsim.results.result import Result
 _STYLES = {"good": "bold green", "bad": "bold red", "unsure": "bold yellow", "plain": "bold"}
 
 
-def show(result: Result[Any]) -> None:
-    """Everything goes in as `Text`, which Rich never reads as markup."""
+def show(result: Result[Any], everything: bool = False, changes: Sequence[str] = ()) -> None:
+    """The answer, and then what supports it. `changes` are the `--set` flags that were given.
+
+    Everything goes in as `Text`, which Rich never reads as markup.
+    """
     view = view_of(result)
     console = Console(highlight=False)
-    if name := result.summary.get("name"):
-        console.print(Text(printable(name), "bold"), soft_wrap=True)
-    console.print(Text(printable(view.about), "dim"), soft_wrap=True)
-    for sheet in view.sheets:
-        table = Table(
-            show_header=any(sheet.columns),
-            box=box.SIMPLE_HEAD,
-            show_edge=False,
-            pad_edge=False,
-            collapse_padding=True,
+
+    def say(text: str, style: str = "", gap: bool = False) -> None:
+        console.print(Text("\n" * gap + printable(text), style), soft_wrap=True)
+
+    say(view.answer, _STYLES[view.tone])
+    if view.why:
+        say(view.why)
+    if view.remedy and result.scenario:
+        flags = [word for change in changes for word in ("--set", change)]
+        say(
+            f"Try: {shlex.join(['netsim', 'budget', result.scenario.origin, *flags, *view.remedy])}"
         )
-        for number, column in enumerate(sheet.columns):
-            table.add_column(
-                Text(printable(column)), justify="left" if number < sheet.labels else "right"
-            )
-        for row in sheet.rows:
-            table.add_row(*(Text(printable(cell)) for cell in row))
-        console.print(Text(f"\n{printable(sheet.title)}", "bold"), soft_wrap=True)
-        # A number that is folded or cut to fit the window would be misread.
-        Console(width=10_000, height=25, highlight=False).print(table)
+    say(": ".join(filter(None, (result.summary.get("name"), view.about))), "dim", gap=True)
+    for sheet in view.sheets:
+        if rows := sheet.rows if everything else sheet.rows[: sheet.brief]:
+            table = Table(box=None, pad_edge=False, header_style="underline")
+            titled = not sheet.columns[0]  # then the title heads the first column
+            for number, column in enumerate(sheet.columns):
+                head = (
+                    Text(printable(sheet.title), "bold")
+                    if titled and not number
+                    else Text(printable(column))
+                )
+                table.add_column(head, justify="left" if number < sheet.labels else "right")
+            for row in rows:
+                table.add_row(*(Text(printable(cell)) for cell in row))
+            say("" if titled else sheet.title, "bold", gap=not titled)
+            # A number that is folded or cut to fit the window would be misread.
+            Console(width=10_000, height=25, highlight=False).print(table)
     if view.snippet:
         console.print(Text("\n" + view.snippet.rstrip()), soft_wrap=True)
-    console.print(Text(f"\n{printable(view.answer)}", _STYLES[view.tone]), soft_wrap=True)
+    if not everything and any(len(sheet.rows) > sheet.brief for sheet in view.sheets):
+        say("--all prints the rest.", "dim", gap=True)

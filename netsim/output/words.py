@@ -44,7 +44,7 @@ def percent(chance: Any) -> str:
         return "-"
     if 0 < chance < 1e-5:
         return f"{chance:.3g}"
-    digits = 3 if chance < 0.99 or chance > 1 - 1e-12 else 2 - math.floor(math.log10(1 - chance))
+    digits = 3 if chance < 0.99 or chance > 1 - 1e-6 else 1 - math.floor(math.log10(1 - chance))
     return f"{100 * chance:.{digits}g} %"
 
 
@@ -56,13 +56,20 @@ def time_unit(seconds: float) -> tuple[float, str]:
     return next(((size, name) for size, name in _TIMES if seconds >= 2 * size), _TIMES[-1])
 
 
-def slots(count: float, summary: "Head") -> str:
-    """A number of slots, with the time that it takes if the slot has a length."""
-    text = f"{number(count, 4)} slot{'s' * (count != 1)}"
+def duration(count: Any, summary: "Head", digits: int = 3) -> str:
+    """A number of slots: as a time if the slot has a length."""
+    if is_blank(count):
+        return "-"
     if slot := summary.get("slot_seconds"):
         size, name = time_unit(count * slot)
-        text += f" ({count * slot / size:.3g} {name})"
-    return text
+        return f"{number(count * slot / size, digits)} {name}"
+    return f"{number(count, max(digits, 4))} slot{'s' * (count != 1)}"
+
+
+def slots(count: float, summary: "Head") -> str:
+    """A setting in slots, which may be typed back: with its time, if the slot has a length."""
+    text = f"{number(count, 4)} slot{'s' * (count != 1)}"
+    return f"{duration(count, summary)} ({text})" if summary.get("slot_seconds") else text
 
 
 def prefixed(value: float, unit: str, digits: int = 3) -> str:

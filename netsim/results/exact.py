@@ -32,10 +32,19 @@ class Range(TypedDict):
     high: float
 
 
+class Balance(TypedDict):
+    """The mean energies of a slot, for the chain most at risk, as if its battery had no ends."""
+
+    income: float
+    spending: float
+    main_use: str
+
+
 class ExactSummary(Head):
     groups: dict[str, ExactGroup]
     skipped: list[Skipped]
     unsolved: int
+    balance: NotRequired[Balance]
     lifetime: NotRequired[dict[str, Range]]
     transmitters: NotRequired[dict[str, list[float]]]
 

@@ -117,6 +117,11 @@ class Result(Generic[S]):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.summary.get('name')!r}: tables {list(self.tables)}>"
 
+    def _repr_html_(self) -> str:
+        from netsim.output.report import cell
+
+        return cell(self)
+
     def _table(self, name: str, remedy: str) -> pd.DataFrame:
         if name not in self.tables:
             raise AttributeError(f"This result has no table {name!r}. {remedy}")

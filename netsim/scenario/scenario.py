@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from netsim.errors import InputError, suggest
 from netsim.model import protocols
+from netsim.readers import objects
 from netsim.readers.toml_file import read_toml
 from netsim.scenario.changes import apply, parse_key, plain
 from netsim.scenario.resolve import topology
@@ -64,7 +65,7 @@ class Scenario(Resolved):
             if key[0] == "nodes" and key[2:3] == ["policy"] and key[1] in self.own_policies:
                 raise InputError(f"{text}: this group follows your policy object. Change that.")
         data = self.settings.model_dump(exclude_none=True, exclude_unset=True, warnings=False)
-        changed = resolve(
+        changed = _resolve(
             apply(data, changes, self.origin), self.origin, self.folder, self.snapshots
         )
         return Scenario(
@@ -97,11 +98,30 @@ class Scenario(Resolved):
             raise InputError(f"{own!r} is not an object with a method {method}. Pass an instance.")
 
 
+def _resolve(
+    data: dict[str, Any], origin: str, folder: Path, earlier: Mapping[Path, Any]
+) -> Resolved:
+    """With each DataFrame or graph of positions in the place of a file."""
+    groups, network = data.get("nodes"), data.get("network")
+    with objects.files() as write:
+        for group in groups.values() if isinstance(groups, dict) else ():
+            if isinstance(group, dict) and objects.stands_for_a_file(
+                given := group.get("positions")
+            ):
+                group["positions"] = str(write("positions", given))
+                if objects.is_graph(given) and isinstance(network, dict) and "range" not in network:
+                    network.setdefault("links", "file")
+        return resolve(data, origin, folder, earlier)
+
+
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load(scenario: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario file, or a dict of the same shape, with `changes` as `--set` makes them."""
+    """Read a scenario file, or a dict of the same shape, with `changes` as `--set` makes them.
+
+    A group's `positions` may be a DataFrame, or a networkx graph, whose edges are then the links.
+    """
     if isinstance(scenario, Scenario):
         return scenario.with_changes(changes) if changes else scenario
     notes: list[str] = []
@@ -114,5 +134,5 @@ def load(scenario: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Sc
         data = read_toml(path, notes)
         origin = str(path)
         folder = path.absolute().parent
-    loaded = resolve(apply(data, changes or {}, origin), origin, folder, {})
+    loaded = _resolve(apply(data, changes or {}, origin), origin, folder, {})
     return Scenario(**vars(replace(loaded, notes=(*notes, *loaded.notes))))

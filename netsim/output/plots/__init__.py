@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import itertools
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,9 +23,15 @@ def styled() -> Iterator[None]:
         yield
 
 
-def plots_of(result: Result[Any]) -> list[Plot]:
+def plots_of(result: Result[Any], most: int | None = None) -> list[Plot]:
+    if result.kind == "policy":
+        return []
     with styled():
-        return list(importlib.import_module(f"{__name__}.{result.kind}").plots(result))
+        return list(
+            itertools.islice(
+                importlib.import_module(f"{__name__}.{result.kind}").plots(result), most
+            )
+        )
 
 
 def plot(result: Result[Any]) -> dict[str, Figure]:

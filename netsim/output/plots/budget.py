@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from netsim.output.plots.style import COLOURS, Plot, energy_axis, label, panels
+from netsim.output.plots.style import COLOURS, Plot, clock, energy_axis, label, panels
 from netsim.results.budget import BudgetResult, BudgetSummary
 
 MOST_PANELS = 6
@@ -38,6 +38,14 @@ def _draw(
     group, (mean, low, high, measure) = summary["groups"][name], _MEASURES[aim]
     units = {"period": (1.0, "slots"), "rate": (1.0, "packets a slot"), "eirp": (1.0, "W")}
     units |= {group["solve"]: (1.0, group["unit"])} if group.get("unit") in ("V", "F") else {}
+    if group["solve"] == "period" and summary["slot_seconds"]:
+        factor, time = clock(summary, group["value"] or rows["value"].median())
+        units["period"] = (factor, time[6:-1])
+    if (
+        group["value"]
+        and (near := rows["value"].between(group["value"] / 30, group["value"] * 30)).sum() > 4
+    ):
+        rows = rows[near]
     scale, unit = units.get(group["solve"]) or energy_axis(summary, rows["value"].max())
     if aim == "risk" and group["method"] != "simulation" and rows[mean].any():
         rows = rows[rows[mean] > min(target * 1e-6, rows[mean].max() / 2)]
@@ -52,7 +60,7 @@ def _draw(
     if group["value"] is not None:
         axes.axvline(group["value"] * scale, color=COLOURS[2], label="answer")
     if group["mean_energy"] and (limit := group["mean_energy"]["limit"]):
-        axes.axvline(limit, color=COLOURS[1], linestyle="--", label="mean-energy limit")
+        axes.axvline(limit * scale, color=COLOURS[1], linestyle="--", label="mean-energy limit")
     if (check := group["confirmation"]) and check["mean"] and group["value"] is not None:
         bars = [[abs((end or 0) - check["mean"])] for end in (check["low"], check["high"])]
         axes.errorbar(

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import PercentFormatter
 
 from netsim.output.plots.places import risk_map
 from netsim.output.plots.style import COLOURS, Plot, clock, energy_axis, label, line_style, panels
 from netsim.results.result import Head
 from netsim.results.run import RunResult
+from netsim.scenario.scenario import Scenario
 
 MOST_LINES = 12
 _USES = {
@@ -23,11 +25,11 @@ _USES = {
 
 
 def plots(result: RunResult) -> Iterator[Plot]:
-    yield survival(result.summary, result.tables["distribution"], "simulated")
     if "by_node" in result.tables and result.by_node["x"].notna().any():
         yield risk_map(result.summary, result.by_node)
+    yield survival(result.summary, result.tables["distribution"], "simulated")
     if len(result.levels):
-        yield _levels(result.summary, result.levels)
+        yield _levels(result.summary, result.levels, result.scenario)
     yield energy(result.summary, result.nodes)
 
 
@@ -40,23 +42,58 @@ def survival(summary: Head, distribution: pd.DataFrame, origin: str) -> Plot:
     curves.sort(key=lambda curve: -curve[1]["p_empty"].iloc[-1])
     for number, (names, curve) in enumerate(curves[:MOST_LINES]):
         style = line_style(number) | {"label": label(": ".join(filter(None, names)))}
-        alive.plot(curve["slot"] * factor, 1 - curve["p_empty"], **style)
-        full.plot(curve["slot"] * factor, curve["p_full"], **style)
+        x = curve["slot"] * factor
+        for panel, name, whole, sign in ((alive, "p_empty", 1, -1), (full, "p_full", 0, 1)):
+            panel.plot(x, whole + sign * curve[name], **style)
+            if f"{name}_low" in curve:
+                ends = (whole + sign * curve[f"{name}_{end}"] for end in ("low", "high"))
+                panel.fill_between(x, *ends, color=style["color"], alpha=0.2, linewidth=0)
+            if curve.get(f"{name}_exact", x * np.nan).notna().any():
+                exact = {
+                    "color": "black",
+                    "linewidth": 0.9,
+                    "label": None if number else "computed",
+                }
+                panel.plot(x, whole + sign * curve[f"{name}_exact"], "--", **exact)
     alive.set(xlabel=time, ylabel="Share never yet empty", title=f"Survival ({origin})")
     full.set(xlabel=time, ylabel="Share that has been full", title=f"Full charge ({origin})")
     if distribution["p_empty"].max() < 1e-9:
         alive.set_ylim(0, 1.02)
+    for panel in (alive, full):
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
     full.set_ylim(0, 1.02)
     full.legend()
+    caption = "Who is still alive, and who has been fully charged, over the run."
     return Plot(
-        "survival", "Who is still alive, and who has been fully charged, over the run.", figure
+        "survival", caption + " Bands are 95 % intervals." * ("p_empty_low" in distribution), figure
     )
 
 
-def _levels(summary: Head, levels: pd.DataFrame) -> Plot:
+def _levels(summary: Head, levels: pd.DataFrame, scenario: Scenario | None) -> Plot:
     figure, (axes,) = panels(1)
     factor, time = clock(summary)
     scale, unit = energy_axis(summary, levels["level"].max())
+    in_volts = "voltage" in levels and levels["voltage"].notna().all()
+    levels = levels.assign(y=levels["voltage"] if in_volts else levels["level"] * scale)
+    if scenario and levels["group"].nunique() == 1:
+        group = scenario.groups[levels["group"].iloc[0]]
+        store, load = group.spec.store, group.spec.load
+        marks = {
+            "off": store.off_level,
+            "reserve": load.reserve,
+            "restart": store.restart_level,
+            "sends": load.level,
+            "full": store.capacity,
+        }
+        for quanta in {quanta for quanta in marks.values() if quanta > 0}:
+            level = scenario.scale.energy(quanta)
+            y = np.sqrt(2 * level / group.capacitance) if in_volts else level * scale
+            if y < 5 * levels["y"].max():
+                names = ", ".join(name for name in marks if marks[name] == quanta)
+                axes.axhline(y, color="#555555", linewidth=0.8, linestyle=":")
+                axes.text(
+                    1.005, y, names, transform=axes.get_yaxis_transform(), va="center", fontsize=8
+                )
     caption = "The watched nodes. Lines coincide where nodes share one history."
     charged = levels.loc[levels["level"] > 0, "slot"]
     if len(charged) and charged.max() < levels["slot"].max() / 2:
@@ -67,8 +104,12 @@ def _levels(summary: Head, levels: pd.DataFrame) -> Plot:
         list(levels.groupby(["group", "node"], sort=False))[:MOST_LINES]
     ):
         style = line_style(number) | {"label": label(": ".join(names), 30), "linewidth": 1}
-        axes.plot(node["slot"] * factor, node["level"] * scale, **style)
-    axes.set(xlabel=time, ylabel=f"Battery level ({unit})", title="Battery levels in replication 0")
+        axes.plot(node["slot"] * factor, node["y"], **style)
+    axes.set(
+        xlabel=time,
+        ylabel="Voltage (V)" if in_volts else f"Level ({unit})",
+        title="Levels in replication 0",
+    )
     axes.set_ylim(bottom=0)
     figure.legend(loc="outside right upper")
     return Plot("levels", caption, figure)

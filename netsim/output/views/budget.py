@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from netsim.output import words
+from netsim.output.quantities import label, said
 from netsim.output.views.view import Sheet, View
 from netsim.results.budget import BudgetResult, BudgetSummary, Finding, TrialRow
 
-_BEST = {"period": "shortest", "rate": "highest"}
+_BEST = {"period": "shortest", "rate": "highest", "eirp": "weakest", "restart_level": "lowest"}
 _BEYOND = {"period": "shorter", "rate": "higher"}
 
 
@@ -30,10 +31,9 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
     limited = f" Node {who['node']} of {who['group']!r} limits it." if who["node"] else ""
 
     def outcome(trial: TrialRow) -> str:
-        delivered = f" and the delivery {words.percent(trial['data_yield'])}"
-        return f"the risk is {words.percent(trial['p_empty'])}" + delivered * bool(
-            summary["delivery"]
-        )
+        parts = [f"the risk is {words.percent(trial['p_empty'])}"] * bool(summary["risk"])
+        parts += [f"delivery is {words.percent(trial['data_yield'])}"] * bool(summary["delivery"])
+        return " and ".join(parts)
 
     if answer is None:
         closest = group["closest"]
@@ -68,36 +68,41 @@ def _trials(name: str, group: Finding, summary: BudgetSummary) -> Sheet:
             cells = {
                 "": title.replace("_", " "),
                 group["solve"]: _setting(group, trial, summary),
-                "p_empty": words.number(trial["p_empty"], 3 if trial["replications"] else 8),
+                label("p_empty"): said(
+                    "p_empty", summary, trial["p_empty"], trial["low"], trial["high"]
+                ),
             }
             if summary["delivery"]:
-                cells["data_yield"] = words.number(trial["data_yield"], 4)
+                ends = (trial["data_yield"], trial["data_yield_low"], trial["data_yield_high"])
+                cells[label("data_yield")] = said("data_yield", summary, *ends)
             if trial["replications"]:
                 cells["replications"] = words.number(trial["replications"])
             rows.append(cells | {"target": trial["verdict"]})
     return Sheet(
-        f"Group {name} ({group['method']})", list(rows[0]), [[*row.values()] for row in rows]
+        f"Values for {name!r} ({group['method']})", list(rows[0]), [[*row.values()] for row in rows]
     )
 
 
-def _facts(group: Finding, unit: str) -> Iterator[tuple[str, str]]:
+def _facts(group: Finding, summary: BudgetSummary) -> Iterator[tuple[str, str]]:
     solve = group["solve"]
     if mean := group["mean_energy"]:
-        income, spending, limit = (
-            words.number(mean[k], 4) for k in ("income", "spending", "limit")
-        )
-        yield "mean energy", f"income {income}, spending {spending} {unit} a slot"
-        if mean["limit"]:
-            yield "mean-energy limit", f"{solve} {limit}, which takes no account of risk"
+        income, spending = (words.power(mean[key], summary) for key in ("income", "spending"))
+        yield "mean energy", f"income {income}, spending {spending}"
+        if limit := mean["limit"]:
+            value = words.duration(limit, summary) if solve == "period" else words.number(limit, 4)
+            yield "mean-energy limit", f"{solve} {value}, which takes no account of risk"
     if check := group["confirmation"]:
         runs = f"{check['replications']:,} runs"
         yield (
             "simulated",
-            f"{words.between(check['low'], check['high'])} in {runs}: {check['verdict']}",
+            f"{said('p_empty', summary, check['mean'], check['low'], check['high'])} "
+            f"in {runs}: {check['verdict']}",
         )
     beyond = f"{_BEYOND.get(solve, 'smaller')} values"
     if group["monotone_because"]:
         yield beyond, "cannot meet it: that is provably monotone here"
+    elif group["untried"] and group["method"] == "approximate" and group["answer"]:
+        yield beyond, "those tried do not surely meet it; not all were tried"
     elif group["untried"]:
         yield (
             beyond if group["answer"] else "other values",
@@ -115,7 +120,7 @@ def view(result: BudgetResult) -> View:
     sheets = []
     for name, group in solved.items():
         sheets.append(_trials(together or name, group, summary))
-        if facts := list(_facts(group, summary["energy_unit"])):
+        if facts := list(_facts(group, summary)):
             sheets.append(Sheet("For comparison", ["", ""], facts, 2))
     tone = "unsure" if any(group["answer"] is None for group in solved.values()) else "plain"
-    return View(answer, f"Over {words.slots(summary['slots'], summary)}", sheets, tone)
+    return View(answer, f"Over {words.duration(summary['slots'], summary)}", sheets, tone)

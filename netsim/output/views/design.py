@@ -66,6 +66,6 @@ def view(result: DesignResult) -> View:
     sheets += [_by_level(table, summary)] if (table := summary["table"]) else []
     about = (
         f"Policy {summary['policy']} of node {summary['node']} in {summary['group']!r}, "
-        f"over {words.slots(summary['slots'], summary)}"
+        f"over {words.duration(summary['slots'], summary)}"
     )
     return View(answer, about, sheets)

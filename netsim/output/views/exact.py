@@ -1,64 +1,97 @@
 """The exact answers, in words."""
 
+import numpy as np
+import pandas as pd
+
 from netsim.output import words
-from netsim.output.views.view import Sheet, View
-from netsim.results.exact import ExactGroup, ExactResult, Part
+from netsim.output.quantities import label, said, show
+from netsim.output.views import causes
+from netsim.output.views.view import Sheet, View, ranked
+from netsim.results.exact import PARTS, ExactGroup, ExactResult, ExactSummary, Part
 
-MOST_NODES = 30
+INTACT = "p_empty_routes_intact"
+_LATER = ("sd_", "p_endless", "outages_per")
 
 
-def _cell(group: ExactGroup, part: Part, quantity: str) -> str:
-    values = group[part]
-    value, power = values.get(quantity), values.get(f"log10_{quantity}")
-    text = words.from_log10(power) if not value and power is not None else words.number(value, 8)
-    if value is None and quantity == "packets_sent" and values.get("p_empty") is not None:
-        text = "no end"
-    if group["precision"][part] == "approximate" and value is not None:
-        text = f"about {words.number(value, 3)}"
-    if bounds := group["bounds"][part].get(quantity):
-        if bounds[0] == bounds[1]:
-            return words.number(bounds[0], 8)
-        between = f"between {words.number(bounds[0], 3)} and {words.number(bounds[1], 3)}"
-        text = between if value is None else f"{text}, {between}"
-    return text
+def _cell(group: ExactGroup, part: Part, name: str, summary: ExactSummary) -> str:
+    values, bounds = group[part], group["bounds"][part].get(name, [None, None])
+    value, power = values.get(name), values.get(f"log10_{name}")
+    if not value and power is not None:
+        return words.from_log10(power) + " slots" * ("slots" in name)
+    if value is None and name == "packets_sent" and group["precision"][part] == "exact":
+        return "no end"
+    if bounds[1] is None:
+        return show(name, summary, value, digits=5).value
+    return said(name, summary, value if bounds[0] else None, *bounds)
+
+
+def _group(name: str, group: ExactGroup, summary: ExactSummary, first: bool) -> Sheet:
+    parts = [part for part in PARTS if group["precision"][part] != "unavailable"]
+    rows = []
+    for quantity in group["horizon"] | group["eventual"]:
+        cells = [_cell(group, part, quantity, summary) for part in parts]
+        if not quantity.startswith("log10") and set(cells) - {"-"}:
+            idle = quantity != "p_empty" and not any(group[part].get(quantity) for part in parts)
+            wanted = first and not quantity.startswith(_LATER) and not idle
+            rows.append((wanted, [label(quantity), *cells]))
+    heads = {
+        "horizon": f"within {words.duration(summary['slots'], summary)}",
+        "eventual": "with no end",
+    }
+    return ranked(
+        f"A node of {name!r} ({group['precision']['horizon']})",
+        ["", *map(heads.__getitem__, parts)],
+        rows,
+    )
+
+
+def _risks(result: ExactResult) -> pd.DataFrame:
+    """Each chain's own risk, the highest first: with routes intact, where others can change them."""
+    rows = result.values.query("part == 'horizon' and quantity in ['p_empty', @INTACT]")
+    rows = rows.sort_values("quantity").drop_duplicates(["group", "node"], keep="last")
+    rows = rows.assign(value=rows["value"].where(rows["low"] != 0))
+    worst = rows["value"].fillna(rows["high"] / 1e6)
+    return rows.iloc[np.argsort(-worst.to_numpy(), kind="stable")]
 
 
 def view(result: ExactResult) -> View:
-    summary, sheets = result.summary, []
-    length = words.slots(summary["slots"], summary)
-    for name, group in summary["groups"].items():
-        rows = [
-            [quantity, _cell(group, "horizon", quantity), _cell(group, "eventual", quantity)]
-            for quantity in group["horizon"] | group["eventual"]
-            if not quantity.startswith("log10")
-        ]
-        sheets.append(
-            Sheet(f"Group {name}", ["quantity", "at the end of the run", "with no end"], rows)
-        )
-    risks = result.values.query("part == 'horizon' and quantity == 'p_empty'")
-    risks = risks.assign(worst=risks["value"].fillna(risks["high"])).sort_values(
-        "worst", ascending=False
-    )
+    summary, risks = result.summary, _risks(result)
+    length = words.duration(summary["slots"], summary)
+    about = f"Computed, over {length}"
+    sheets = [_group(*each, summary, at < 3) for at, each in enumerate(summary["groups"].items())]
+    if risks.empty:
+        return View(f"The risk within {length} could not be computed.", about, sheets, "unsure")
     if (risks["node"] != "").any():
         rows = [
-            [
-                r.group,
-                r.node or "all",
-                r.precision,
-                words.number(r.value),
-                words.between(r.low, r.high),
-            ]
-            for r in risks.head(MOST_NODES).itertuples()
+            [r.group, r.node or "all", said("p_empty", summary, r.value, r.low, r.high)]
+            for r in risks.head(200).itertuples()
         ]
-        title = f"Nodes most at risk, of {len(risks)} with a chain"
-        sheets.append(Sheet(title, ["group", "node", "precision", "p_empty", "bounds"], rows, 3))
-    if risks.empty:
-        return View(f"The risk within {length} could not be computed.", length, sheets, "unsure")
+        heading = label(INTACT if (risks["quantity"] == INTACT).any() else "p_empty")
+        sheets.append(
+            Sheet("Nodes, the most at risk first", ["group", "node", heading], rows, 2, 8)
+        )
     top = risks.iloc[0]
-    chance = {"exact": "", "approximate": "about ", "bounds": "at most "}[top.precision]
-    who = f"Node {top.node} of {top.group!r}" if top.node else f"A node of {top.group!r}"
-    answer = f"{who} runs empty within {length} with chance {chance}{words.number(top.worst)}"
+    who = f"node {top.node} of {top.group!r}" if top.node else f"a node of {top.group!r}"
+    chance = said("p_empty", summary, top.value, top.low, top.high)
+    answer = f"The chance that {who} runs empty within {length} is {chance}"
+    answer += ", while the routes stand" * (top.quantity == INTACT)
+    answer += ", the highest here." if len(risks) > 1 else "."
+    if first := summary.get("lifetime", {}).get("p_first_death"):
+        answer += (
+            " That some node does is "
+            f"{said('p_empty', summary, None, first['low'], first['high'])}."
+        )
+    own = summary["groups"].get(top.group)
+    if own and own["horizon"].get("availability") is not None:
+        up = _cell(own, "horizon", "availability", summary)
+        answer = f"The nodes of {top.group!r} are up {up} of the time. {answer}"
     if summary["skipped"] or summary["unsolved"]:
-        answer += ". Other nodes have no value here, and may be at higher risk: use `netsim run`."
-        return View(answer, length, sheets, "unsure")
-    return View(answer + ", the highest risk here" * (len(risks) > 1) + ".", length, sheets)
+        answer += " Other nodes have no value here, and may be at higher risk: use `netsim run`."
+        return View(answer, about, sheets, "unsure")
+    if not top.value > 0.01 or not (balance := summary.get("balance")):
+        return View(answer, about, sheets)
+    takes, spends, use = balance["income"], balance["spending"], balance["main_use"]
+    remedy = causes.remedy(result.scenario, top.group, takes <= 1.02 * spends, use)
+    return View(
+        answer, about, sheets, why=causes.why("It", takes, spends, use, summary), remedy=remedy
+    )

@@ -1,8 +1,9 @@
 """A fit, in words."""
 
-from typing import Final
+from typing import Any, Final
 
 from netsim.output import words
+from netsim.output.quantities import show
 from netsim.output.views.view import Sheet, View
 from netsim.results.fit import FitResult
 
@@ -24,14 +25,31 @@ _FIGURES: Final = (
 )
 
 
+_LABELS = {
+    "p": "p: good to bad",
+    "q": "q: bad to good",
+    "good_fraction": "share of time good",
+    "mean_good_slots": "mean good spell",
+    "mean_bad_slots": "mean bad spell",
+    "longest_good_slots": "longest good spell",
+    "longest_bad_slots": "longest bad spell",
+}
+
+
+def _figure(summary: Any, name: str) -> str:
+    return (
+        words.duration(summary[name], summary) if "slots" in name else words.percent(summary[name])
+    )
+
+
 def view(result: FitResult) -> View:
     summary, tables, number = result.summary, result.tables, words.number
     rows = [
-        [name, number(e["mean"]), words.between(e["low"], e["high"])]
+        [_LABELS.get(name, name), *show(name, summary, e["mean"], e["low"], e["high"])]
         for name, e in summary["intervals"].items()
     ]
-    rows += [[name, number(summary[name]), ""] for name in _FIGURES]
-    sheets = [Sheet("Two states", ["quantity", "value", "95 % interval"], rows)]
+    rows += [[_LABELS[name], _figure(summary, name), ""] for name in _FIGURES]
+    sheets = [Sheet("Two states", ["", "value", "95 % interval"], rows, brief=5)]
     if len(tables["thresholds"]) > 1:
         rows = [
             [
@@ -47,7 +65,7 @@ def view(result: FitResult) -> View:
             "q",
             "mean_bad_slots",
         ]
-        sheets.append(Sheet("How much the threshold matters", columns, rows))
+        sheets.append(Sheet("How much the threshold matters", columns, rows, brief=0))
     if "states" in tables:
         rows = [
             [
@@ -57,7 +75,9 @@ def view(result: FitResult) -> View:
             for states, *values in tables["states"].itertuples(index=False)
         ]
         sheets.append(
-            Sheet("Hidden states: the lowest criterion is best", list(tables["states"]), rows)
+            Sheet(
+                "Hidden states: the lowest criterion is best", list(tables["states"]), rows, brief=0
+            )
         )
     finding, tone = _VERDICTS[summary["verdict"]]
     answer = f"{finding}: p = {number(summary['p'], 4)} and q = {number(summary['q'], 4)}."
@@ -67,14 +87,13 @@ def view(result: FitResult) -> View:
                 r["group"],
                 r["model"],
                 r["method"],
-                number(r["p_empty"], 4),
-                words.between(r["low"], r["high"]),
+                *show("p_empty", summary, r["p_empty"], r["low"], r["high"], 3),
             ]
             for r in risks
         ]
-        title = f"Depletion within {words.slots(summary['slots'], summary)}"
+        title = f"The risk within {words.duration(summary['slots'], summary)}"
         sheets.append(
-            Sheet(title, ["group", "source", "method", "p_empty", "95 % interval"], rows, 3)
+            Sheet(title, ["group", "source", "method", "runs empty", "95 % interval"], rows, 3)
         )
         worst = max(risks, key=lambda risk: risk["p_empty"])["group"]
         each = [

@@ -1,123 +1,166 @@
 """A simulation, in words."""
 
 from collections.abc import Mapping
-from typing import cast
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
 
 from netsim.output import words
-from netsim.output.views.view import Sheet, View
-from netsim.results.result import Interval
-from netsim.results.run import Network, RunResult, Simulated, Traffic
+from netsim.output.quantities import label, said, show
+from netsim.output.views import causes
+from netsim.output.views.view import Sheet, View, ranked
+from netsim.results.result import Head, Interval
+from netsim.results.run import Network, RunResult, RunSummary, Simulated, Traffic
+
+_COLUMNS = ["", "mean", "95 % interval"]
+_FIRST = {"p_empty", "mean_slots_to_empty", "availability", "outages", "packets_sent"}
 
 
 def about(summary: Simulated) -> str:
     count = summary["replications"]
     return (
-        f"{words.slots(summary['slots'], summary)}, {count:,} replication{'s' * (count > 1)}, "
+        f"{words.duration(summary['slots'], summary)}, {count:,} replication{'s' * (count > 1)}, "
         f"seed {summary['seed']}, {summary['engine']} engine"
     )
 
 
-def _rows(estimates: Mapping[str, Interval], energy_unit: str = "") -> list[list[str]]:
-    names = {"discounted_reward": f"discounted_reward ({energy_unit})"}
-    return [
-        [
-            names.get(name, name),
-            words.number(estimate["mean"]),
-            words.between(estimate["low"], estimate["high"]),
-        ]
-        for name, estimate in estimates.items()
-    ]
+def _ends(estimate: Interval) -> tuple[Any, Any, Any]:
+    return estimate["mean"], estimate["low"], estimate["high"]
 
 
-def _chance(estimate: Interval) -> str:
-    if estimate["low"] is None or estimate["high"] is None:
-        return "no interval"
-    if estimate["low"] == estimate["high"]:
-        return "nothing in that is random"
-    if estimate["mean"] == 0:
-        return f"the chance is below {words.percent(estimate['high'])}"
-    low = estimate["low"] if estimate["low"] > 1e-5 * estimate["high"] else 0
-    return f"95 % interval {words.percent(low)} to {words.percent(estimate['high'])}"
+def _sheet(title: str, estimates: Mapping[str, Interval], first: set[str], summary: Head) -> Sheet:
+    """A row that is nil or blank is not worth the first screen, unless it is a risk."""
+    rows = []
+    for name, each in estimates.items():
+        wanted = name in first and (bool(each["mean"]) or name == "p_empty")
+        rows.append((wanted, [label(name), *show(name, summary, *_ends(each), digits=3)]))
+    return ranked(title, _COLUMNS, rows)
+
+
+def _answer(summary: RunSummary, name: str, nodes: pd.DataFrame) -> str:
+    group, length = summary["groups"][name], words.duration(summary["slots"], summary)
+    risk = said("p_empty", summary, *_ends(group["p_empty"]))
+    if "availability" in group:
+        up = said("availability", summary, *_ends(group["availability"]))
+        text = f"The nodes of {name!r} are up {up} of the time, over {length}."
+    elif group["p_empty"]["mean"]:
+        when = words.duration(group["mean_slots_to_empty"]["mean"], summary, 2)
+        text = (
+            f"{risk} of the nodes in {name!r} run empty within {length}, on average after {when}."
+        )
+    else:
+        below = f": the chance is {risk}" * bool(group["p_empty"]["high"])
+        text = f"No node ran empty within {length}{below}."
+    if (network := summary.get("network")) and network["data_yield"]["mean"] is not None:
+        return (
+            f"{text} Of the packets due, {said('data_yield', summary, *_ends(network['data_yield']))} "
+            "reach a sink."
+        )
+    gaps = nodes["interval"].dropna()
+    if len(gaps) and gaps.max() > 1.2 * gaps.min() and not group["p_empty"]["mean"]:
+        quick, slow = (words.duration(gap, summary) for gap in (gaps.min(), gaps.max()))
+        return f"{text} A node sends every {quick} at best, and every {slow} at worst."
+    return text
+
+
+def _by_group(result: RunResult) -> pd.DataFrame:
+    """A row like those of `by_node` for each group."""
+    wanted = result.nodes.filter(regex="^(group|energy_|packets_created|slots_run)")
+    table = wanted.groupby("group", observed=True).mean()
+    for name in ("p_empty", "mean_slots_to_empty", "availability"):
+        means = {
+            g: each[name]["mean"] for g, each in result.summary["groups"].items() if name in each
+        }
+        table[name] = pd.Series(means, dtype=float)
+    return table.reset_index().astype({"group": str}).assign(node="")
 
 
 def view(result: RunResult) -> View:
-    summary = result.summary
-    groups = summary["groups"]
-    worst = max(groups, key=lambda name: groups[name]["p_empty"]["mean"] or 0)
-    risk = groups[worst]["p_empty"]
-    share = f"{words.percent(risk['mean'])} of the nodes" if risk["mean"] else "None of the nodes"
-    which = ", the group most at risk," * (len(groups) > 1 and bool(risk["mean"]))
-    answer = (
-        f"{share} in {worst!r}{which} "
-        f"ran empty within {words.slots(summary['slots'], summary)}: {_chance(risk)}."
+    summary, placed = result.summary, "by_node" in result.tables
+    groups, network = summary["groups"], summary.get("network")
+    nodes = (
+        result.by_node.assign(watts=causes.received(result.scenario))
+        if placed
+        else _by_group(result)
     )
-    columns = ["quantity", "mean", "95 % interval"]
+    if placed and "slots_run" in result.nodes:
+        nodes["slots_run"] = result.nodes["slots_run"].mean()
+    nodes = causes.balances(
+        nodes[~nodes.get("sink", np.zeros(len(nodes), dtype=bool))], summary, result.scenario
+    )
+    order = [name for name in ("availability", "p_empty", "mean_slots_to_empty") if name in nodes]
+    nodes = nodes.sort_values(order, ascending=[name != "p_empty" for name in order], kind="stable")
+    worst = nodes.iloc[0]
+
+    names = [worst["group"], *(name for name in groups if name != worst["group"])]
+    first = _FIRST - ({"packets_sent"} if network else set())
     sheets = [
-        Sheet(f"Group {name}", columns, _rows(group, summary["energy_unit"]))
-        for name, group in groups.items()
+        _sheet(f"A node of {name!r}", groups[name], first if at < 3 - placed else set(), summary)
+        for at, name in enumerate(names)
     ]
-    if summary.get("lifetime") and (risk["mean"] or "network" in summary):
-        sheets.append(Sheet("The whole deployment", columns, _rows(summary["lifetime"])))
-    if network := summary.get("network"):
-        sheets += _network(network, columns)
-        if (ratio := network["delivery_ratio"]["mean"]) is not None:
-            answer += f" {words.percent(ratio)} of the packets reached a sink"
-            if (of_due := network["data_yield"]["mean"] or 0) < ratio:
-                answer += f", or {words.percent(of_due)} with those that dead nodes never made"
-            answer += "."
-    if "by_node" in result.tables and risk["mean"]:
-        rows = [
-            [
-                n.group,
-                n.node,
-                n.main_drain,
-                words.percent(n.p_empty),
-                words.number(n.mean_slots_to_empty),
-            ]
-            for n in result.by_node.query("p_empty > 0")
-            .sort_values(["p_empty", "mean_slots_to_empty"], ascending=[False, True])
-            .head(8)
-            .itertuples()
+    if lifetime := summary.get("lifetime"):
+        shown = {"p_first_death", "mean_slots_to_first_death", "p_partition"} if placed else set()
+        sheets.append(_sheet("The whole deployment", lifetime, shown, summary))
+    sheets += _network(network, summary) if network else []
+    sheets += [_places(nodes, summary, len(groups) > 1)] if placed else []
+    answer = _answer(summary, worst["group"], nodes)
+    if not worst["p_empty"]:
+        return View(answer, about(summary), sheets)
+    who = f"Node {worst['node']}" if placed else f"A node of {worst['group']!r}"
+    why = causes.why(who, worst["takes"], worst["spends"], worst["use"], summary)
+    short = worst["takes"] <= 1.02 * worst["spends"]
+    remedy = causes.remedy(result.scenario, worst["group"], short, worst["use"])
+    return View(answer, about(summary), sheets, why=why, remedy=remedy)
+
+
+def _places(nodes: pd.DataFrame, summary: Head, several: bool) -> Sheet:
+    def dbm(watts: float) -> str:
+        return f"{10 * np.log10(watts) + 30:.1f} dBm" if watts > 0 else "-"
+
+    rows = [
+        [
+            f"{n.group}:{n.node}" if several else n.node,
+            n.use,
+            dbm(n.watts),
+            words.power(n.takes, summary),
+            words.power(n.spends, summary),
+            words.duration(n.interval, summary),
+            show("p_empty", summary, n.p_empty, n.p_empty_low, n.p_empty_high).value,
         ]
-        sheets.append(
-            Sheet(
-                "Nodes most at risk",
-                ["group", "node", "main drain", "p_empty", "mean slots to it"],
-                rows,
-                3,
-            )
-        )
-    return View(answer, about(summary), sheets)
+        for n in nodes.head(200).itertuples()
+    ]
+    columns = ["node", "main use", "received", "harvest", "draw", "packet every", "runs empty"]
+    title = f"Nodes, the most at risk first ({len(nodes):,} in all)"
+    return Sheet(title, columns, rows, 2, 5 if "hops" in nodes else 8)
 
 
-def _network(network: Network, columns: list[str]) -> list[Sheet]:
-    rows = _rows(
-        {name: cast(Interval, e) for name, e in network.items() if name in Traffic.__annotations__}
-    )
-    rows[3:3] = [
-        [f"latency_slots {p}", words.number(v), ""] for p, v in network["latency_slots"].items()
-    ]
-    sheets = [
-        Sheet(
-            f"Network: {network['links']:,} links, up to {network['max_hops']} hops", columns, rows
-        )
-    ]
-    relays = [
+def _network(network: Network, summary: Head) -> list[Sheet]:
+    traffic = {
+        name: cast(Interval, e) for name, e in network.items() if name in Traffic.__annotations__
+    }
+    losses = {name: traffic[name]["mean"] or 0 for name in traffic if name.startswith("dropped")}
+    first = {"data_yield", "mean_latency_slots", *sorted(losses, key=losses.__getitem__)[-2:]}
+    title = f"The network: {network['links']:,} links, up to {network['max_hops']} hops"
+    sheets = [_sheet(title, traffic, first, summary)]
+    rows = [[p, words.duration(v, summary)] for p, v in network["latency_slots"].items()]
+    sheets.append(Sheet("Latency", ["percentile", "at most"], rows, brief=0))
+    rows = [
         [
             n["group"],
             n["node"],
-            *(words.number(n[k]) for k in ("packets_relayed", "packets_lost_here")),
-            words.percent(n["p_empty"]),
+            *(words.number(n[k], 3) for k in ("packets_relayed", "packets_lost_here")),
         ]
         for n in network["bottlenecks"]
     ]
-    if relays:
-        sheets.append(
-            Sheet("Bottlenecks", ["group", "node", "relayed", "lost here", "p_empty"], relays, 2)
-        )
-    if len(sinks := network.get("sinks", [])) > 1:
-        busiest = sorted(sinks, key=lambda sink: -(sink["packets_delivered"]["mean"] or 0))[:8]
-        rows = _rows({sink["node"]: sink["packets_delivered"] for sink in busiest})
-        title = f"Packets at the {'8 busiest ' * (len(sinks) > 8)}sinks"
-        sheets.append(Sheet(title, ["sink", *columns[1:]], rows))
-    return sheets
+    sheets.append(
+        Sheet("The busiest relays", ["group", "node", "relayed", "lost here"], rows, 2, 0)
+    )
+    busiest = sorted(
+        network.get("sinks", []), key=lambda sink: -(sink["packets_delivered"]["mean"] or 0)
+    )
+    rows = [
+        [s["node"], *show("packets_delivered", summary, *_ends(s["packets_delivered"]))]
+        for s in busiest[:200]
+    ]
+    return [*sheets, Sheet("Packets at each sink", ["sink", *_COLUMNS[1:]], rows, brief=0)]

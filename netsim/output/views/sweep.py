@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import pandas as pd
 
 from netsim.output import words
+from netsim.output.quantities import label, show
 from netsim.output.views.view import Sheet, View
-from netsim.results.sweep import EVERYONE, SweepResult, SweepRow
+from netsim.results.sweep import EVERYONE, SweepResult, SweepRow, SweepSummary
 
-MOST_ROWS = 60
+MOST_ROWS = 2000
 
 
 def short_names(keys: Iterable[str]) -> dict[str, str]:
@@ -29,10 +30,18 @@ def without_repeats(table: pd.DataFrame) -> pd.DataFrame:
     return table[~(repeated & (table["group"] == EVERYONE))]
 
 
-def _value(row: SweepRow) -> str:
+def _value(row: SweepRow, summary: SweepSummary) -> str:
     """No events at all are a bound, not a zero."""
-    unseen = row["mean"] == 0 and row["high"]
-    return f"under {words.number(row['high'], 2)}" if unseen else words.number(row["mean"], 3)
+    found = show(summary["quantity"], summary, row["mean"], row["low"], row["high"])
+    return found.range if found.range.startswith("under") else found.value
+
+
+def _difference(row: SweepRow, summary: SweepSummary) -> str:
+    low, high = row["difference_low"], row["difference_high"]
+    if low is None or high is None:
+        return ""
+    ends = (show(summary["quantity"], summary, abs(end), digits=2).value for end in (low, high))
+    return " to ".join("-" * (end < 0) + text for end, text in zip((low, high), ends, strict=True))
 
 
 def view(result: SweepResult) -> View:
@@ -45,11 +54,10 @@ def view(result: SweepResult) -> View:
         [
             *(number(row[key], 8) for key in names),
             row["group"],
-            number(row["mean"], 4),
-            words.between(row["low"], row["high"], 3),
+            *show(quantity, summary, row["mean"], row["low"], row["high"]),
         ]
-        + [number(row["exact"], 4)] * has_exact
-        + [words.between(row["difference_low"], row["difference_high"], 3)]
+        + [show(quantity, summary, row["exact"]).value] * has_exact
+        + [_difference(row, summary)]
         for row in rows[:MOST_ROWS]
     ]
     columns = [
@@ -60,7 +68,9 @@ def view(result: SweepResult) -> View:
         *["exact"] * has_exact,
         "minus the first point",
     ]
-    title = quantity + f": the first {MOST_ROWS} rows of {len(rows):,}" * (len(rows) > MOST_ROWS)
+    title = label(quantity).capitalize() + f": the first {MOST_ROWS} rows of {len(rows):,}" * (
+        len(rows) > MOST_ROWS
+    )
     answer = f"No point has a value of {quantity}."
     if known := [row for row in rows if row["mean"] is not None]:
         # The group in which the sweep makes the most difference.
@@ -72,17 +82,20 @@ def view(result: SweepResult) -> View:
         best = max(ranked, key=lambda group: group[-1]["mean"] - group[0]["mean"])
         low, high = best[0], best[-1]
         ends = [
-            f"{_value(r)} ({', '.join(f'{n} = {number(r[k], 8)}' for k, n in names.items())})"
+            f"{_value(r, summary)} "
+            f"({', '.join(f'{n} = {number(r[k], 8)}' for k, n in names.items())})"
             for r in (low, high)
         ]
         span = (
             f"runs from {ends[0]} to {ends[1]}"
             if high["mean"] > low["mean"]
-            else f"is {_value(low)} at all"
+            else f"is {_value(low, summary)} at all"
         )
-        answer = f"Over {summary['points']:,} points, {quantity} of {low['group']!r} {span}."
+        answer = (
+            f"Over {summary['points']:,} points, {label(quantity)!r} of {low['group']!r} {span}."
+        )
     about = (
         f"{summary['points']:,} points on common random numbers, seed "
         f"{summary['seed']}, {summary['engine']} engine"
     )
-    return View(answer, about, [Sheet(title, columns, lines, len(names) + 1)])
+    return View(answer, about, [Sheet(title, columns, lines, len(names) + 1, 30)])

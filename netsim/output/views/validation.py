@@ -1,34 +1,42 @@
 """A validation, in words."""
 
 from netsim.output import words
+from netsim.output.quantities import label, said, show
 from netsim.output.views.run import about
 from netsim.output.views.view import Sheet, View
 from netsim.results.validation import CheckRow, ValidationResult, ValidationSummary
 
-MOST_ROWS = 24
+MOST_ROWS = 20
 _ORDER = ("disagree", "agree", "inconclusive")
 
 
 def _name(check: CheckRow) -> str:
     node = f"{check['node']}: " if check["node"] else ""
-    return f"{node}{check['quantity']}" + " (by splitting)" * (check["against"] == "splitting")
+    return f"{node}{label(check['quantity'])}" + " (by splitting)" * (
+        check["against"] == "splitting"
+    )
 
 
-def _exact(check: CheckRow) -> str:
-    bounds = words.between(check["exact_low"], check["exact_high"])
-    return bounds if check["exact"] is None else words.number(check["exact"])
+def _exact(check: CheckRow, summary: ValidationSummary) -> str:
+    low, high = check["exact_low"], check["exact_high"]
+    if high is None:
+        return show(check["quantity"], summary, check["exact"]).value
+    return said(check["quantity"], summary, None, low, high)
 
 
-def _row(check: CheckRow) -> list[str]:
+def _row(check: CheckRow, summary: ValidationSummary) -> list[str]:
     if check["quantity"].startswith("distribution"):
-        values = ["-", "-" if check["simulated"] is None else f"gap {check['simulated']:.2g}", "-"]
+        values = ["", "-" if check["simulated"] is None else f"gap {check['simulated']:.2g}", ""]
     else:
-        values = [
-            _exact(check),
-            words.number(check["simulated"]),
-            words.between(check["low"], check["high"]),
-        ]
+        found = show(check["quantity"], summary, check["simulated"], check["low"], check["high"])
+        values = [_exact(check, summary), *found]
     return [_name(check), *values, check["verdict"]]
+
+
+def _plainly(check: CheckRow) -> str:
+    """In the units of the user's own file."""
+    ends = words.between(check["exact_low"], check["exact_high"])
+    return ends if check["exact"] is None else words.number(check["exact"])
 
 
 def _answer(summary: ValidationSummary) -> str:
@@ -64,12 +72,13 @@ def view(result: ValidationResult) -> View:
     others = [check for check in summary["checks"] if check not in own]
     for group in dict.fromkeys(check["group"] for check in others):
         checks = [check for check in others if check["group"] == group]
-        title = f"Group {group}"
-        if len(checks) > MOST_ROWS:
-            title += f": the {MOST_ROWS} closest calls of {len(checks)} checks"
+        room = max(MOST_ROWS // len({check["group"] for check in others}) - 2, 1)
+        title = "The whole deployment" if group == "(all)" else f"Nodes of {group!r}"
+        if len(checks) > room:
+            title += f": the closest calls of {len(checks):,} checks"
             checks.sort(key=lambda c: (_ORDER.index(c["verdict"]), c["p_value"] or 0))
-        columns = ["quantity", "exact", "simulated", "95 % interval", "verdict"]
-        sheets.append(Sheet(title, columns, [_row(check) for check in checks[:MOST_ROWS]]))
+        columns = ["", "computed", "simulated", "95 % interval", "verdict"]
+        sheets.append(Sheet(title, columns, [_row(c, summary) for c in checks[:500]], brief=room))
     if own:
         rows = [
             [
@@ -78,7 +87,7 @@ def view(result: ValidationResult) -> View:
                 words.number(check["expected"]),
                 f"simulated {words.between(check['low'], check['high'])}"
                 if check["samples"]
-                else f"exact {_exact(check)}",
+                else f"exact {_plainly(check)}",
                 check["verdict"],
             ]
             for check in own

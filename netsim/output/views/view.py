@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table of text. Its first `labels` columns are names, and the rest numbers."""
+    """A table of text. Its first `labels` columns are names, and the rest numbers.
+
+    The terminal shows its first `brief` rows, or all of them if it is asked to.
+    """
 
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+    brief: int = 12
 
 
 @dataclass(frozen=True)
@@ -23,3 +27,14 @@ class View:
     sheets: list[Sheet] = field(default_factory=list)
     tone: str = "plain"
     snippet: str = ""  # text to copy
+    why: str = ""
+    remedy: Sequence[str] = ()  # the flags of a `netsim budget` that would help
+
+
+def ranked(
+    title: str, columns: Sequence[str], rows: Sequence[tuple[bool, Sequence[str]]], labels: int = 1
+) -> Sheet:
+    """A sheet whose rows each say whether they belong on the first screen."""
+    first = [row for wanted, row in rows if wanted]
+    rest = [row for wanted, row in rows if not wanted]
+    return Sheet(title, columns, first + rest, labels, len(first))

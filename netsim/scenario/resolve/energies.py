@@ -185,6 +185,7 @@ class _Reader:
                 physical=True,
             )
         if listening := uses.pop("listening", None):
+            found["listening"] = _worked_out((*key, "listen"), listening)
             total = found["leak"].rest.plus(listening)
             found["leak"] = _worked_out(
                 found["leak"].key, total._replace(joules=found["leak"].value + total.joules)

@@ -30,6 +30,7 @@ from netsim.readers.layouts.places import Places
 from netsim.readers.units import si
 from netsim.scenario.resolve.capacitors import NO_BANDS, band_table
 from netsim.scenario.resolve.context import Context
+from netsim.scenario.resolve.draws import Use
 from netsim.scenario.resolve.energies import Energies
 from netsim.scenario.resolve.power import Part, Reception
 from netsim.scenario.schema.loads import Periodic, WhenCharged
@@ -61,6 +62,7 @@ class Group(Roster):
     curve: Floats
     bands: Floats = field(default_factory=lambda: NO_BANDS)
     rectifiers: tuple[Part, ...] = ()
+    listening: float = 0.0  # its share of the leak, when full
 
     @property
     def capacitance(self) -> float:
@@ -120,6 +122,7 @@ def build_group(
     for use in uses:
         setattr(radio, f"{use}_charge", charges[f"{use}_cost"])
     radio.wait = si(nodes.radio.listen.every) / 2 if nodes.radio and nodes.radio.listen else 0.0
+    volts = math.sqrt(2 * store.capacity * quantum / farads)
     bands, resistive = NO_BANDS, nodes.harvest.charging == "resistive"
     if resistive or any(use.varies for field, use in rests.items() if field != "boot_cost"):
         marks = (
@@ -129,9 +132,12 @@ def build_group(
             load.level,
         )
         leaks = [(quanta[each], rests[each]) for each in ("leak", "off_leak")]
-        volts = math.sqrt(2 * store.capacity * quantum / farads)
         bands = band_table(store.capacity, volts, marks, leaks, quantum, resistive)
         store.bands, (store.leak, store.off_leak) = len(bands), map(int, bands[:, 1:3].max(axis=0))
+    heard = (
+        quanta.get("listening", 0) + float(rests.get("listening", Use()).coulombs) * volts / quantum
+    )
+    listening = min(heard / max(store.leak, 1), 1.0)
     harvester = HarvesterSpec(
         **amounts("cost", "gain", "trickle"),
         cold_start=nodes.battery.cold_start if store.restart_level else 0.0,
@@ -157,7 +163,9 @@ def build_group(
         reward=_reward(context, nodes),
         sources=len(nodes.source),
     )
-    return Group(nodes, roster.places, spec, reception.coupling, curve, bands, reception.parts)
+    return Group(
+        nodes, roster.places, spec, reception.coupling, curve, bands, reception.parts, listening
+    )
 
 
 def resolve_load(context: Context, name: str, nodes: Nodes) -> LoadSpec:

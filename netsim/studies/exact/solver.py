@@ -5,13 +5,13 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from analysis.chains.chain import states
 from analysis.chains.device import Device, TooLarge
 from analysis.numerics import effort
 from analysis.solvers import outcomes, ranges
+from analysis.solvers.doubling import settling
 
 STATE_BUDGET = 8_000_000  # shared between the chains of one command
 PROJECTION, ONE_RUN = "projection", "one run"
@@ -39,14 +39,26 @@ class Answer:
 
 
 def may_be_exact(device: Device, slots: int, chains: int = 1) -> bool:
-    """Whether the whole chain fits, and could be stepped to its end or until it settles."""
+    """Whether the whole chain fits, and can be stepped to its end or until it settles, or folded."""
     device = device.in_common_quanta().within_reach(slots)
-    size = states(device)
+    size, work = states(device), _work(chains) / len(device.offsets)
     if not device.is_plain or size > STATE_BUDGET // min(chains, 80):
         return False
-    spell = 1 / max(float(1 - np.diagonal(device.matrix()).max()), 1 / slots)
-    steps = min(slots, 30 * (spell + device.period))
-    return size * steps * len(device.offsets) < 2 * _work(chains) or size < 20_000
+    if size < 20_000 or size * slots < work or (device.table and len(device.table.waits) > 1):
+        return True
+    # A period's matrix has a band this wide, which elimination must cross.
+    naps = device.period / ((device.sleep_after_bad or 0) + 1) + 1
+    down = (
+        device.cost * naps + device.leak * device.period + (device.load.cost if device.load else 0)
+    )
+    up = max(device.gains) * device.period
+    width = min(down, device.capacity) * min(up, device.capacity) * (size / device.capacity) ** 2
+    try:
+        return (
+            size * width < 4 * _work(chains) or size * settling(device.first_life(), slots) < work
+        )
+    except TooLarge:
+        return False
 
 
 def _work(chains: int) -> float:

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analysis.chains.device import TooLarge
+from analysis.chains.device import Device, TooLarge
+from analysis.chains.income import mean_income
 from analysis.numerics import effort
 from analysis.solvers import outcomes
 from netsim.engines.collector import node_labels
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
-from netsim.results.exact import ExactGroup, ExactResult, ExactSummary, Part, Skipped
+from netsim.results.exact import Balance, ExactGroup, ExactResult, ExactSummary, Part, Skipped
 from netsim.results.result import Number
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.exact import solver
@@ -86,10 +88,13 @@ def exact(
         if any(group.places for group in scenario.groups.values()):
             tables["by_node"] = _by_node(scenario, kins, own)
             summary["transmitters"] = {n: at.tolist() for n, at in scenario.transmitters.items()}
-            riskiest = tables["by_node"].dropna(subset="risk").sort_values("risk")["group"][::-1]
-            mapped = [name for name in riskiest.unique() if has_floor(scenario, name)]
+            ranked = tables["by_node"].dropna(subset="risk").sort_values("risk")["group"][::-1]
+            mapped = [name for name in ranked.unique() if has_floor(scenario, name)]
             if floor and mapped:
                 tables["floor"] = floor_risks(scenario, mapped[0])
+    riskiest = max(zip(kins, own, strict=True), key=lambda pair: pair[1].values.get("p_empty", 0))
+    if balance := _balance(scenario, riskiest[0].device):
+        summary["balance"] = balance
     if scenario.links and total is not None:
         low, high = first_death(own, total)
         summary["lifetime"] = {"p_first_death": {"low": low, "high": high}}
@@ -107,6 +112,21 @@ def _summary(
     pairs = zip(kins, answers["horizon"], strict=True)
     unsolved = sum(len(kin.nodes) for kin, answer in pairs if answer.precision == "unavailable")
     return ExactSummary(groups=groups, skipped=skipped, unsolved=unsolved)
+
+
+def _balance(scenario: Scenario, device: Device) -> Balance | None:
+    load = device.load
+    if (income := mean_income(replace(device, leak=0))) is None or (load and load.level):
+        return None
+    uses = {
+        "leak": device.leak,
+        "sending": load.cost * load.rate / load.period if load else 0,
+        "relaying": sum(np.dot(each.costs, each.chances) / each.period for each in device.drains),
+    }
+    income, spending = (float(scenario.scale.energy(each)) for each in (income, sum(uses.values())))
+    return Balance(
+        income=income, spending=spending, main_use=max(uses, key=uses.__getitem__) * bool(spending)
+    )
 
 
 def _by_node(scenario: Scenario, kins: Sequence[Kin], answers: Sequence[Answer]) -> pd.DataFrame:

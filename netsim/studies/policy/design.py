@@ -112,7 +112,7 @@ def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
             and device.sleep_after_good == 0
         ):
             income = backoff.markov_rate(device)(cast(tuple[int, ...], device.bad_sleeps))
-        answer = solver.at_horizon(device.first_life(), scenario.slots, curves=False)
+        answer = solver.at_horizon(device.first_life(), scenario.slots, 10, curves=False)
         if "p_empty" in answer.values:
             risk = answer.values["p_empty"]
             worth = None if income is None else scenario.scale.energy(income)

@@ -15,11 +15,11 @@ from netsim.results.result import interval, intervals
 from netsim.results.run import RunResult, RunSummary
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.measures import deployment
-from netsim.studies.measures.curves import CURVE_POINTS, share_by
 from netsim.studies.measures.nodes import find_nodes, members
-from netsim.studies.measures.quantities import EVENTS, group_estimates
+from netsim.studies.measures.quantities import group_estimates
 from netsim.studies.measures.tally import missing_intervals
 from netsim.studies.notes import name_nodes, policy_notes
+from netsim.studies.run.survival import distribution
 
 
 def run(
@@ -29,12 +29,14 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     watch: Sequence[str] | None = None,
+    with_exact: bool = False,
     progress: Progress | None = None,
 ) -> RunResult:
     """Simulate every replication, on the local cores or on the Dask `scheduler` at that address.
 
     `watch` names the nodes whose battery level is recorded over time in replication 0, each as an
     id or as "group:id". By default they are the placed nodes most at risk, or else the first few.
+    `with_exact` adds the chain's curves to the `distribution` table, where they are quick to get.
     """
     scenario = load(scenario)
     watched = _watched(scenario, watch)
@@ -50,7 +52,11 @@ def run(
         replications=sample.replications,
         groups={name: intervals(each) for name, each in groups.items()},
     )
-    tables = {"nodes": sample.nodes, "levels": sample.levels, "distribution": _distribution(sample)}
+    tables = {
+        "nodes": sample.nodes,
+        "levels": sample.levels,
+        "distribution": distribution(sample, with_exact),
+    }
     if scenario.node_count > 1:
         tables["replications"] = deployment.milestones(sample)
         lifetime = deployment.lifetime_tallies(sample, tables["replications"])
@@ -102,15 +108,3 @@ def _weakest(sample: Sample) -> list[int]:
     return [
         int(node) for node in np.argsort(lives, kind="stable")[:4] if (times[:, node] >= 0).any()
     ]
-
-
-def _distribution(sample: Sample) -> pd.DataFrame:
-    slots = np.unique(np.linspace(0, sample.scenario.slots, CURVE_POINTS + 1).astype(np.int64))
-    parts = [
-        pd.DataFrame(
-            {"group": name, "slot": slots}
-            | {f"p_{e}": share_by(sample.grid(f"slots_to_{e}", nodes), slots) for e in EVENTS}
-        )
-        for name, nodes in members(sample.scenario).items()
-    ]
-    return pd.concat(parts, ignore_index=True)

@@ -2,11 +2,14 @@
 
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from analysis.statistics import agreement
 from netsim.engines.simulation import Sample
 from netsim.errors import suggest
+from netsim.readers import objects
 from netsim.readers.tables.labels import simplify
 from netsim.readers.tables.table import Table
 from netsim.scenario.scenario import Scenario
@@ -30,7 +33,15 @@ class Expectation(NamedTuple):
     tolerance: float
 
 
-def read_expectations(path: Path, scenario: Scenario, notes: list[str]) -> list[Expectation]:
+def read_expectations(given: Any, scenario: Scenario, notes: list[str]) -> list[Expectation]:
+    """From a file, or from a DataFrame as if it had been saved."""
+    if not isinstance(given, pd.DataFrame):
+        return _read(Path(given), scenario, notes)
+    with objects.files() as write:
+        return _read(write("expect", given), scenario, notes)
+
+
+def _read(path: Path, scenario: Scenario, notes: list[str]) -> list[Expectation]:
     table = Table(path)
     found = [table.find(name, name) for name in ("group", "quantity", "value")]
     columns = [j for j in found if j is not None] if table.has_header else table.columns

@@ -4,7 +4,6 @@ import dataclasses
 import math
 import os
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -39,7 +38,7 @@ from netsim.studies.validate.rare_events import rare_checks
 def validate(
     scenario: ScenarioLike,
     *,
-    expect: str | os.PathLike[str] | None = None,
+    expect: str | os.PathLike[str] | pd.DataFrame | None = None,
     false_alarm: float = 0.01,
     rare: bool = False,
     engine: str = "auto",
@@ -49,14 +48,14 @@ def validate(
     """Test the simulated chances, mean times and time distributions against the exact ones.
 
     `false_alarm` is the most that a right model may be called wrong, over all the tests together.
-    `expect` is a file (group, quantity, value) of your own values, to check against both.
-    With `rare`, a risk too small to simulate plainly is estimated by multilevel splitting.
+    `expect` is a file or DataFrame (group, quantity, value) of your own values, to check against
+    both. With `rare`, a risk too small to simulate plainly is estimated by multilevel splitting.
     """
     scenario = load(scenario)
     if not 0 < false_alarm < 1:
         raise InputError(f"false-alarm rate: is {false_alarm}. Give a chance such as 0.01.")
     notes: list[str] = []
-    wanted = read_expectations(Path(expect), scenario, notes) if expect is not None else []
+    wanted = read_expectations(expect, scenario, notes) if expect is not None else []
     kins, skipped = find_chains(scenario)
     if not kins and not wanted:
         raise nothing_exact(scenario, skipped)

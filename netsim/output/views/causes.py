@@ -1,0 +1,79 @@
+"""Why a node runs empty, and what would help."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.model.node.spec import BERNOULLI, PERIODIC
+from netsim.output import words
+from netsim.results.result import Head
+from netsim.scenario.scenario import Scenario
+
+
+def balances(nodes: pd.DataFrame, summary: Head, scenario: Scenario | None) -> pd.DataFrame:
+    """From rows of mean energies: what each `takes` in and `spends` in a slot, and its main `use`."""
+    zero = pd.Series(0.0, nodes.index)
+    stops = nodes.get("availability", zero + np.nan).isna()
+    cut_short = (nodes["p_empty"] * (summary["slots"] - nodes["mean_slots_to_empty"])).fillna(0)
+    slots = (nodes.get("slots_run", summary["slots"] - cut_short * stops)).clip(lower=1)
+    relayed = nodes.get("packets_relayed", zero)
+    relaying = nodes["energy_sent"] * (relayed / (relayed + nodes["packets_created"])).fillna(0)
+    shares = {name: group.listening for name, group in scenario.groups.items()} if scenario else {}
+    listening = nodes["energy_leaked"] * nodes["group"].map(shares).astype(float).fillna(0)
+    uses = pd.DataFrame(
+        {
+            "sending": nodes["energy_sent"] - relaying,
+            "relaying": nodes["energy_received"] + relaying,
+            "listening": listening,
+            "leak": nodes["energy_leaked"] - listening,
+            "failed harvests": nodes["energy_failed"],
+            "booting": nodes.get("energy_booted", zero),
+        }
+    )
+    counted = (slots - (scenario.warm_up if scenario else 0)).clip(lower=1)
+    return nodes.assign(
+        takes=nodes["energy_harvested"] / slots,
+        spends=uses.sum(axis=1) / slots,
+        use=uses.idxmax(axis=1).where(uses.any(axis=1), ""),
+        interval=counted / nodes["packets_created"].where(nodes["packets_created"] > 0),
+    )
+
+
+def received(scenario: Scenario | None) -> Any:
+    """The watts at each node's antenna with every source at its strongest; NaN with a fixed gain."""
+    parts = []
+    for group in scenario.groups.values() if scenario else ():
+        peaks = [scenario.sources[name].power.max() for name in group.settings.source]  # type: ignore[union-attr]
+        parts.append(group.coupling @ peaks * (1 if group.rectifiers else np.nan))
+    return np.concatenate(parts) if parts else np.nan
+
+
+def why(who: str, takes: float, spends: float, use: str, summary: Head) -> str:
+    text = f"{who} takes in {words.power(takes, summary)} and spends {words.power(spends, summary)}"
+    text += f", mostly on {use}" * bool(use)
+    return text + (
+        ": enough on average, but its store does not outlast a bad stretch."
+        if takes > 1.02 * spends
+        else "."
+    )
+
+
+def remedy(scenario: Scenario | None, name: str, short: bool, use: str) -> list[str]:
+    """The flags of the budget that would help a group, which may be `short` of energy on average."""
+    if scenario is None or scenario.own_policies or scenario.own_sources:
+        return []
+    group = scenario.groups[name]
+    timed = {PERIODIC: "period", BERNOULLI: "rate"}.get(group.spec.load.kind)
+    target = (
+        ["--delivery", "0.99"] if group.spec.store.restart_level and timed else ["--risk", "0.01"]
+    )
+    if group.spec.store.initial <= group.spec.store.off_level and not timed:
+        return []
+    chargers = [each for each in group.settings.source if each in scenario.transmitters]
+    if short and timed and use in ("sending", "relaying"):
+        return ["--solve", timed, *target]
+    if short and len(chargers) == 1 and group.rectifiers:
+        return ["--solve", "eirp", "--source", chargers[0], *target]
+    volts = group.capacitance > 0 and str(group.settings.battery.capacity).endswith("V")
+    return ["--solve", "capacitance" if volts else "capacity", *target]

@@ -1,0 +1,75 @@
+"""The chance of each event by each slot: simulated, with its interval, and beside the chain's."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from analysis.numerics.arrays import Floats, Ints
+from analysis.statistics import estimators
+from netsim.engines.simulation import Sample
+from netsim.scenario.scenario import Scenario
+from netsim.studies.exact import solver
+from netsim.studies.exact.devices import find_chains
+from netsim.studies.measures.curves import CURVE_POINTS, share_by
+from netsim.studies.measures.nodes import certain, independent, members
+from netsim.studies.measures.quantities import EVENTS
+
+_KNOTS = 9  # shares at which the interval of dependent nodes is worked out
+
+
+def distribution(sample: Sample, with_exact: bool) -> pd.DataFrame:
+    scenario, parts = sample.scenario, []
+    slots = np.unique(np.linspace(0, scenario.slots, CURVE_POINTS + 1).astype(np.int64))
+    curves = _exact_curves(scenario) if with_exact else {}
+    for name, nodes in members(scenario).items():
+        times = {event: sample.grid(f"slots_to_{event}", nodes) for event in EVENTS}
+        table = {f"p_{event}": share_by(times[event], slots) for event in EVENTS}
+        for event in EVENTS:
+            shares = table[f"p_{event}"]
+            apart = independent(scenario, name) or len(nodes) == 1
+            ends = (
+                (shares, shares)
+                if certain(scenario, name)
+                else _band(times[event], slots, shares, apart)
+            )
+            table[f"p_{event}_low"], table[f"p_{event}_high"] = ends
+            if (curve := curves.get(name)) is not None:
+                table[f"p_{event}_exact"] = np.interp(slots, curve["slot"], curve[f"p_{event}"])
+        parts.append(pd.DataFrame({"group": name, "slot": slots} | table))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _band(times: Ints, slots: Ints, shares: Floats, apart: bool) -> tuple[Floats, Floats]:
+    """The 95 % interval at each slot, as the summary's is at the last."""
+    if apart:
+        levels, which = np.unique(np.rint(shares * times.size), return_inverse=True)
+        rest = times.size - levels
+        low = np.where(levels > 0, special.betaincinv(levels.clip(1), rest + 1, 0.025), 0)
+        high = np.where(rest > 0, special.betaincinv(levels + 1, rest.clip(1), 0.975), 1)
+        return low[which], high[which]
+
+    @functools.cache
+    def at(place: int) -> estimators.Estimate:
+        happened = ((times >= 0) & (times <= slots[place])).sum(axis=1).astype(float)
+        return estimators.share(happened, np.full(len(times), float(times.shape[1])))
+
+    places = np.searchsorted(shares, np.linspace(shares[0], shares[-1], _KNOTS)).clip(
+        max=len(slots) - 1
+    )
+    mean, low, high = np.array([at(place) for place in places.tolist()]).T
+    return np.interp(shares, mean, low), np.interp(shares, mean, high)
+
+
+def _exact_curves(scenario: Scenario) -> dict[str, pd.DataFrame | None]:
+    """Of the first few groups whose nodes are all alike, and on their own."""
+    if scenario.links or any(
+        len(group.coupling) > 1 and group.places for group in scenario.groups.values()
+    ):
+        return {}
+    kins = [kin for kin in find_chains(scenario)[0] if not certain(scenario, kin.group)]
+    return {
+        kin.group: solver.at_horizon(kin.device, scenario.slots, 20).distribution
+        for kin in kins[:4]
+    }
