@@ -17,6 +17,7 @@ class Cells(NamedTuple):
     level: Axis
     queue: Axis
     timer_degree: int
+    blends: int  # of naps and source states; 0 keeps them all
 
 
 def cells_at(device: Device, fineness: int) -> Cells:
@@ -26,7 +27,11 @@ def cells_at(device: Device, fineness: int) -> Cells:
     between = np.linspace(2, max(room, 2), parts + 1).round()
     queue = Axis(np.minimum([0, 1, *between, room + 1], room + 1), (fineness + 2) // 2)
     timer = 1 if _naps_are_short(device) else 2 + fineness // 2
-    return Cells(Axis(_level_edges(device, FIRST_CELLS * GROWTH**fineness), DEGREE), queue, timer)
+    level = Axis(_level_edges(device, FIRST_CELLS * GROWTH**fineness), DEGREE)
+    # Blends hold where many failed harvests, and not each one, decide the risk.
+    if device.later_sleeps and device.capacity - device.off_level >= 200 * device.cost:
+        return Cells(level, queue, 3 + fineness // 2, len(device.start) + 1 + fineness)
+    return Cells(level, queue, timer, 0)
 
 
 def leaving(device: Device) -> np.ndarray:

@@ -5,6 +5,7 @@ quantum or the slot, and with cells small enough it is the exact chain. Its entr
 """
 
 import functools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.sparse import csgraph
 from analysis.chains.cells import Cells
 from analysis.chains.chain import EMPTY, FULL, SENT, UP
 from analysis.chains.device import Device, Drain, Load, TooLarge
+from analysis.chains.lumping import blends
 from analysis.numerics.arrays import Floats
 from analysis.numerics.axis import Axis
 
@@ -29,6 +31,10 @@ class Stage(NamedTuple):
         for other in others:
             moves, counts = moves @ other.moves, counts + moves @ other.counts
         return Stage(moves, counts)
+
+    def among(self, rows: Any, columns: Any) -> "Stage":
+        """The same from the distributions in `rows`, as the functions in `columns` see it."""
+        return Stage(rows @ self.moves @ columns, rows @ self.counts)
 
 
 def _mixed(parts: list[tuple[float, Stage]]) -> Stage:
@@ -97,20 +103,40 @@ class Projection:
         mode = modes.dead if device.initial <= device.off_level else modes.begun(modes.first)
         factors = (mode, device.start, self._queue.at(0), self._level.at(device.initial))
         start = functools.reduce(np.kron, map(np.asarray, factors))
-        self._kept = kept = _reached(start, [s.moves for each in slots.values() for s in each])
-        self.size, self.start = len(kept), start[kept]
-        slots = {
-            matrix: [Stage(stage.moves[kept][:, kept], stage.counts[kept]) for stage in each]
-            for matrix, each in slots.items()
-        }
+        rows, columns = self._blends(np.mean(matrices, axis=0))
+        start = start @ columns
+        slots = {m: [stage.among(rows, columns) for stage in each] for m, each in slots.items()}
+        reached = _reached(start, [s.moves for each in slots.values() for s in each])
+        kept = sparse.eye_array(len(start), format="csr")[reached]
+        self.size, self.start, self._rows = len(reached), start[reached], kept @ rows
+        slots = {m: [stage.among(kept, kept.T) for stage in each] for m, each in slots.items()}
         self.quiet, self.busy = ([slots[matrix][at] for matrix in matrices] for at in (0, -1))
 
     def at_or_below(self, level: int) -> Floats:
         """The function that is 1 for a node that has not stopped, and holds no more than this."""
         modes = self._modes
-        return self._function(modes.up + modes.dead, None, self._level.within(0, level + 1))[
-            self._kept
+        below = self._function(modes.up + modes.dead, None, self._level.within(0, level + 1))
+        return np.asarray(self._rows @ below)
+
+    def _blends(self, source: Floats) -> tuple[Any, Any]:
+        """The distributions and functions that stand for all: a few blends of many naps."""
+        device, modes, states = self.device, self._modes, np.eye(len(source))
+        if not self.cells.blends:
+            return (sparse.eye_array(self._n, format="csr"),) * 2
+        load = device.load.cost * device.load.rate / device.period if device.load else 0.0
+        drain = load + float(np.median(device.rates.leak))
+        moves: list[tuple[Any, float]] = [
+            (np.kron(mode[:-1, :-1], moved), gain - cost - drain)
+            for mode, moved, gain, cost, _ in self._attempts(source)
         ]
+        starts: Any = np.kron(modes.begun(modes.awake)[:-1], states)
+        ends: Any = np.kron(modes.up[:-1, None], states)
+        others = sparse.eye_array(self._shape[2] * self._shape[3])
+        rows, columns = (
+            sparse.kron(sparse.block_diag([running, states]), others, format="csr")
+            for running in blends(moves, starts, ends, device.capacity, self.cells.blends)
+        )
+        return rows, columns
 
     def _function(self, mode: Floats, queue: Floats | None, level: Floats) -> Floats:
         queue = self._queue.one if queue is None else queue
@@ -143,25 +169,28 @@ class Projection:
         leak = np.array(rates.off_leak if down else rates.leak)
         return self._level.moves(edges[:-1], edges[1:], kept - cost - leak)
 
-    def _harvest(self, source: Floats) -> Stage:
-        """Steps 1 and 2."""
-        device, modes = self.device, self._modes
+    def _attempts(self, source: Floats) -> Iterator[tuple[Floats, Floats, int, int, Any]]:
+        """A running node's ways through a slot: moves of mode and source, gain, cost and levels."""
+        device, modes, states = self.device, self._modes, np.eye(len(source))
         # Where only the next harvest can tell, the source makes a nap's moves all at its end.
         at_once = not (device.restart_level or device.schedule)
-        terms: list[tuple[Any, ...]] = [
-            (modes.asleep, None if at_once else source, None, self._flow(0, 0))
-        ]
-        states = np.eye(len(source))
+        yield modes.asleep, states if at_once else source, 0, 0, True
         for (slots, misses), waking in modes.waking.items():
             moved = np.linalg.matrix_power(source, (slots or 0) * at_once + 1)
             for good, gain, now in zip(device.good, device.gains, states, strict=True):
-                flow = self._flow(gain, 0) if good else self._flow(0, device.cost)
+                energy = (gain, 0) if good else (0, device.cost)
                 for nap, levels in self._naps(good, misses):
-                    terms.append(
-                        (np.outer(waking, modes.begun(nap)), moved * now, None, flow * levels)
-                    )
-        for trickle, now in zip(device.trickle, states, strict=False):
-            terms.append((np.diag(modes.dead), source * now, None, self._flow(trickle, 0, True)))
+                    yield np.outer(waking, modes.begun(nap)), moved * now, *energy, levels
+
+    def _harvest(self, source: Floats) -> Stage:
+        """Steps 1 and 2."""
+        terms: list[tuple[Any, ...]] = [
+            (mode, moved, None, self._flow(gain, cost) * levels)
+            for mode, moved, gain, cost, levels in self._attempts(source)
+        ]
+        dead = np.diag(self._modes.dead)
+        for trickle, now in zip(self.device.trickle, np.eye(len(source)), strict=False):
+            terms.append((dead, source * now, None, self._flow(trickle, 0, True)))
         return self._stage(terms)
 
     def _naps(self, good: bool, misses: int) -> list[tuple[Any, Any]]:

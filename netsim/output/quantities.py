@@ -84,9 +84,11 @@ def show(
     return Shown(middle, f"{_at(outer[0], place)} to {_at(outer[1], place)}{unit}")
 
 
-def said(name: str, summary: Head, value: Any, low: Any = None, high: Any = None) -> str:
+def said(
+    name: str, summary: Head, value: Any, low: Any = None, high: Any = None, digits: int = 3
+) -> str:
     """The same in a sentence."""
-    shown = show(name, summary, value, low, high, 3)
+    shown = show(name, summary, value, low, high, digits)
     if shown.range.startswith("under") or shown.value == "-":
         return shown.range or shown.value
     return f"{shown.value} ({shown.range})" if shown.range else shown.value
@@ -95,6 +97,8 @@ def said(name: str, summary: Head, value: Any, low: Any = None, high: Any = None
 def _at(value: float, place: int) -> str:
     if place < -7:
         return words.number(value, max(math.floor(math.log10(abs(value) or 1)) - place + 1, 1))
+    if value in (0, 100):
+        return f"{value:.0f}"
     return f"{round(value, -place) + 0.0:,.{max(-place, 0)}f}"
 
 

@@ -53,7 +53,8 @@ def between(low: float | None, high: float | None, digits: int = 5) -> str:
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
-    return next(((size, name) for size, name in _TIMES if seconds >= 2 * size), _TIMES[-1])
+    """The largest unit of which there are about two, or a whole second."""
+    return next((t for t in _TIMES if seconds >= t[0] * (1 if t[0] == 1 else 1.99)), _TIMES[-1])
 
 
 def duration(count: Any, summary: "Head", digits: int = 3) -> str:

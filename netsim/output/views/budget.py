@@ -69,7 +69,7 @@ def _trials(name: str, group: Finding, summary: BudgetSummary) -> Sheet:
                 "": title.replace("_", " "),
                 group["solve"]: _setting(group, trial, summary),
                 label("p_empty"): said(
-                    "p_empty", summary, trial["p_empty"], trial["low"], trial["high"]
+                    "p_empty", summary, trial["p_empty"], trial["low"], trial["high"], digits=5
                 ),
             }
             if summary["delivery"]:
@@ -123,4 +123,4 @@ def view(result: BudgetResult) -> View:
         if facts := list(_facts(group, summary)):
             sheets.append(Sheet("For comparison", ["", ""], facts, 2))
     tone = "unsure" if any(group["answer"] is None for group in solved.values()) else "plain"
-    return View(answer, f"Over {words.duration(summary['slots'], summary)}", sheets, tone)
+    return View(answer, f"over {words.duration(summary['slots'], summary)}", sheets, tone)

@@ -12,7 +12,7 @@ from netsim.scenario.scenario import Scenario
 
 
 def balances(nodes: pd.DataFrame, summary: Head, scenario: Scenario | None) -> pd.DataFrame:
-    """From rows of mean energies: what each `takes` in and `spends` in a slot, and its main `use`."""
+    """From rows of mean energies: what each `takes` in and `spends` a slot, and its main `use`."""
     zero = pd.Series(0.0, nodes.index)
     stops = nodes.get("availability", zero + np.nan).isna()
     cut_short = (nodes["p_empty"] * (summary["slots"] - nodes["mean_slots_to_empty"])).fillna(0)
@@ -41,12 +41,14 @@ def balances(nodes: pd.DataFrame, summary: Head, scenario: Scenario | None) -> p
 
 
 def received(scenario: Scenario | None) -> Any:
-    """The watts at each node's antenna with every source at its strongest; NaN with a fixed gain."""
+    """The watts at each antenna with every source at its strongest; NaN with a fixed gain."""
+    if scenario is None:
+        return np.nan
     parts = []
-    for group in scenario.groups.values() if scenario else ():
-        peaks = [scenario.sources[name].power.max() for name in group.settings.source]  # type: ignore[union-attr]
+    for group in scenario.groups.values():
+        peaks = [scenario.sources[name].power.max() for name in group.settings.source]
         parts.append(group.coupling @ peaks * (1 if group.rectifiers else np.nan))
-    return np.concatenate(parts) if parts else np.nan
+    return np.concatenate(parts)
 
 
 def why(who: str, takes: float, spends: float, use: str, summary: Head) -> str:
@@ -60,7 +62,7 @@ def why(who: str, takes: float, spends: float, use: str, summary: Head) -> str:
 
 
 def remedy(scenario: Scenario | None, name: str, short: bool, use: str) -> list[str]:
-    """The flags of the budget that would help a group, which may be `short` of energy on average."""
+    """The flags of the budget that would help a group, which may be `short` of mean energy."""
     if scenario is None or scenario.own_policies or scenario.own_sources:
         return []
     group = scenario.groups[name]

@@ -65,7 +65,7 @@ def view(result: DesignResult) -> View:
     sheets = [Sheet("On this node", ["policy", "method", "mean income", "runs empty"], rows, 2)]
     sheets += [_by_level(table, summary)] if (table := summary["table"]) else []
     about = (
-        f"Policy {summary['policy']} of node {summary['node']} in {summary['group']!r}, "
+        f"policy {summary['policy']} of node {summary['node']} in {summary['group']!r}, "
         f"over {words.duration(summary['slots'], summary)}"
     )
     return View(answer, about, sheets)

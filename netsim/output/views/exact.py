@@ -22,7 +22,7 @@ def _cell(group: ExactGroup, part: Part, name: str, summary: ExactSummary) -> st
         return "no end"
     if bounds[1] is None:
         return show(name, summary, value, digits=5).value
-    return said(name, summary, value if bounds[0] else None, *bounds)
+    return said(name, summary, value if bounds[0] else None, bounds[0], bounds[1])
 
 
 def _group(name: str, group: ExactGroup, summary: ExactSummary, first: bool) -> Sheet:
@@ -46,7 +46,7 @@ def _group(name: str, group: ExactGroup, summary: ExactSummary, first: bool) -> 
 
 
 def _risks(result: ExactResult) -> pd.DataFrame:
-    """Each chain's own risk, the highest first: with routes intact, where others can change them."""
+    """Each chain's own risk, the highest first: with routes intact, if they can change."""
     rows = result.values.query("part == 'horizon' and quantity in ['p_empty', @INTACT]")
     rows = rows.sort_values("quantity").drop_duplicates(["group", "node"], keep="last")
     rows = rows.assign(value=rows["value"].where(rows["low"] != 0))
@@ -57,7 +57,7 @@ def _risks(result: ExactResult) -> pd.DataFrame:
 def view(result: ExactResult) -> View:
     summary, risks = result.summary, _risks(result)
     length = words.duration(summary["slots"], summary)
-    about = f"Computed, over {length}"
+    about = f"computed, over {length}"
     sheets = [_group(*each, summary, at < 3) for at, each in enumerate(summary["groups"].items())]
     if risks.empty:
         return View(f"The risk within {length} could not be computed.", about, sheets, "unsure")
@@ -88,8 +88,12 @@ def view(result: ExactResult) -> View:
     if summary["skipped"] or summary["unsolved"]:
         answer += " Other nodes have no value here, and may be at higher risk: use `netsim run`."
         return View(answer, about, sheets, "unsure")
-    if not top.value > 0.01 or not (balance := summary.get("balance")):
+    if not top.value > 0.01:
         return View(answer, about, sheets)
+    if not (balance := summary.get("balance")):
+        return View(
+            answer, about, sheets, remedy=causes.remedy(result.scenario, top.group, False, "")
+        )
     takes, spends, use = balance["income"], balance["spending"], balance["main_use"]
     remedy = causes.remedy(result.scenario, top.group, takes <= 1.02 * spends, use)
     return View(

@@ -53,10 +53,8 @@ def _answer(summary: RunSummary, name: str, nodes: pd.DataFrame) -> str:
         below = f": the chance is {risk}" * bool(group["p_empty"]["high"])
         text = f"No node ran empty within {length}{below}."
     if (network := summary.get("network")) and network["data_yield"]["mean"] is not None:
-        return (
-            f"{text} Of the packets due, {said('data_yield', summary, *_ends(network['data_yield']))} "
-            "reach a sink."
-        )
+        arrived = said("data_yield", summary, *_ends(network["data_yield"]))
+        return f"{text} Of the packets due, {arrived} reach a sink."
     gaps = nodes["interval"].dropna()
     if len(gaps) and gaps.max() > 1.2 * gaps.min() and not group["p_empty"]["mean"]:
         quick, slow = (words.duration(gap, summary) for gap in (gaps.min(), gaps.max()))

@@ -39,7 +39,7 @@ class Answer:
 
 
 def may_be_exact(device: Device, slots: int, chains: int = 1) -> bool:
-    """Whether the whole chain fits, and can be stepped to its end or until it settles, or folded."""
+    """Whether the chain fits, and can be stepped to its end or until it settles, or be folded."""
     device = device.in_common_quanta().within_reach(slots)
     size, work = states(device), _work(chains) / len(device.offsets)
     if not device.is_plain or size > STATE_BUDGET // min(chains, 80):

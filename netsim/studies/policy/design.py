@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from analysis.chains.device import Device
 from analysis.chains.income import mean_income
 from analysis.designs import backoff
 from analysis.numerics import effort
@@ -97,6 +98,15 @@ def _single_bands(scenario: Scenario, name: str) -> dict[str, Scenario]:
     return found
 
 
+def _income(device: Device) -> float | None:
+    """The mean of harvests less failures, unless the level has a say in it."""
+    if device.table or min(device.rates.share) < 1:
+        return None
+    if None not in device.bad_sleeps and device.sleep_after_good == 0:
+        return backoff.markov_rate(device)(cast(tuple[int, ...], device.bad_sleeps))
+    return mean_income(dataclasses.replace(device, leak=0, bands=None, load=None))
+
+
 def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
     group = scenario.groups[name]
     distinct, which = programs(scenario, name)
@@ -104,14 +114,7 @@ def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
     if told.device:
         seen = all(scenario.sources[source].seen for source in group.settings.source)
         device = following(told.device, program, seen)
-        income = mean_income(dataclasses.replace(device, leak=0, bands=None))
-        if (
-            income is None
-            and not device.table
-            and None not in device.bad_sleeps
-            and device.sleep_after_good == 0
-        ):
-            income = backoff.markov_rate(device)(cast(tuple[int, ...], device.bad_sleeps))
+        income = _income(device)
         answer = solver.at_horizon(device.first_life(), scenario.slots, 10, curves=False)
         if "p_empty" in answer.values:
             risk = answer.values["p_empty"]

@@ -181,3 +181,14 @@ def test_the_header_makes_every_decision_that_the_simulated_node_made(policy, tm
     simulated = netsim.run(scenario)
     assert followed.levels.equals(simulated.levels)  # one for each slot
     assert followed.nodes.equals(simulated.nodes)
+
+
+def test_a_designed_backoff_gets_a_range_at_physical_scale():
+    changes = {"run.duration": "1 day", "nodes.sensors.battery.capacity": "60 mJ"}
+    scenario = netsim.load(EXAMPLES / "long-outages.toml", changes | {"run.replications": 2000})
+    group = netsim.exact(scenario).summary["groups"]["sensors"]
+    low, high = group["bounds"]["horizon"]["p_empty"]
+    seen = netsim.run(scenario).summary["groups"]["sensors"]["p_empty"]["mean"]
+    error = 3.5 * (seen * (1 - seen) / 2000) ** 0.5
+    assert 0.05 < seen < 0.95
+    assert low - error < seen < high + error and high - low < 0.15 * seen

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -93,19 +94,24 @@ def test_a_long_run_shows_progress_and_stops_at_ctrl_c(tmp_path, engine):
         )
     )
     words = [sys.executable, "-m", "netsim", "run", "long.toml", "--engine", engine, "--out", "out"]
+    screen, terminal = pytest.importorskip("pty").openpty()
     with subprocess.Popen(
         words,
         cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        text=True,
+        stderr=terminal,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
-            assert "%" in process.stderr.readline()
+            shown = b""
+            while b"%" not in shown:
+                assert select.select([screen], [], [], 120)[0]
+                shown += os.read(screen, 1000)
             time.sleep(0.1)
             process.send_signal(signal.SIGINT)
             assert process.wait(60) == 130
-            assert "Traceback" not in process.stderr.read()
+            assert b"Traceback" not in os.read(screen, 10_000)
         finally:
             process.kill()
+            os.close(screen)
+            os.close(terminal)
     assert not (tmp_path / "out").exists()
