@@ -97,9 +97,8 @@ def said(
 def _at(value: float, place: int) -> str:
     if place < -7:
         return words.number(value, max(math.floor(math.log10(abs(value) or 1)) - place + 1, 1))
-    if value in (0, 100):
-        return f"{value:.0f}"
-    return f"{round(value, -place) + 0.0:,.{max(-place, 0)}f}"
+    value = round(value, -place) + 0.0
+    return f"{value:,.{0 if value == 0 or abs(value - 100) < 1e-9 else max(-place, 0)}f}"
 
 
 def _unit(kind: int, summary: Head, size: float) -> tuple[float, str]:

@@ -90,7 +90,9 @@ def studies(folder):
         folder / "fixed-sleeps.toml",
         {"nodes.always": None, "nodes.stops": None, "nodes.reserve": None, "run.slots": 100},
     )
-    restarting = netsim.load(folder / "markov-and-schedule.toml", {"run.slots": 100})
+    restarting = netsim.load(
+        folder / "markov-and-schedule.toml", {"run.slots": 100, "nodes.s.policy": "bayes"}
+    )  # so that a group is skipped
     replay = netsim.load(
         folder / "logs.toml",
         {f"nodes.{name}": None for name in ("dark", "avoid", "rectified")} | {"run.slots": 50},

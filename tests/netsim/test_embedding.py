@@ -33,7 +33,11 @@ def test_nodes_left_alone_end_as_they_do_in_a_run(scenario):
 def test_a_process_of_the_users_draws_energy(networked):
     scenario = placed(PLACES, range="6 m") if networked else plain()
     scenario["sources"]["tv"] |= ALWAYS_ON
-    scenario["nodes"]["sensors"] |= {"load": None, "battery": {"capacity": 100, "initial": 5}}
+    scenario["nodes"]["sensors"] |= {
+        "load": None,
+        "radio": {"send_cost": 1},
+        "battery": {"capacity": 100, "initial": 5},
+    }
     env, seen = simpy.Environment(), []
     node = netsim.Deployment(env, scenario).node("a" if networked else "1")
 

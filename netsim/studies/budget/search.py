@@ -15,10 +15,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.chains.device import TooLarge
+from netsim.errors import InputError
 from netsim.studies.budget.ladder import Ladder
 from netsim.studies.budget.trials import Trial, Trials
 
 PLOT_WORK = 1.5e9
+_BEYOND = (TooLarge, InputError)  # a ladder's far end may pass a limit; it then stays untried
 _BATCH = 4  # on any machine, so that the workers do not change where a search stops
 
 
@@ -66,13 +68,13 @@ class Search:
     def run(self) -> None:
         try:
             self._survey()
-        except TooLarge:
+        except _BEYOND:
             if not self.trials:
                 raise
-        with contextlib.suppress(TooLarge):
+        with contextlib.suppress(*_BEYOND):
             self._explore()
         if self.attempt.exact:
-            with contextlib.suppress(TooLarge):
+            with contextlib.suppress(*_BEYOND):
                 if math.isnan(self.trials[closest := self.closest].p_empty):
                     self.trials[closest] = self.attempt(closest)
                 self._surround()

@@ -35,7 +35,7 @@ def network_checks(sample: Sample, kins: Sequence[Kin], answers: Sequence[Answer
             led = died & (times[:, kin.nodes[0]] == first)
             least = max(own[0] - (total - own[1]), 0)
             checks.append(_within(Check(kin.group, kin.node, INTACT), led, least, own[1]))
-    return checks
+    return [checks[0], *(c for c in checks[1:] if (c.exact_low, c.exact_high) != (0, 1))]
 
 
 def _within(check: Check, happened: np.ndarray, low: float, high: float) -> Check:

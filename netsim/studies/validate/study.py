@@ -129,7 +129,7 @@ def _with_splitting(
         notes.append("Splitting is for nodes outside a network, so it was not used.")
         return checks
     riskiest = sorted(
-        (pair for pair in zip(kins, answers, strict=True) if pair[1].values.get("p_empty")),
+        (pair for pair in zip(kins, answers, strict=True) if "p_empty" in pair[1].values),
         key=lambda pair: pair[1].values["p_empty"],
     )
     for kin, answer in {kin.group: (kin, answer) for kin, answer in riskiest}.values():

@@ -39,7 +39,7 @@ def test_with_cells_small_enough_the_projection_is_the_exact_chain(scenario, ext
     if device.load:
         device = replace(device, load=replace(device.load, offset=device.offsets[-1]))
     room = device.load.room if device.load else 0
-    cells = Cells(Axis(range(device.capacity + 2), 0), Axis(range(room + 2), 0), 20)
+    cells = Cells(Axis(range(device.capacity + 2), 0), Axis(range(room + 2), 0), 20, 0)
     run = Run(Projection(device, cells), 50)
     counts = run.to(run.begin(), 50, device.offsets[0]).totals[0, 0]
     truth = analysis.at_horizon(device, 50).values

@@ -222,8 +222,8 @@ def test_long_run_availability_and_throughput_match_a_long_simulation():
 
 
 def test_the_examples_give_a_map_and_name_their_weak_points(cli, tmp_path):
-    printed = cli("run", EXAMPLES / "relay-bottleneck.toml", "--out", "out").stdout
-    assert "Bottlenecks" in printed
+    printed = cli("run", EXAMPLES / "relay-bottleneck.toml", "--out", "out", "--all").stdout
+    assert "mostly on relaying" in printed and "The busiest relays" in printed
     assert (tmp_path / "out" / "map.png").stat().st_size > 10_000
     fair = netsim.load(EXAMPLES / "relay-bottleneck.toml", {"network.routing": "energy"})
     risks = [

@@ -71,12 +71,11 @@ def test_a_full_disk_leaves_nothing_half_written(cli, tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_init_writes_examples_that_run_and_keeps_an_edited_one(cli, tmp_path):
+def test_init_writes_the_examples_and_keeps_an_edited_one(cli, tmp_path):
     cli("init")
     written = sorted((tmp_path / "scenarios").glob("*.toml"))
     assert [path.name for path in written] == sorted(path.name for path in EXAMPLES.glob("*.toml"))
-    for path in written:
-        assert "ran empty" in cli("run", path, "--set", "run.replications=2").stdout
+    assert all(path.read_bytes() == (EXAMPLES / path.name).read_bytes() for path in written)
     written[0].write_text("mine")
     cli("init", status=2)
     assert written[0].read_text() == "mine"

@@ -52,8 +52,10 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(kind, tmp_path):
 
 def test_names_stay_text_in_the_terminal_the_csv_and_the_plots(cli, tmp_path):
     (tmp_path / "s.toml").write_text(tomli_w.dumps(netsim.load(hostile()).to_dict()))
-    printed = cli("run", "s.toml", "--out", "out", "--format", "csv", "--plots", "svg").stdout
-    assert all(f"Group {name}" in printed for name in NAMES[:4])
+    printed = cli(
+        "run", "s.toml", "--out", "out", "--format", "csv", "--plots", "svg", "--all"
+    ).stdout
+    assert all(f"A node of {name!r}" in printed for name in NAMES[:4])
     assert "\x1b" not in printed
     assert pd.read_csv(tmp_path / "out" / "nodes.csv").group[1] == "'=1+1"
     assert "<script" not in (tmp_path / "out" / "energy.svg").read_text("utf-8")
@@ -102,4 +104,4 @@ def test_the_page_in_a_browser(tmp_path):
 @pytest.mark.parametrize(("tv", "last"), [(ALWAYS_OFF, 10), (ALWAYS_ON, 200)])
 def test_the_plot_of_levels_ends_soon_after_the_last_node_empties(tv, last):
     figure = netsim.plot(netsim.run(plain(tv=tv), watch=["1"]))["levels"]
-    assert figure.axes[0].lines[0].get_xdata().max() == last
+    assert figure.axes[0].lines[-1].get_xdata().max() == last

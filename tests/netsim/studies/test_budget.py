@@ -125,7 +125,7 @@ def test_bad_questions_are_refused(cli, words, message):
 def test_a_search_by_simulation_is_safe_and_near_the_exact_answer():
     lone = netsim.load(SMALL, {"nodes.sensors.positions": [[1, 0]]})
     linked = lone.with_changes(
-        {"network": {"sinks": [{"id": "s", "position": [0, 0]}], "range": 2}}
+        {"network": {"sinks": [{"id": "s", "position": [0, 0]}], "range": 2, "access": "aloha"}}
     )
     found = netsim.budget(linked, 0.05, max_replications=20_000).summary["groups"]["sensors"]
     exact = netsim.budget(lone, 0.05).groups.value["sensors"]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import analysis
 import netsim
-from netsim.studies.budget import by_simulation, findings, search, trials
+from netsim.studies.budget import by_chain, by_simulation, findings, search
 from netsim.studies.exact.devices import find_chains
 from tests.support import CASES, RESTARTING, plain
 
@@ -17,7 +17,7 @@ from tests.support import CASES, RESTARTING, plain
 def answers_only(monkeypatch):
     monkeypatch.setattr(findings, "CONFIRMING_WORK", 0)
     monkeypatch.setattr(search, "PLOT_WORK", 1)
-    monkeypatch.setattr(trials, "SCAN_WORK", 2e8)
+    monkeypatch.setattr(by_chain, "SCAN_WORK", 2e8)
 
 
 def finding(name, changes=None, **question):
@@ -56,7 +56,7 @@ def finding(name, changes=None, **question):
     ],
 )
 def test_answers_known_from_every_value(name, changes, question, best, monkeypatch):
-    monkeypatch.setattr(trials, "SCAN_WORK", 2e10)
+    monkeypatch.setattr(by_chain, "SCAN_WORK", 2e10)
     found = finding(name, changes, **question)
     assert (found["value"], found["untried"]) == (best, 0)
 

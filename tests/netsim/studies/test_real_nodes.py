@@ -53,7 +53,9 @@ def test_the_simulation_lies_in_a_narrow_range(scenario):
         < risk.exact / (2 if "reserve" in str(scenario) else 10)
     )
     levels = result.tables["final_level"]
-    assert np.abs(levels.simulated - levels.exact).max() < 0.04
+    # A jump, as where full nodes have just paid for a packet, is blurred by a point of the curve.
+    assert (levels.exact.shift(1, fill_value=0) - levels.simulated).max() < 0.04
+    assert (levels.simulated - levels.exact.shift(-1, fill_value=1)).max() < 0.04
 
 
 def test_a_wrong_battery_is_caught_by_the_range(monkeypatch):
@@ -116,6 +118,13 @@ def test_the_weakest_charger_goes_with_the_square_of_the_distance():
         for d in (2, 6)
     )
     assert far / near == pytest.approx((36 + 4) / (4 + 4), rel=0.01)
+
+
+def test_a_search_that_no_power_can_end_stops_at_the_limit_of_the_counts():
+    scenario = placed([1]) | {"run": {"duration": "1 day", "slot": "1 s", "quantum": "1e-15 J"}}
+    scenario["nodes"]["n"] |= {"battery": {"capacity": "1 mJ"}, "load": LOAD}
+    found = netsim.budget(scenario, 0.01, solve="eirp").summary["groups"]["n"]
+    assert found["answer"] is None and found["untried"] and found["closest"]["p_empty"] > 0.99
 
 
 def test_the_floor_has_a_nodes_own_risk_where_it_stands():
