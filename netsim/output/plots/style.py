@@ -40,7 +40,7 @@ class Plot(NamedTuple):
 def label(text: object, most: int = 48) -> str:
     """Users' text, safe from Matplotlib's mathematics and from being hidden in a legend."""
     plain = words.printable(text)
-    plain = plain if len(plain) <= most else plain[: most - 1] + "…"
+    plain = plain if len(plain) <= most else plain[: most - 9] + "…" + plain[-8:]
     return (" " * plain.startswith("_") + plain).replace("$", r"\$")
 
 

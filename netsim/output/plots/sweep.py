@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.output import quantities
 from netsim.output.plots.style import Plot, label, line_style, panels
 from netsim.output.views.sweep import short_names, without_repeats
 from netsim.readers import units
@@ -37,11 +38,11 @@ def plots(result: SweepResult) -> Iterator[Plot]:
     known = table.dropna(subset="low").groupby("quantity")
     everywhere = (known["point"].nunique() == summary["points"]) & (known["mean"].nunique() > 1)
     changing = [quantity for quantity in _ALSO if everywhere.get(quantity)]
-    quantities = list(dict.fromkeys([summary["quantity"], *changing]))[:4]
-    figure, axes = panels(len(quantities))
+    shown = list(dict.fromkeys([summary["quantity"], *changing]))[:4]
+    figure, axes = panels(len(shown))
     handles: dict[str, Any] = {}
     hidden = False
-    for panel, quantity in zip(axes, quantities, strict=True):
+    for panel, quantity in zip(axes, shown, strict=True):
         rows = table[table["quantity"] == quantity].dropna(subset="mean")
         for (group, *values), curve in rows.groupby(["group", *others], sort=False):
             parts = [str(group)] * (table["group"][table["quantity"] == quantity].nunique() > 1)
@@ -64,14 +65,14 @@ def plots(result: SweepResult) -> Iterator[Plot]:
             panel.set_xscale("log")
         panel.set(
             xlabel=label(names[along] + (f" ({unit})" if unit else _unit(along, summary))),
-            ylabel=quantity + _unit(quantity, summary),
+            ylabel=quantities.label(quantity).capitalize() + _unit(quantity, summary),
         )
     if len(handles) > 1:
         figure.legend(
             handles.values(),
             [label(n, 60) for n in handles],
             loc="outside lower center",
-            ncols=min(len(quantities) + 1, 3),
+            ncols=min(len(shown) + 1, 3),
         )
     caption = (
         "Points are simulated, with 95 % intervals. Lines and crosses are exact; "

@@ -42,11 +42,11 @@ def _plainly(check: CheckRow) -> str:
 def _answer(summary: ValidationSummary) -> str:
     checks = summary["checks"]
     rate = words.percent(summary["false_alarm"])
+    held = sum(check["verdict"] == "agree" for check in checks)
     if summary["verdict"] == "agree":
-        held = sum(check["verdict"] == "agree" for check in checks)
         return f"Agree: {held} checks pass and none fails, at a false-alarm rate of {rate} in all."
     named = [
-        f"{check['quantity']} of {check['group']!r}"
+        f"{label(check['quantity'])!r} of {check['group']!r}"
         + " (your value)" * check["against"].startswith("your")
         for check in checks
         if check["verdict"] == summary["verdict"]
@@ -59,10 +59,14 @@ def _answer(summary: ValidationSummary) -> str:
         return f"Disagree on {listed}. A right model fails like this in at most {rate} of seeds."
     if (needed := summary["replications_needed"]) is None:
         return f"Inconclusive: nothing disagrees, but {listed or 'the chain'} could not be tested."
-    way = ", or try --rare" if needed > 1e6 else ""
+    way = f"{words.number(needed, 3)} replications would settle it"
+    if needed > 1e6 and any(check["group"] == "(all)" for check in checks):
+        way = "Some nodes of the network are too safe for a simulation to tell"
+    elif needed > 1e6:
+        way += ", or try --rare"
     return (
-        f"Inconclusive: nothing disagrees, but there are too few events for {listed}. "
-        f"{words.number(needed, 3)} replications would settle it{way}."
+        f"Inconclusive: {held} of {len(checks)} checks pass and none fails, but there are too few "
+        f"events for {listed}. {way}."
     )
 
 
