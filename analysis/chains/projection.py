@@ -274,5 +274,7 @@ class Projection:
 
 def _reached(start: Floats, matrices: list[Any]) -> Any:
     graph = sum((abs(matrix) for matrix in matrices[1:]), abs(matrices[0]))
+    graph = sparse.csr_array(graph)  # SciPy 1.13 walks only graphs with 32-bit indices
+    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
     steps = csgraph.dijkstra(graph, indices=np.flatnonzero(start), unweighted=True, min_only=True)
     return np.flatnonzero(np.isfinite(steps))

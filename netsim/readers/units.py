@@ -6,7 +6,7 @@ import re
 from fractions import Fraction
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, GetPydanticSchema, WithJsonSchema
+from pydantic import AfterValidator, GetPydanticSchema
 from pydantic_core import core_schema
 
 _SI = {
@@ -142,8 +142,9 @@ def _radio(given: float | str) -> float | str:
     return given
 
 
-_TEXT = WithJsonSchema({"type": "string"})
-_EITHER = WithJsonSchema({"type": ["number", "string"]})
+# A new dict each time, since pydantic 2.10 writes a key's default into the one that it is given.
+_TEXT = GetPydanticSchema(None, lambda *_: {"type": "string"})
+_EITHER = GetPydanticSchema(None, lambda *_: {"type": ["number", "string"]})
 Given = float | str
 
 Energy = Annotated[Given, _field("number energy charge", '40 or "3 uJ"'), _EITHER]

@@ -290,7 +290,7 @@ class Table:
             )
         for column, cell in self._only.items():
             keep = equal(labels := _pick(cells, starts, ends, column), cell)
-            if other := look_alike(labels.filter(~keep), cell):
+            if other := look_alike(labels.filter(pa.array(~keep)), cell):
                 self._note(f"rows with {other!r:.60} are left out, as not {cell!r:.60}.")
             lines, starts, ends = lines[keep], starts[keep], ends[keep]
         return lines, functools.partial(_pick, cells, starts, ends)

@@ -349,7 +349,7 @@ def test_other_ways_to_state_units_and_states(tmp_path, header, row, threshold, 
     [
         (b"t (s),I\n0,2 uA\n1,40 uA\n2,2 uA", "'uA'.*current"),
         (b'[\n {\n  "t_s": 0,\n  "dBm": -60\n }\n]', "one JSON document"),
-        (gzip.compress(gzip.compress(b"0\n1\n")), "archive"),
+        (gzip.compress(gzip.compress(b"0\n1\n", mtime=0), mtime=0), "archive"),
     ],
 )
 def test_what_is_not_read_is_named(tmp_path, content, message):
