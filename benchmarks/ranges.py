@@ -66,7 +66,8 @@ def sized(device: Device, slots: int, risk: float, charge: float) -> Device | No
 
 def main(chains: int = 300, seed: int = 1) -> None:
     rng = np.random.default_rng(seed)
-    held, widths, seconds = defaultdict(list), defaultdict(list), []
+    held, widths = defaultdict(list), defaultdict(list)
+    seconds: list[float] = []
     while len(seconds) < chains:
         slots, risk = int(10 ** rng.uniform(2.5, 4)), 10 ** rng.uniform(-11, 0)
         try:
