@@ -51,12 +51,17 @@ def received(scenario: Scenario | None) -> Any:
     return np.concatenate(parts)
 
 
+def is_short(takes: float, spends: float) -> bool:
+    """Whether the mean income leaves no margin over the spending."""
+    return takes <= 1.02 * spends
+
+
 def why(who: str, takes: float, spends: float, use: str, summary: Head) -> str:
     text = f"{who} takes in {words.power(takes, summary)} and spends {words.power(spends, summary)}"
     text += f", mostly on {use}" * bool(use)
     return text + (
         ": enough on average, but its store does not outlast a bad stretch."
-        if takes > 1.02 * spends
+        if not is_short(takes, spends)
         else "."
     )
 

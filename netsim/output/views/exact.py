@@ -95,7 +95,7 @@ def view(result: ExactResult) -> View:
             answer, about, sheets, remedy=causes.remedy(result.scenario, top.group, False, "")
         )
     takes, spends, use = balance["income"], balance["spending"], balance["main_use"]
-    remedy = causes.remedy(result.scenario, top.group, takes <= 1.02 * spends, use)
+    remedy = causes.remedy(result.scenario, top.group, causes.is_short(takes, spends), use)
     return View(
         answer, about, sheets, why=causes.why("It", takes, spends, use, summary), remedy=remedy
     )

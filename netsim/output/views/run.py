@@ -107,7 +107,7 @@ def view(result: RunResult) -> View:
         return View(answer, about(summary), sheets)
     who = f"Node {worst['node']}" if placed else f"A node of {worst['group']!r}"
     why = causes.why(who, worst["takes"], worst["spends"], worst["use"], summary)
-    short = worst["takes"] <= 1.02 * worst["spends"]
+    short = causes.is_short(worst["takes"], worst["spends"])
     remedy = causes.remedy(result.scenario, worst["group"], short, worst["use"])
     return View(answer, about(summary), sheets, why=why, remedy=remedy)
 
