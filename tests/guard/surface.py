@@ -1,14 +1,16 @@
 """Describe what users rely on, as JSON: names, signatures, flags, keys, columns and numbers.
 
-It uses public names only, so it runs on any release. To record a new release, which gets a folder
-of its own, copy the last one's `scenarios` there and run `python -m tests.guard.surface FOLDER`.
+It uses public names only, so it runs on any release. To record a new release, give it a folder with
+`scenarios` that use what it added, and run `python -m tests.guard.surface FOLDER`.
 """
 
 import dataclasses
 import hashlib
 import inspect
 import json
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +20,19 @@ from typer.testing import CliRunner
 import analysis
 import netsim
 from netsim.cli import app
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIRST = FIXTURES / "release-1.0.0" / "scenarios"
+SECOND = FIXTURES / "release-b59df35" / "scenarios"
+RECTIFIER = {"kind": "constant", "efficiency": 0.5}
+# Of each study, the table and the columns that follow from its seed.
+SEEDED = {
+    "validate": ("checks", ["simulated", "low", "high"]),
+    "budget by simulation": ("trials", ["value", "verdict", "data_yield", "replications"]),
+    "sweep": ("sweep", ["mean", "low", "high"]),
+    "fit": ("risks", ["p_empty"]),
+    "reproduce": ("learners", ["mean"]),
+}
 
 
 def parameters(function):
@@ -84,8 +99,9 @@ def key_paths(value, path=""):
     return {path}
 
 
-def studies(folder):
+def studies():
     """A small study of each kind, as a function that makes it."""
+    folder = FIRST
     lone = netsim.load(
         folder / "fixed-sleeps.toml",
         {"nodes.always": None, "nodes.stops": None, "nodes.reserve": None, "run.slots": 100},
@@ -96,6 +112,14 @@ def studies(folder):
     replay = netsim.load(
         folder / "logs.toml",
         {f"nodes.{name}": None for name in ("dark", "avoid", "rectified")} | {"run.slots": 50},
+    )
+    placed = netsim.load(
+        SECOND / "bands.toml",
+        {"nodes.n.source": "reader", "nodes.n.harvest.rectifier": RECTIFIER, "sources.tv": None},
+    ).with_changes({"run.quantum": "1e-12 J"})
+    line = netsim.load(
+        folder / "hops.toml",
+        {"nodes.n.count": 3, "nodes.n.layout": {"kind": "line", "spacing": 4}, "run.slots": 200},
     )
     return {
         "run": lambda: netsim.run(folder / "learners.toml"),
@@ -113,6 +137,13 @@ def studies(folder):
             folder / "log.csv", "-15 dBm", states=2, scenario=replay, source="wrap", holdout=0.3
         ),
         "policy": lambda: netsim.policy(0.1, 0.2, 1, 1),
+        "design": lambda: netsim.design(SECOND / "designed.toml", node="backoff:1"),
+        "design of a table": lambda: netsim.design(SECOND / "designed.toml", node="safest:1"),
+        "exact with ranges": lambda: netsim.exact(placed, floor=True),
+        "exact of a network": lambda: netsim.exact(line),
+        "validate with ranges": lambda: netsim.validate(placed),
+        "budget with ranges": lambda: netsim.budget(placed, 0.1, solve="capacity"),
+        "reproduce": lambda: netsim.reproduce(paths=2, runs=1),
     }
 
 
@@ -133,18 +164,30 @@ def digests(nodes):
     }
 
 
+def seeded(name, result):
+    table, columns = SEEDED[name]
+    return digests(result.tables[table][columns])
+
+
 def record(folder):
-    scenarios = folder / "scenarios"
+    results = {name: make() for name, make in studies().items()}
     surface = {
         "python": python(),
         "commands": commands(),
         "scenario": scenario_keys(),
-        "results": {name: shape(make()) for name, make in studies(scenarios).items()},
+        "results": {name: shape(result) for name, result in results.items()},
+        "seeded": {name: seeded(name, results[name]) for name in SEEDED},
     }
-    numbers = {p.stem: digests(netsim.run(p).nodes) for p in sorted(scenarios.glob("*.toml"))}
+    scenarios = sorted((folder / "scenarios").glob("*.toml"))
+    numbers = {path.stem: digests(netsim.run(path).nodes) for path in scenarios}
     for name, content in (("surface", surface), ("digests", numbers)):
         with (folder / f"{name}.json").open("x") as file:  # a record is never written again
             file.write(json.dumps(content, indent=1) + "\n")
+    with tempfile.TemporaryDirectory() as saved:
+        for name, result in results.items():
+            summary = netsim.save(result, Path(saved) / name, plots="none") / "summary.json"
+            summary.write_text(summary.read_text().replace(f"{FIXTURES}/", ""))  # a log's path
+        shutil.make_archive(str(folder / "folders"), "xztar", saved, owner="root", group="root")
 
 
 if __name__ == "__main__":

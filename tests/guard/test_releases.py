@@ -1,16 +1,23 @@
 """What was released keeps working: additions pass, and a removal or a changed number fails."""
 
 import json
+import tarfile
 
 import pytest
 
 import netsim
+from netsim.output.folder import KINDS
 from tests.guard import surface
-from tests.support import ROOT
 
-RELEASE = ROOT / "tests" / "fixtures" / "release-1.0.0"
-SURFACE = json.loads((RELEASE / "surface.json").read_text())
-DIGESTS = json.loads((RELEASE / "digests.json").read_text())
+RELEASES = [surface.FIRST.parent, surface.SECOND.parent]
+SURFACES = {each.name: json.loads((each / "surface.json").read_text()) for each in RELEASES}
+DIGESTS = {
+    each / "scenarios" / f"{name}.toml": columns
+    for each in RELEASES
+    for name, columns in json.loads((each / "digests.json").read_text()).items()
+}
+STUDIES = SURFACES[RELEASES[-1].name]["results"]
+each_release = pytest.mark.parametrize("released", SURFACES.values(), ids=SURFACES)
 
 
 def breaks(old, new):
@@ -39,16 +46,18 @@ def test_the_guard_tells_an_addition_from_a_break():
     assert verdict(lambda a, b=1, *, c=2, d: 0)
 
 
-def test_every_public_name_takes_the_calls_that_it_took():
+@each_release
+def test_every_public_name_takes_the_calls_that_it_took(released):
     now = surface.python()
-    assert not set(SURFACE["python"]) - set(now)
-    faults = {name: breaks(old, now[name]) for name, old in SURFACE["python"].items() if old}
+    assert not set(released["python"]) - set(now)
+    faults = {name: breaks(old, now[name]) for name, old in released["python"].items() if old}
     assert not {name: fault for name, fault in faults.items() if fault}
 
 
-def test_every_command_takes_the_words_that_it_took():
+@each_release
+def test_every_command_takes_the_words_that_it_took(released):
     now = surface.commands()
-    for name, old in SURFACE["commands"].items():
+    for name, old in released["commands"].items():
         assert now[name]["arguments"][: len(old["arguments"])] == old["arguments"]
         for flag, was in old["flags"].items():
             kept = now[name]["flags"][flag]
@@ -57,23 +66,53 @@ def test_every_command_takes_the_words_that_it_took():
         assert not any(each["required"] for each in added)
 
 
-def test_every_scenario_key_keeps_its_default():
+@each_release
+def test_every_scenario_key_keeps_its_default(released):
     now = surface.scenario_keys()
-    for table, keys in SURFACE["scenario"].items():
+    for table, keys in released["scenario"].items():
         assert keys.items() <= now[table].items(), table
 
 
-@pytest.mark.parametrize("study", SURFACE["results"])
-def test_results_keep_their_keys_and_columns(study):
-    old = SURFACE["results"][study]
-    now = surface.shape(surface.studies(RELEASE / "scenarios")[study]())
+def assert_kept(old, now):
     assert not set(old["keys"]) - set(now["keys"])
     for name, columns in old["tables"].items():
         assert [column for column in now["tables"][name] if column in columns] == columns
 
 
+@pytest.mark.parametrize("study", STUDIES)
+def test_results_keep_their_keys_their_columns_and_their_seeded_numbers(study):
+    result = surface.studies()[study]()
+    for released in SURFACES.values():
+        if study in released["results"]:
+            assert_kept(released["results"][study], surface.shape(result))
+        if study in released.get("seeded", ()):
+            assert surface.seeded(study, result) == released["seeded"][study]
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    home = tmp_path_factory.mktemp("released")
+    with tarfile.open(RELEASES[-1] / "folders.tar.xz") as archive:
+        for member in filter(tarfile.TarInfo.isfile, archive):
+            (home / member.name).parent.mkdir(parents=True, exist_ok=True)
+            (home / member.name).write_bytes(archive.extractfile(member).read())
+    return home
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_released_folder_opens_whole_and_gets_its_report(study, folders):
+    result = netsim.open_result(folders / study)
+    assert surface.shape(result) == STUDIES[study]
+    assert (result.scenario is not None) == (folders / study / "scenario.toml").exists()
+    assert 'id="answer"' in netsim.report(folders / study).read_text("utf-8")
+
+
+def test_the_released_folders_are_of_every_kind(folders):
+    assert {netsim.open_result(folders / study).kind for study in STUDIES} == set(KINDS)
+
+
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
-@pytest.mark.parametrize("name", DIGESTS)
-def test_a_seed_gives_the_numbers_that_it_gave(name, engine):
-    now = surface.digests(netsim.run(RELEASE / "scenarios" / f"{name}.toml", engine=engine).nodes)
-    assert {column: now[column] for column in DIGESTS[name]} == DIGESTS[name]
+@pytest.mark.parametrize("path", DIGESTS, ids=lambda path: path.stem)
+def test_a_seed_gives_the_numbers_that_it_gave(path, engine):
+    now = surface.digests(netsim.run(path, engine=engine).nodes)
+    assert {column: now[column] for column in DIGESTS[path]} == DIGESTS[path]
