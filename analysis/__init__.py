@@ -14,14 +14,16 @@ if TYPE_CHECKING:
     from analysis.policies.pomdp import SleepRule, long_run_sleep, optimal_sleep
     from analysis.policies.posterior import Posterior
     from analysis.policies.value_iteration import iterate_values
-    from analysis.solvers.outcomes import at_horizon, by_initial, eventually
+    from analysis.solvers.methods import at_horizon
+    from analysis.solvers.outcomes import by_initial, eventually
 
 _HOMES = {
     "policies.bayes_adaptive": ("solve_bayes_adaptive",),
     "policies.closed_form": ("closed_form_sleep", "sleep_table"),
     "chains.device": ("Device", "Load", "TooLarge"),
     "chains.matrix": ("LabelledChain", "labelled_chain"),
-    "solvers.outcomes": ("at_horizon", "by_initial", "eventually"),
+    "solvers.methods": ("at_horizon",),
+    "solvers.outcomes": ("by_initial", "eventually"),
     "policies.pomdp": ("SleepRule", "long_run_sleep", "optimal_sleep"),
     "policies.posterior": ("Posterior",),
     "policies.value_iteration": ("iterate_values",),

@@ -24,5 +24,5 @@ WORKING_BYTES = 8_000_000_000  # fewer workers are used where together they woul
 CHAINS = 300  # different chains in one group
 POWERS = 100_000  # the same, where they differ only in one source's power; and nodes with relaying
 PHASES = 2000  # of the joint schedule of a chain's sources
-STATES = 256  # of a Markov source
+STATES = 256  # of a Markov source, and of all the sources of a chain together
 POINTS = 20_000  # of a sweep

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,21 +18,29 @@ class Cells(NamedTuple):
     level: Axis
     queue: Axis
     timer_degree: int
-    blends: int  # of naps and source states; 0 keeps them all
+    short_sleeps: Mapping[int, int] = {}  # with the lower degree of each one's timer
+    follow_packets: bool = False  # whether an edge lies wherever one more packet can be paid for
+
+    def timer(self, sleep: int) -> Axis:
+        return Axis([0, sleep + 1], self.short_sleeps.get(sleep, self.timer_degree))
 
 
 def cells_at(device: Device, fineness: int) -> Cells:
-    """Any three finenesses in a row differ in everything that is not yet exact."""
+    """Any three finenesses in a row differ in everything that is not yet exact.
+
+    The timer of a short sleep is the exception. Policies are designed on these cells, so the seeded
+    runs of a device with a table change if its cells do.
+    """
     room = device.load.room if device.load else 0
     parts = 1 + (room > 20) * (1 + fineness // 2)
     between = np.linspace(2, max(room, 2), parts + 1).round()
     queue = Axis(np.minimum([0, 1, *between, room + 1], room + 1), (fineness + 2) // 2)
-    timer = 1 if _naps_are_short(device) else 2 + fineness // 2
-    level = Axis(_level_edges(device, FIRST_CELLS * GROWTH**fineness), DEGREE)
-    # Blends hold where many failed harvests, and not each one, decide the risk.
-    if device.later_sleeps and device.capacity - device.off_level >= 200 * device.cost:
-        return Cells(level, queue, 3 + fineness // 2, len(device.start) + 1 + fineness)
-    return Cells(level, queue, timer, 0)
+    timer = 2 + fineness // 2
+    short = {s: int(not _is_brief(device, s)) for s in device.sleeps if _is_short(device, s)}
+    if device.table:  # a design tries other tables on these cells, so all its sleeps count alike
+        timer, short = 1 if max(device.sleeps) in short else timer, {}
+    edges, follow_packets = _level_edges(device, FIRST_CELLS * GROWTH**fineness)
+    return Cells(Axis(edges, DEGREE), queue, timer, short, follow_packets)
 
 
 def leaving(device: Device) -> np.ndarray:
@@ -40,11 +49,29 @@ def leaving(device: Device) -> np.ndarray:
     return np.asarray(1 - np.diagonal(np.array(matrices), axis1=1, axis2=2).min(axis=0))
 
 
-def _naps_are_short(device: Device) -> bool:
-    """Whether so little can happen in a sleep that its mean, spread and skew say all."""
-    nap = max(sleep or 0 for sleep in (*device.bad_sleeps, device.sleep_after_good))
-    drain = device.cost + nap * max(device.rates.leak)
-    return bool(nap * leaving(device).max() < 0.25 and 50 * drain < device.capacity)
+def _is_short(device: Device, sleep: int) -> bool:
+    """Whether so little can happen in a sleep that its mean, spread and skew say all.
+
+    Two polynomials give a sleep those three moments (Padé's approximation of a delay). The source
+    may then not be likely to switch in it, unless it makes all its moves at the sleep's end.
+    """
+    drain = device.cost + sleep * max(device.rates.leak)
+    still = sleep * leaving(device).max() < 0.25
+    if device.table:
+        return bool(still and 50 * drain < device.capacity)
+    spent = drain + sleep * device.mean_spending()
+    return bool((still or device.wakes_to_news) and 50 * spent < device.capacity - device.off_level)
+
+
+def _is_brief(device: Device, sleep: int) -> bool:
+    """Whether a sleep's mean says all: an early one of a backoff, which takes next to nothing.
+
+    One polynomial makes its length geometric. If the risk grows by exp(z) over what the sleep takes,
+    that errs by about z * z / 2, once in an outage. A risk of exp(-20) has z under 0.1 here.
+    """
+    spent = sleep * (max(device.rates.leak) + device.mean_spending())
+    early = sleep in device.bad_sleeps[:-1] and sleep < (device.bad_sleeps[-1] or 0)
+    return early and device.wakes_to_news and 200 * spent < device.capacity - device.off_level
 
 
 def _smallest_swing(device: Device) -> float:
@@ -59,11 +86,14 @@ def _smallest_swing(device: Device) -> float:
     return min((swing for swing in swings if swing > 0), default=device.capacity)
 
 
-def _level_edges(device: Device, cells: float) -> list[int]:
-    """An edge at each threshold, and cells that grow with their distance from one."""
+def _level_edges(device: Device, cells: float) -> tuple[list[int], bool]:
+    """An edge at each threshold, and cells that grow with their distance from one.
+
+    It also says whether the edges follow the packets all the way up the battery.
+    """
     floor, top, load = device.off_level + 1, device.capacity, device.load
     span, gain = top - device.off_level, max(device.gains)
-    marks = {floor, top}
+    marks, follow_packets = {floor, top}, False
     edges = {0, top + 1, *(device.table.levels if device.table else ())}
     for mark, rise in (
         (load.price if load else 0, gain),
@@ -73,9 +103,11 @@ def _level_edges(device: Device, cells: float) -> list[int]:
             marks.add(mark)
             edges.add(mark + rise * (20 * rise < span))
     if load and load.charge:
-        mark = max(load.price, floor)
-        for _ in range(int(cells / 2)):
-            edges.add(mark := load.leaving(mark))
+        stairs = [max(load.price, floor)]
+        for _ in range(int(cells) + 2):
+            stairs.append(load.leaving(stairs[-1]))
+        follow_packets = stairs[-1] > top and not device.table
+        edges.update(stairs[1:] if follow_packets else stairs[1 : int(cells / 2) + 1])
         edges.add(max(load.price - int(load.cost_at(load.price)), 0))
     costs = [
         load.cost if load and not load.charge else 0,
@@ -84,7 +116,8 @@ def _level_edges(device: Device, cells: float) -> list[int]:
     if cost := max(costs):  # the risk jumps where one more packet can be paid for
         first = max(load.price if load else 0, floor)
         steps = (top - first) // cost
-        count = steps if steps <= cells else int(cells / 8)
+        follow_packets = steps <= cells
+        count = steps if follow_packets else int(cells / 8)
         edges |= {max(first + cost * n, 0) for n in range(-1, count + 1)}
     fixed = np.array(sorted(edge for edge in edges | marks if edge <= top + 1))
 
@@ -101,4 +134,4 @@ def _level_edges(device: Device, cells: float) -> list[int]:
     for low, high in itertools.pairwise(ends):
         inner = np.linspace(low, high, math.ceil(high - low) + 1)[1:-1]
         found += [*np.interp(inner, along, spots).round().astype(np.int64)]
-    return found
+    return found, follow_packets

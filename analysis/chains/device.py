@@ -223,6 +223,11 @@ class Device:
         return (self.sleep_after_bad, *self.later_sleeps)
 
     @property
+    def sleeps(self) -> set[int]:
+        """The lengths of its fixed sleeps that end."""
+        return {each or 0 for each in (self.first_sleep, self.sleep_after_good, *self.bad_sleeps)}
+
+    @property
     def rates(self) -> Bands:
         """`bands`, or one band for all levels."""
         off_leak = self.leak if self.off_leak is None else self.off_leak
@@ -232,6 +237,11 @@ class Device:
     def is_plain(self) -> bool:
         """Whether its chain can be written out state by state."""
         return not (self.bands or self.schedule or self.drains)
+
+    @property
+    def wakes_to_news(self) -> bool:
+        """Whether nothing but its next harvest can tell how the source moved during a sleep."""
+        return not (self.restart_level or self.schedule)
 
     @property
     def offsets(self) -> range:
@@ -247,6 +257,12 @@ class Device:
         if load is None or load.offset is None:
             return slots / load.period * load.rate if load else 0.0
         return (slots + -load.offset % load.period) // load.period * load.rate
+
+    def mean_spending(self) -> float:
+        """What its packets and drains would take in a slot, on average, from a full battery."""
+        load = self.load or Load(cost=0)
+        own = 0.0 if load.level else load.cost_at(self.capacity) * load.rate / load.period
+        return float(own + sum(np.dot(d.costs, d.chances) / d.period for d in self.drains))
 
     def following(self, table: SleepTable) -> "Device":
         """The node with these sleeps. Its fixed ones are then the table's longest."""

@@ -15,9 +15,7 @@ from scipy.sparse import csgraph
 from analysis.chains.cells import Cells
 from analysis.chains.chain import EMPTY, FULL, SENT, UP
 from analysis.chains.device import Device, Drain, Load, TooLarge
-from analysis.chains.lumping import blends
-from analysis.numerics.arrays import Floats
-from analysis.numerics.axis import Axis
+from analysis.numerics.arrays import Floats, Ints
 
 
 class Stage(NamedTuple):
@@ -32,9 +30,8 @@ class Stage(NamedTuple):
             moves, counts = moves @ other.moves, counts + moves @ other.counts
         return Stage(moves, counts)
 
-    def among(self, rows: Any, columns: Any) -> "Stage":
-        """The same from the distributions in `rows`, as the functions in `columns` see it."""
-        return Stage(rows @ self.moves @ columns, rows @ self.counts)
+    def among(self, kept: Ints) -> "Stage":
+        return Stage(self.moves[kept][:, kept], self.counts[kept])
 
 
 def _mixed(parts: list[tuple[float, Stage]]) -> Stage:
@@ -48,7 +45,7 @@ class _Modes:
     A nap is (slots, bad harvests in a row). Rows are distributions and columns are functions.
     """
 
-    def __init__(self, device: Device, degree: int) -> None:
+    def __init__(self, device: Device, cells: Cells) -> None:
         last = len(device.bad_sleeps) - 1
         self.after_good, self.awake = (device.sleep_after_good, 0), (0, 0)
         self.after_bad = [(sleep, min(n + 1, last)) for n, sleep in enumerate(device.bad_sleeps)]
@@ -56,7 +53,7 @@ class _Modes:
         naps = dict.fromkeys([self.after_good, self.awake, self.first, *self.after_bad])
         if table := device.table:
             naps |= dict.fromkeys((sleep, 0) for sleep in table.after_good[0] + table.after_bad[0])
-        self._axes = {nap: Axis([0, (nap[0] or 0) + 1], degree) for nap in naps}
+        self._axes = {nap: cells.timer(nap[0] or 0) for nap in naps}
         ends = np.cumsum([0, *(axis.size for axis in self._axes.values())])
         self._places = dict(zip(naps, map(slice, ends, ends[1:]), strict=False))
         self.size = int(ends[-1]) + 1
@@ -88,7 +85,7 @@ class Projection:
         self.device, self.cells, self._level, self._queue = device, cells, cells.level, cells.queue
         if device.table and len(device.table.waits) > 1:
             raise TooLarge("its sleeps depend on the time to its next packet")
-        modes = self._modes = _Modes(device, cells.timer_degree)
+        modes = self._modes = _Modes(device, cells)
         self._shape = (modes.size, len(device.start), cells.queue.size, cells.level.size)
         self._n = int(np.prod(self._shape))
         if self._n > 200_000:
@@ -103,40 +100,16 @@ class Projection:
         mode = modes.dead if device.initial <= device.off_level else modes.begun(modes.first)
         factors = (mode, device.start, self._queue.at(0), self._level.at(device.initial))
         start = functools.reduce(np.kron, map(np.asarray, factors))
-        rows, columns = self._blends(np.mean(matrices, axis=0))
-        start = start @ columns
-        slots = {m: [stage.among(rows, columns) for stage in each] for m, each in slots.items()}
-        reached = _reached(start, [s.moves for each in slots.values() for s in each])
-        kept = sparse.eye_array(len(start), format="csr")[reached]
-        self.size, self.start, self._rows = len(reached), start[reached], kept @ rows
-        slots = {m: [stage.among(kept, kept.T) for stage in each] for m, each in slots.items()}
+        self._kept = _reached(start, [s.moves for each in slots.values() for s in each])
+        self.size, self.start = len(self._kept), start[self._kept]
+        slots = {m: [stage.among(self._kept) for stage in each] for m, each in slots.items()}
         self.quiet, self.busy = ([slots[matrix][at] for matrix in matrices] for at in (0, -1))
 
     def at_or_below(self, level: int) -> Floats:
         """The function that is 1 for a node that has not stopped, and holds no more than this."""
         modes = self._modes
         below = self._function(modes.up + modes.dead, None, self._level.within(0, level + 1))
-        return np.asarray(self._rows @ below)
-
-    def _blends(self, source: Floats) -> tuple[Any, Any]:
-        """The distributions and functions that stand for all: a few blends of many naps."""
-        device, modes, states = self.device, self._modes, np.eye(len(source))
-        if not self.cells.blends:
-            return (sparse.eye_array(self._n, format="csr"),) * 2
-        load = device.load.cost * device.load.rate / device.period if device.load else 0.0
-        drain = load + float(np.median(device.rates.leak))
-        moves: list[tuple[Any, float]] = [
-            (np.kron(mode[:-1, :-1], moved), gain - cost - drain)
-            for mode, moved, gain, cost, _ in self._attempts(source)
-        ]
-        starts: Any = np.kron(modes.begun(modes.awake)[:-1], states)
-        ends: Any = np.kron(modes.up[:-1, None], states)
-        others = sparse.eye_array(self._shape[2] * self._shape[3])
-        rows, columns = (
-            sparse.kron(sparse.block_diag([running, states]), others, format="csr")
-            for running in blends(moves, starts, ends, device.capacity, self.cells.blends)
-        )
-        return rows, columns
+        return np.asarray(below[self._kept])
 
     def _function(self, mode: Floats, queue: Floats | None, level: Floats) -> Floats:
         queue = self._queue.one if queue is None else queue
@@ -172,8 +145,7 @@ class Projection:
     def _attempts(self, source: Floats) -> Iterator[tuple[Floats, Floats, int, int, Any]]:
         """A running node's ways through a slot: moves of mode and source, gain, cost and levels."""
         device, modes, states = self.device, self._modes, np.eye(len(source))
-        # Where only the next harvest can tell, the source makes a nap's moves all at its end.
-        at_once = not (device.restart_level or device.schedule)
+        at_once = device.wakes_to_news  # then the source makes a nap's moves all at its end
         yield modes.asleep, states if at_once else source, 0, 0, True
         for (slots, misses), waking in modes.waking.items():
             moved = np.linalg.matrix_power(source, (slots or 0) * at_once + 1)
@@ -263,10 +235,8 @@ class Projection:
 
     def _drain(self, drain: Drain) -> Stage:
         level, modes = self._level, self._modes
-        paying = sum(
-            chance * level.moves(0, level.top + 1, -cost, self.device.off_level)
-            for cost, chance in zip(drain.costs, drain.chances, strict=True)
-        )
+        costs, chances = np.array(drain.costs), np.array(drain.chances)
+        paying = level.moves(0, level.top + 1, -costs, self.device.off_level, chances)
         return self._stage(
             [(np.diag(modes.dead), None, None, None), (modes.running, None, None, paying)]
         )

@@ -16,6 +16,7 @@ from analysis.numerics.stationary import stationary
 
 LONGEST = 10
 WORTH_IT = 0.001  # the least relative gain for which a list gets one more sleep
+_SOURCE = ("transitions", "schedule", "start", "good", "gains", "cost")
 
 Rate = Callable[[Sequence[int]], float]
 """The mean of gains less costs in a slot, under a list of sleeps."""
@@ -27,6 +28,17 @@ def markov_rate(device: Device) -> Rate:
     rates = [_steady_rate(device, matrix) for _, matrix in phases]
     shares = np.array([slots for slots, _ in phases]) / sum(slots for slots, _ in phases)
     return lambda sleeps: float(shares @ [rate(sleeps) for rate in rates])
+
+
+def best_on_chain(device: Device) -> tuple[int, ...]:
+    """The best list on a device's sources. Its battery and load play no part, so it is cached."""
+    bare = Device(**{name: getattr(device, name) for name in _SOURCE}, capacity=1, initial=1)
+    return _best_on_chain(bare)
+
+
+@functools.lru_cache(maxsize=1024)
+def _best_on_chain(bare: Device) -> tuple[int, ...]:
+    return best_sleeps(markov_rate(bare), 10**9)
 
 
 def _steady_rate(device: Device, transitions: Matrix) -> Rate:

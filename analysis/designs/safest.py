@@ -21,9 +21,10 @@ from analysis.designs import backoff
 from analysis.numerics import effort
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.stationary import stationary
-from analysis.solvers import outcomes
 from analysis.solvers.doubling import Run
-from analysis.solvers.lundberg import most_risk
+from analysis.solvers.lundberg import rough_risk
+from analysis.solvers.methods import exactly
+from analysis.solvers.question import Question
 
 WORK = 3e8  # states times slots of induction
 LEVELS, WAITS = 256, 128  # the most bands of a table; coarser ones cost a tenth more risk
@@ -42,7 +43,7 @@ def safest(device: Device, slots: int) -> SleepTable:
     small = device.in_common_quanta()
     spell = min(1 / max(leaving(device).min(), 1e-12), slots)
     thrifty = _least(lambda s: -backoff.markov_rate(device)([s]), round(spell**0.5), slots)
-    if most_risk(replace(device, sleep_after_bad=thrifty), slots) < 1e-14:
+    if rough_risk(replace(device, sleep_after_bad=thrifty), slots) < 1e-14:
         return SleepTable.fixed(thrifty)
     ages = math.ceil(5 * spell) + 2
     periods = min(slots, 10 * device.period + 3 * small.capacity)
@@ -69,7 +70,7 @@ def _least(loss: Callable[[int], float], start: int, most: int) -> int:
 def _for_small(device: Device, slots: int, ages: int, thrifty: int) -> SleepTable:
     @functools.cache
     def risk(table: SleepTable) -> float:
-        return outcomes.risk(device.following(table), slots)[0]
+        return exactly(Question(device.following(table), slots, ("empty",))).values["p_empty"]
 
     fixed = SleepTable.fixed(_least(lambda s: risk(SleepTable.fixed(s)), thrifty, slots))
     harvests = _induction(
@@ -168,8 +169,8 @@ def _for_large(device: Device, slots: int, thrifty: int) -> SleepTable:
         projection = Projection(device.following(table(sleeps)), cells)
         if projection.size > 1200:
             return math.inf
-        run = Run(projection, slots)
-        found: Floats = run.to(run.begin(), slots, device.offsets[0]).totals
+        run = Run(projection, slots, device.offsets[:1])
+        found: Floats = run.to(run.begin(), slots).totals[0]
         chance, time = found[0, :2, 0]
         # Where nearly all run empty, the longest life decides.
         return (

@@ -35,25 +35,30 @@ class Axis:
         row[cell] = self._values(cell, np.array([number]), np.zeros((1, 1)))[:, 0]
         return row.ravel()[self._kept]
 
-    def within(self, low: Any, high: Any) -> Floats:
-        """The function that is 1 on the ranges, and 0 elsewhere."""
-        _, cell, low, high = self._cut(low, high)
+    def within(self, low: Any, high: Any, height: Floats | None = None) -> Floats:
+        """The function that is 1, or each one's `height`, on the ranges, and 0 elsewhere."""
+        which, cell, low, high = self._cut(low, high)
         spots, weights = self._quadrature(cell, low, high)
+        weights = weights if height is None else weights * height[which, None]
         column = np.zeros((len(self.edges) - 1, self._order))
         np.add.at(column, cell, np.einsum("pq,pqa->pa", weights, self._values(cell, low, spots)))
         return column.ravel()[self._kept]
 
-    def moves(self, low: Any, high: Any, shift: Any, floor: int = 0) -> Floats:
+    def moves(self, low: Any, high: Any, shift: Any, floor: int = 0, chance: Any = 1.0) -> Floats:
         """The matrix that takes x in each range to x + `shift`, held between `floor` and the top.
 
         It takes a distribution forwards from the right, and a function backwards from the left.
+        Each range's move is made with its `chance`.
         """
-        low, high, shift = np.broadcast_arrays(*map(np.atleast_1d, (low, high, shift)))
+        low, high, shift, chance = np.broadcast_arrays(
+            *map(np.atleast_1d, (low, high, shift, chance))
+        )
         begin, end = (np.clip(mark - shift, low, high) for mark in (floor, self.top + 1))
         piece, origin, first, last = self._cut(begin, end)
         part, target, first, last = self._cut(first + shift[piece], last + shift[piece])
         origin, back = origin[part], shift[piece][part]
         spots, weights = self._quadrature(origin, first, last)
+        weights = weights * chance[piece][part, None]
         blocks = np.einsum(
             "pqa,pqb->pab",
             weights[:, :, None] * self._values(origin, first - back, spots),
@@ -65,7 +70,7 @@ class Axis:
         matrix = whole.transpose(0, 2, 1, 3).reshape(len(self._kept), -1)[self._kept][:, self._kept]
         for since, until, mark in ((low, begin, floor), (end, high, self.top)):
             if (since < until).any():
-                matrix += np.outer(self.within(since, until), self.at(mark))
+                matrix += np.outer(self.within(since, until, chance), self.at(mark))
         return np.asarray(matrix)
 
     def _cut(self, low: Any, high: Any) -> tuple[Ints, Ints, Ints, Ints]:

@@ -1,4 +1,4 @@
 """What a chain does, at a horizon and with no end. One method to a file.
 
-Start at `outcomes`, which names the quantities and chooses among the rest.
+Start at `methods`, whose table chooses among the rest. `question` holds what goes in and out.
 """

@@ -3,7 +3,8 @@
 import bisect
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,49 +12,105 @@ from analysis.chains.cells import cells_at, leaving
 from analysis.chains.device import Device
 from analysis.chains.projection import Projection, Stage
 from analysis.numerics import effort
-from analysis.numerics.arrays import Floats
+from analysis.numerics.arrays import Floats, Ints
 from analysis.solvers.walk import later
 
-_NEGLIGIBLE = 1e-140  # products of smaller numbers would leave the normal range, and be slow
+_ROUNDING = 1e-124  # adding this and taking it away clears entries whose products would be slow
+
+_LARGE, _STRIDES = 250, 16  # from this size on, rows try so many strides before each squaring
 
 
 class Stretch(NamedTuple):
-    """Some slots from each of r starts: the distributions after (r, n), and `totals` (r, 3, 4)."""
+    """For each of m offsets, some `slots` (m) from each of r starts.
 
-    slots: int
+    `moves` (m, r, n) are the distributions after them, and `totals` (m, r, 3, 4) their counts.
+    """
+
+    slots: Ints
     moves: Floats
     totals: Floats
 
     @classmethod
-    def at_rest(cls, starts: Floats) -> "Stretch":
-        return cls(0, starts, np.zeros((len(starts), 3, 4)))
+    def at_rest(cls, starts: Floats, offsets: int = 1) -> "Stretch":
+        moves = np.tile(starts, (offsets, 1, 1))
+        return cls(np.zeros(offsets, dtype=np.int64), moves, np.zeros((*moves.shape[:2], 3, 4)))
 
-    def then(self, other: "Stretch") -> "Stretch":
-        gathered = (self.moves @ other.totals.reshape(-1, 12)).reshape(-1, 3, 4)
-        moves = self.moves @ other.moves
-        if len(moves) > 1:
-            moves[np.abs(moves) < _NEGLIGIBLE] = 0.0
+    def then(self, other: "Stretch", chosen: Any = None) -> "Stretch":
+        """This and then the other: for all offsets, or for those that are `chosen` by a mask."""
+        if chosen is not None and not chosen.all():
+            whole = Stretch._make(part.copy() for part in self)
+            if chosen.any():
+                other = other if len(other.slots) == 1 else Stretch._make(p[chosen] for p in other)
+                done = Stretch._make(part[chosen] for part in self).then(other)
+                whole.slots[chosen], whole.moves[chosen], whole.totals[chosen] = done
+            return whole
+        m, r, n = self.moves.shape
+        rows = self.moves.reshape(len(other.moves), -1, n)
+        gathered = (rows @ other.totals.reshape(-1, n, 12)).reshape(m, r, 3, 4)
+        moves = (rows @ other.moves).reshape(m, r, n)
+        if r > 1:
+            moves += _ROUNDING
+            moves -= _ROUNDING
             effort.tick()
-        return Stretch(self.slots + other.slots, moves, self.totals + later(gathered, self.slots))
+        delay: Any = self.slots[:, None, None]
+        return Stretch(self.slots + other.slots, moves, self.totals + later(gathered, delay))
 
 
 class _Powers:
-    """A stretch, twice it, four times it, and so on, made as they are needed."""
+    """A stretch, twice it, four times it, and so on, made as they are needed.
 
-    def __init__(self, once: Stretch) -> None:
-        self.made = [once]
+    At most `squarings` are made. A longer wait repeats the last.
+    """
 
-    def after(self, stretch: Stretch | None, times: int) -> Stretch | None:
+    def __init__(self, once: Stretch, squarings: int) -> None:
+        self.made, self.squarings = [once], squarings
+
+    def _power(self, bit: int) -> Stretch:
+        while bit >= len(self.made):
+            self.made.append(self.made[-1].then(self.made[-1]))
+        return self.made[bit]
+
+    def after(self, stretch: Stretch, times: Ints) -> Stretch:
+        if stretch.moves.shape[1] == 1 and stretch.moves.shape[2] > _LARGE and self.squarings < 62:
+            stretch, times = self._until_settled(stretch, times)
+        most = int(times.max())
+        for bit in range(min(most.bit_length(), self.squarings)):
+            if (chosen := (times >> bit & 1) == 1).any():
+                stretch = stretch.then(self._power(bit), chosen)
+        for done in range(most >> self.squarings):
+            stretch = stretch.then(self._power(self.squarings), times >> self.squarings > done)
+        return stretch
+
+    def _until_settled(self, rows: Stretch, times: Ints) -> tuple[Stretch, Ints]:
+        """Take ever longer strides, and skip the rest once a stride only scales the distribution.
+
+        That is when no coefficient strays from one factor by so much that all the strides left
+        could add up to a thousandth of it. They are then a geometric series. Returns the rows,
+        and the times that are still to be made.
+        """
+        for bit in range(min(self.squarings - 3, 7)):
+            for _ in range(_STRIDES if times.min() >> bit > 8 * _STRIDES else 0):
+                before, rows = rows, rows.then(self._power(bit))
+                times = times - (1 << bit)
+                old, new, left = before.moves, rows.moves, times >> bit
+                norm = (old * old).sum(axis=2, keepdims=True) + 1e-300
+                factor = (new * old).sum(axis=2, keepdims=True) / norm
+                if (np.abs(new - factor * old) * left.max() <= 1e-3 * np.abs(new) + 1e-40).all():
+                    stride = Stretch.at_rest(np.ones((1, 1)), len(left))._replace(moves=new)
+                    stride = stride.then(self._power(bit))._replace(moves=factor)
+                    rest = _Powers(stride, 62).after(rows._replace(moves=factor**0), left)
+                    return rest._replace(moves=rest.moves * new), times - (left << bit)
+        return rows, times
+
+    def before(self, times: int, stretch: Stretch) -> Stretch:
         for bit in range(times.bit_length()):
-            if bit == len(self.made):
-                self.made.append(self.made[-1].then(self.made[-1]))
-            if times >> bit & 1:
-                stretch = stretch.then(self.made[bit]) if stretch else self.made[bit]
+            stretch = self._power(bit).then(stretch) if times >> bit & 1 else stretch
         return stretch
 
 
 def _slot(stage: Stage) -> Stretch:
-    return Stretch(1, stage.moves.toarray(), np.repeat(stage.counts[:, None, :], 3, axis=1))
+    totals = np.repeat(stage.counts[None, :, None, :], 3, axis=2)
+    return Stretch(np.ones(1, dtype=np.int64), stage.moves.toarray()[None], totals)
 
 
 def _cycle(device: Device) -> int:
@@ -61,87 +118,113 @@ def _cycle(device: Device) -> int:
     return math.lcm(device.period, sum(slots for slots, _ in device.schedule) or 1)
 
 
+def _row_cost(size: int, offsets: int) -> float:
+    """A step of all rows, in products of whole matrices. Rows are slow for their size."""
+    return (2e6 + size**2 * (12 + 2 * offsets)) / size**3
+
+
+def _squarings(times: int, size: int, offsets: int) -> int:
+    """A squaring halves the steps that are left, so it pays while they cost over two products."""
+    return min(int(times * _row_cost(size, offsets)).bit_length(), times.bit_length())
+
+
 def products(device: Device, slots: int, size: int, offsets: int) -> tuple[float, float]:
     """About how many products of whole matrices a run takes, and how many matrices it keeps."""
-    quiet = math.log2(min(device.period, slots))
+    quiet, step = math.log2(min(device.period, slots)), _row_cost(size, offsets)
     if not device.schedule:
-        kept = math.log2(slots) + 3
-        return kept + quiet / 2 + 10 * offsets * kept / size, kept
+        kept = quiet + _squarings(slots // device.period, size, offsets) + 3
+        return kept + quiet / 2 + (2 * quiet + kept) * step, kept
     longest = math.log2(max(length for length, _ in device.schedule))
     kept = len({matrix for _, matrix in device.schedule}) * (max(longest, quiet) + 3)
-    return kept * 1.3 + offsets * min(_costs(device, slots, size)), kept + math.log2(slots)
+    walked, folded = _costs(device, slots, size, offsets)
+    cycles = offsets * (math.log2(max(slots / _cycle(device), 1)) + 3) * (folded < walked)
+    return kept * 1.3 + min(walked, folded), kept + cycles
 
 
-def _costs(device: Device, slots: int, size: int) -> tuple[float, float]:
-    """The matrix products of one offset's run: walked phase by phase, and with its cycle folded."""
+def _costs(device: Device, slots: int, size: int, offsets: int) -> tuple[float, float]:
+    """The products of a run under a schedule: walked phase by phase, and with its cycle folded."""
     lengths, cycle = [length for length, _ in device.schedule], _cycle(device)
     each_slot = sum(math.log2(2 * length * device.period) / 2 for length in lengths) / sum(lengths)
-    # A row's product is slow for its size: it waits for memory, and for Python.
-    walked = slots * each_slot * (10 / size + 1e6 / size**3)
-    return walked, cycle * each_slot + math.log2(max(slots / cycle, 1))
+    walked = slots * each_slot * _row_cost(size, offsets) * min(offsets, 2)
+    return walked, offsets * (cycle * each_slot + math.log2(max(slots / cycle, 1)))
 
 
 class Run:
-    """A projection's course through time, for each offset of its load."""
+    """A projection's course through `slots` slots, for each of some `offsets` of its load."""
 
-    def __init__(self, projection: Projection, slots: int) -> None:
+    def __init__(self, projection: Projection, slots: int, offsets: Sequence[int]) -> None:
         self.projection, device = projection, projection.device
-        self._period, self.cycle = device.period, _cycle(device)
+        self._offsets, self._period = np.array(offsets, dtype=np.int64), device.period
+        self.cycle = _cycle(device)
         self._ends = list(itertools.accumulate(length for length, _ in device.schedule))
         self._phases: dict[int, tuple[_Powers, Stretch]] = {}
         self._periods: dict[int, _Powers] = {}
-        self._cycles: tuple[int, _Powers] | None = None
-        walked, folded = _costs(device, slots, projection.size) if self._ends else (0, 1)
-        self._folds = folded < walked
+        self._cycles: _Powers | None = None
+        self._folds, self._squarings = False, 62
+        if self._ends:
+            walked, folded = _costs(device, slots, projection.size, len(offsets))
+            self._folds = folded < walked
+        else:
+            self._squarings = _squarings(slots // device.period, projection.size, len(offsets))
 
     def begin(self) -> Stretch:
-        return Stretch.at_rest(self.projection.start[None])
+        return Stretch.at_rest(self.projection.start[None], len(self._offsets))
 
-    def to(self, course: Stretch, end: int, offset: int) -> Stretch:
+    def to(self, course: Stretch, end: int) -> Stretch:
         """Carry on a course that began at slot 0."""
-        if self._folds and end - course.slots >= self.cycle:
-            if not self._cycles or self._cycles[0] != offset:
-                everywhere = Stretch.at_rest(np.eye(self.projection.size))
-                self._cycles = offset, _Powers(self._walk(everywhere, self.cycle, offset))
-            course = self._walk(course, course.slots + -course.slots % self.cycle, offset)
-            course = self._cycles[1].after(course, (end - course.slots) // self.cycle) or course
-        return self._walk(course, end, offset)
+        now = int(course.slots[0])
+        if self._folds and end - now >= self.cycle:
+            if not self._cycles:
+                everywhere = Stretch.at_rest(np.eye(self.projection.size), len(self._offsets))
+                self._cycles = _Powers(self._walk(everywhere, self.cycle), 62)
+            course = self._walk(course, now + -now % self.cycle)
+            course = self._cycles.after(course, (end - course.slots) // self.cycle)
+        return self._walk(course, end)
 
-    def _walk(self, course: Stretch, end: int, offset: int) -> Stretch:
-        while course.slots < end:
+    def _walk(self, course: Stretch, end: int) -> Stretch:
+        while (now := int(course.slots[0])) < end:
             phase, until = 0, end
             if self._ends:
-                into = course.slots % self._ends[-1]
+                into = now % self._ends[-1]
                 phase = bisect.bisect(self._ends, into)
-                until = min(course.slots - into + self._ends[phase], end)
-            course = self._within(phase, course, until, offset)
+                until = min(now - into + self._ends[phase], end)
+            course = self._within(phase, course, until)
         return course
 
-    def _within(self, phase: int, course: Stretch, end: int, offset: int) -> Stretch:
+    def _within(self, phase: int, course: Stretch, end: int) -> Stretch:
+        """The quiet slots up to a packet, that packet, whole periods, and the quiet slots left."""
         stages = self.projection.quiet[phase], self.projection.busy[phase]
         key = id(stages[0])  # equal phases share their stages
         if key not in self._phases:
-            self._phases[key] = _Powers(_slot(stages[0])), _slot(stages[1])
+            most = 62 if self._period > 1 else self._squarings
+            self._phases[key] = _Powers(_slot(stages[0]), most), _slot(stages[1])
         quiet, busy = self._phases[key]
-        lead = (offset - course.slots - 1) % self._period
-        if self._period > 1 and course.slots + lead < end:
-            if lead < self._period - 1:
-                course = (quiet.after(course, lead) or course).then(busy)
-            if periods := (end - course.slots) // self._period:
+        if self._period > 1:
+            lead = (self._offsets - course.slots - 1) % self._period
+            due = course.slots + lead < end
+            early = due & (lead < self._period - 1)
+            course = quiet.after(course, lead * early).then(busy, early)
+            if (periods := (end - course.slots) // self._period * due).any():
                 if key not in self._periods:
-                    waiting = quiet.after(None, self._period - 1)
-                    self._periods[key] = _Powers(waiting.then(busy) if waiting else busy)
-                course = self._periods[key].after(course, periods) or course
-        return quiet.after(course, end - course.slots) or course
+                    whole = quiet.before(self._period - 1, busy)
+                    self._periods[key] = _Powers(whole, self._squarings)
+                course = self._periods[key].after(course, periods)
+        return quiet.after(course, end - course.slots)
 
 
 def settling(device: Device, slots: int) -> float:
-    """About the slots that stepping needs: until the survivors settle to 1e-12, or none is left."""
+    """About the slots that stepping needs: until the survivors settle to 1e-12, or none is left.
+
+    It only helps to choose a method, and no result depends on it.
+    """
     projection = Projection(device, cells_at(device, 1))
     if not 1 < projection.size <= 600:
         return math.inf
     # Over several spells, the fast modes, which coarse cells get wrong, have died away.
     length = device.period * math.ceil(1 / max(leaving(device).min(), 1 / slots) / device.period)
-    moves = Run(projection, slots).to(Stretch.at_rest(np.eye(projection.size)), length, 0).moves
+    everywhere = Stretch.at_rest(np.eye(projection.size))
+    moves = Run(projection, 2**62, [0]).to(everywhere, length).moves[0]
+    if not np.isfinite(moves).all():
+        return math.inf
     second, first = np.sort(np.abs(np.linalg.eigvals(moves)).clip(1e-100))[-2:]
     return float(28 * length / max(np.log(first / second), -np.log(first) / 2, 1e-15))

@@ -1,6 +1,5 @@
-"""What has happened by the end of a run of finite length, by the cheapest sound method."""
+"""What has happened by the end of a run of finite length, by one of three exact methods."""
 
-import contextlib
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +17,7 @@ from analysis.solvers.decay import Forecast, Leaps, Tail
 from analysis.solvers.span import Span, fold, fold_work, one_slot_earlier
 from analysis.solvers.walk import Walk, later, slot_work
 
+STEPPING, DECAY, SQUARING = "stepping", "decay rate", "squaring"
 TOLERANCE = 1e-10
 SHORT_WORK = 2e8  # multiplications: below this, nothing beats plain stepping
 EVERY_SLOT = 20_000  # the longest run whose curve has a point for every slot
@@ -53,7 +53,7 @@ class Horizon:
     def __init__(self, chain: Chain, slots: int, columns: list[int], marks: Ints) -> None:
         self.chain, self.slots, self.columns, self.marks = chain, slots, columns, marks
 
-    def course(self, abandon_above: float = math.inf) -> Course:
+    def course(self, method: str, abandon_above: float = math.inf) -> Course:
         """The mean over the load's offsets."""
         offsets = self.chain.device.offsets
         if len(offsets) ** 2 * slot_work(self.chain) > effort.allowed():
@@ -61,7 +61,7 @@ class Horizon:
         totals, curve = np.zeros((3, 4)), np.zeros((len(self.marks), 4))
         work = error = 0.0
         for offset in offsets:
-            part = self._course(offset, (abandon_above - totals[0, EMPTY]) * len(offsets))
+            part = self._course(method, offset, (abandon_above - totals[0, EMPTY]) * len(offsets))
             totals += part.totals / len(offsets)
             curve += part.curve / len(offsets)
             work, error = work + part.work, max(error, part.error)
@@ -77,26 +77,25 @@ class Horizon:
     def _leaps(self) -> Leaps:
         return Leaps(self.chain, self._span, self.slots)
 
-    def _course(self, offset: int, abandon_above: float) -> Course:
+    def _course(self, method: str, offset: int, abandon_above: float) -> Course:
+        """Each method begins by stepping, which gives the early curve and may end the run."""
         chain = self.chain
         share = len(chain.device.offsets)
         allowed = effort.allowed() / share
+        squares = chain.size**3 * math.log2(self.slots) / 20
+        if method == SQUARING and (chain.size > powers.MAX_STATES or squares > allowed):
+            raise TooLarge(f"its {chain.size:,} states are too many to square")
         walk = Walk(chain, chain.starts[[0]].toarray()[0], offset, self.marks)
-        stepping = self.slots * slot_work(chain)
         folding = fold_work(chain) / 4 + 300 * slot_work(chain)
-        patience = min(max(SHORT_WORK, folding) / share, allowed)
-        if stepping < min(6 * patience, allowed):
+        patience = allowed if method == STEPPING else min(max(SHORT_WORK, folding) / share, allowed)
+        if self.slots * slot_work(chain) < min(6 * patience, allowed):
             patience = math.inf
         if course := self._step(walk, patience, abandon_above):
             return course
-        with contextlib.suppress(TooLarge):
-            if course := self._leap(walk):
-                return replace(course, work=course.work + 3 * folding / share)
-            squares = chain.size**3 * math.log2(self.slots) / 20
-            if chain.size <= powers.MAX_STATES and squares < min(stepping, allowed):
-                return self._square(walk, squares)
-        if course := self._step(walk, allowed, abandon_above):
-            return course
+        if method == SQUARING:
+            return self._square(walk, squares)
+        if method == DECAY and (course := self._leap(walk)):
+            return replace(course, work=course.work + 3 * folding / share)
         raise TooLarge(
             f"its {chain.size:,} states do not settle within {walk.slot:,} slots"
             + f", for each of {share:,} random offsets" * (share > 1)
@@ -113,7 +112,7 @@ class Horizon:
             if walk.slot == self.slots:
                 break
             if walk.totals[0, EMPTY] > abandon_above:
-                return Course(walk.totals, walk.curve, "stepping", walk.work, complete=False)
+                return Course(walk.totals, walk.curve, STEPPING, walk.work, complete=False)
             if self._nothing_left(left, walk.totals):
                 return self._finish(walk, Forecast(np.zeros((3, 4)), 0.0, None, 0, left), 0.0)
             change = _shape_change(before, walk.x)
@@ -127,7 +126,7 @@ class Horizon:
                     )
             if walk.work > patience:
                 return None
-        return Course(walk.totals, walk.curve, "stepping", walk.work)
+        return Course(walk.totals, walk.curve, STEPPING, walk.work)
 
     def _nothing_left(self, left: float, totals: Floats) -> bool:
         """Whether the survivors could not change any wanted total, even its second moment."""
@@ -161,7 +160,7 @@ class Horizon:
         totals = walk.totals + later(forecast.totals(self.slots - walk.slot), walk.slot)
         known = self.marks > walk.slot + forecast.after
         walk.curve[known] = walk.totals[0] + forecast.counts(self.marks[known] - walk.slot)
-        method = "decay rate" if forecast.tail or forecast.after else "stepping"
+        method = DECAY if forecast.tail or forecast.after else STEPPING
         return Course(totals, walk.curve, method, walk.work, error)
 
     def _square(self, walk: Walk, work: float) -> Course:
@@ -170,7 +169,7 @@ class Horizon:
         last = Walk(self.chain, x, 0).to(rest).totals
         totals = walk.totals + later(gathered, walk.slot) + later(last, self.slots - rest)
         walk.curve[self.marks == self.slots] = totals[0]
-        return Course(totals, walk.curve, "squaring", walk.work + work)
+        return Course(totals, walk.curve, SQUARING, walk.work + work)
 
 
 def _shape_change(before: Floats, after: Floats) -> float:

@@ -12,12 +12,16 @@ from analysis.numerics import effort
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.wide import Wide
 from analysis.solvers.eventual import Eventual, Moments, finite_moments
-from analysis.solvers.horizon import Course, Horizon, can_happen, every_start, marks_for
+from analysis.solvers.horizon import STEPPING, Course, Horizon, can_happen, every_start, marks_for
+from analysis.solvers.quantities import BY_NAME, PASSAGES
+from analysis.solvers.question import Answer, Question
 from analysis.solvers.walk import Walk, slot_work
 
 EVENTS = {"empty": EMPTY, "full": FULL}
 SMALLEST = 1e-280  # finite-run chances below this have lost digits to underflow
-_AGES = 10**15
+AGES = 10**15  # slots that stand for no end
+ELIMINATION = "elimination"
+_GROUPS = {"empty": [EMPTY], "full": [FULL], "counts": [SENT, UP], "levels": []}
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,11 @@ class Outcome:
     error: float
     too_small: tuple[str, ...]
 
+    @classmethod
+    def of(cls, answer: Answer) -> "Outcome":
+        too_small = tuple(answer.bounds)  # an exact answer has bounds on nothing else
+        return cls(answer.values, answer.distribution, answer.method, answer.error, too_small)
+
 
 def _chains(device: Device) -> dict[int, Device]:
     """The device whose chain yields each count."""
@@ -42,8 +51,9 @@ def _chains(device: Device) -> dict[int, Device]:
     return {EMPTY: life, FULL: device.first_charge(), SENT: device, UP: device}
 
 
-def _wanted(device: Device) -> list[int]:
-    return [EMPTY, FULL] + [SENT] * bool(device.load) + [UP] * bool(device.restart_level)
+def _wanted(device: Device, groups: tuple[str, ...]) -> list[int]:
+    possible = [EMPTY, FULL] + [SENT] * bool(device.load) + [UP] * bool(device.restart_level)
+    return [column for group in groups for column in _GROUPS[group] if column in possible]
 
 
 def _at_once(device: Device, levels: Ints, column: int) -> Floats:
@@ -81,30 +91,53 @@ def _finite_values(device: Device, slots: int, levels: Ints, totals: Floats) -> 
     return values
 
 
-def at_horizon(device: Device, slots: int) -> Outcome:
-    """The exact quantities at the end of a run of `slots` slots."""
-    if slots < 1:
-        raise ValueError("a run has at least one slot")
-    device = device.within_reach(slots)
-    marks = marks_for(slots)
+def at_horizon(question: Question, method: str) -> Answer:
+    """The exact quantities at the end of a run, by one of the methods of `horizon`."""
+    assert question.slots is not None
+    slots, warm_up, whole = question.slots, question.warm_up, question.device.in_common_quanta()
+    answer = _run(replace(question, device=whole.within_reach(slots)), slots, method)
+    if warm_up and "counts" in question.wanted:
+        values = answer.values
+        early = _run(Question(whole.within_reach(warm_up), warm_up, ("counts",)), warm_up, method)
+        values["packets_sent"] -= early.values["packets_sent"]
+        if whole.restart_level:
+            up = values["availability"] * slots - early.values["availability"] * warm_up
+            values["availability"] = min(max(up / (slots - warm_up), 0), 1)
+    if "levels" in question.wanted:
+        table = final_levels(whole, slots)
+        table["level"] *= question.device.common_quantum()
+        return replace(answer, levels=table)
+    return answer
+
+
+def _run(question: Question, slots: int, method: str) -> Answer:
+    device = question.device
+    marks = marks_for(slots) if question.curves else np.zeros(0, dtype=np.int64)
     level = np.array([device.initial])
     totals, curve = np.zeros((3, 4)), np.zeros((len(marks) + 1, 4))
     courses: list[Course] = []
     too_small = []
     rescued: dict[str, Floats] = {}
-    chains = _chains(device)
-    for variant in dict.fromkeys(chains[column] for column in _wanted(device)):
-        columns = [column for column in _wanted(device) if chains[column] == variant]
+    chains, wanted, work = _chains(device), _wanted(device, question.wanted), 0.0
+    for variant in dict.fromkeys(chains[column] for column in wanted):
+        columns = [column for column in wanted if chains[column] == variant]
         chain = Chain(variant)
-        ends = [c for c in columns if c in (EMPTY, FULL)]
-        columns = [c for c in columns if c not in ends or can_happen(chain, slots, c)]
+        columns = [c for c in columns if c not in (EMPTY, FULL) or can_happen(chain, slots, c)]
+        work += chain.size
         if chain.size and columns:
-            courses.append(Horizon(chain, slots, columns, marks).course())
-            totals[:, columns] = courses[-1].totals[:, columns]
-            curve[1:, columns] = courses[-1].curve[:, columns]
+            limit = question.abandon_above if EMPTY in columns else math.inf
+            courses.append(course := Horizon(chain, slots, columns, marks).course(method, limit))
+            totals[:, columns], curve[1:, columns] = (
+                course.totals[:, columns],
+                course.curve[:, columns],
+            )
+            work += course.work
+            if not course.complete:
+                bounds = {"p_empty": (min(float(totals[0, EMPTY]), 1.0), 1.0)}
+                return Answer.within({}, bounds, course.method, work=work)
         for event, column in EVENTS.items():
             if column in columns and totals[0, column] < SMALLEST:
-                if moments := finite_moments(chain, slots, column):
+                if question.curves and (moments := finite_moments(chain, slots, column)):
                     rescued |= _passage(event, moments, np.zeros(1))
                 else:
                     too_small.append(f"p_{event}")
@@ -112,34 +145,28 @@ def at_horizon(device: Device, slots: int) -> Outcome:
     for event, column in EVENTS.items():
         by_then = curve[:, column] + _at_once(device, level, column)
         distribution[f"p_{event}"] = np.minimum(by_then, 1.0)
-    values = _finite_values(device, slots, level, totals[None]) | rescued
-    return Outcome(
-        {name: float(value[0]) for name, value in values.items()},
-        distribution.dropna().reset_index(drop=True),
-        " and ".join(sorted({course.method for course in courses})) or "stepping",
+    found = _finite_values(device, slots, level, totals[None])
+    found = {n: v for n, v in found.items() if (BY_NAME[n].event or "counts") in question.wanted}
+    values = {name: float(value[0]) for name, value in (found | rescued).items()}
+    notes = [f"{name} is above 0 but below {SMALLEST:.0e}, and is given as 0" for name in too_small]
+    return Answer(
+        "exact",
+        values,
+        dict.fromkeys(too_small, (0.0, SMALLEST)),
+        distribution.dropna().reset_index(drop=True) if question.curves else None,
+        " and ".join(sorted({course.method for course in courses})) or STEPPING,
         max((course.error for course in courses), default=0.0),
-        tuple(too_small),
+        "; ".join(notes + _beyond_floats(values)),
+        work=work,
     )
 
 
-def risk(device: Device, slots: int, abandon_above: float = math.inf) -> tuple[float, bool, float]:
-    """`p_empty` alone, whether it is final or only known to pass `abandon_above`, and the work."""
-    if device.initial <= device.off_level:
-        return 1.0, True, 0.0
-    chain = Chain(device.first_life().within_reach(slots))
-    if not can_happen(chain, slots, EMPTY):
-        return 0.0, True, float(chain.size)
-    course = Horizon(chain, slots, [EMPTY], np.zeros(0, dtype=np.int64)).course(abandon_above)
-    return min(float(course.totals[0, EMPTY]), 1.0), course.complete, course.work
-
-
-def packets(device: Device, slots: int) -> tuple[float, float]:
-    """`packets_sent` alone, and the work."""
-    chain = Chain(device.within_reach(slots))
-    if not device.load or not chain.size:
-        return 0.0, 0.0
-    course = Horizon(chain, slots, [SENT], np.zeros(0, dtype=np.int64)).course()
-    return float(course.totals[0, SENT]), course.work
+def _beyond_floats(values: dict[str, float]) -> list[str]:
+    return [
+        f"{name} is outside the float range: see log10_{name}"
+        for name, value in values.items()
+        if value in (0, math.inf) and math.isfinite(values.get(f"log10_{name}", math.nan))
+    ]
 
 
 def _endless_values(device: Device, every_level: bool) -> dict[str, Floats]:
@@ -173,18 +200,23 @@ def eventually(device: Device) -> dict[str, float]:
     return {name: float(value[0]) for name, value in _endless_values(device, False).items()}
 
 
-def eventually_by_decay(device: Device) -> Outcome:
-    """`eventually`, for a chain too wide to eliminate: a run so long that no node outlives it."""
-    if device.restart_level:
-        raise TooLarge("a node that restarts has no last slot")
-    outcome = at_horizon(device, _AGES)
-    values = outcome.values
-    ended = values["p_empty"] + values["p_full"] * device.stop_when_full
-    times = [value for name, value in values.items() if name.startswith(("mean_", "sd_"))]
-    if ended < 1 - 1e-10 or any(time > _AGES / 1000 for time in times) or outcome.too_small:
-        raise TooLarge(f"it may live for over {_AGES / 1000:.0e} slots")
-    certain = {} if device.stop_when_full else {"p_empty": 1.0}
-    return replace(outcome, values=values | certain | {"p_endless": 0.0})
+def by_elimination(question: Question) -> Answer:
+    values = eventually(question.device.in_common_quanta())
+    notes = _beyond_floats(values)
+    if values["packets_sent"] == math.inf:
+        notes.append("packets_sent has no end, or is above the float range")
+    return Answer("exact", values, method=ELIMINATION, note="; ".join(notes))
+
+
+def by_outliving(question: Question) -> Answer:
+    """With no end, for a chain too wide to eliminate: a run so long that no node outlives it."""
+    answer = at_horizon(Question(question.device, AGES), STEPPING)
+    values, stops = answer.values, question.device.stop_when_full
+    ended = values["p_empty"] + values["p_full"] * stops
+    times = [values[time.name] for _, *pair in PASSAGES.values() for time in pair]
+    if ended < 1 - 1e-10 or any(time > AGES / 1000 for time in times) or answer.bounds:
+        raise TooLarge(f"it may live for over {AGES / 1000:.0e} slots")
+    return replace(answer, values=values | ({} if stops else {"p_empty": 1.0}) | {"p_endless": 0.0})
 
 
 def by_initial(device: Device, slots: int | None = None) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from netsim.model.sources import Path, Source
 from netsim.scenario.resolve.groups import Group
 from netsim.scenario.scenario import Scenario
 
-MAX_PRODUCT = 64  # joint states that are enumerated; past that they are sampled
+MAX_PRODUCT = 64  # joint states that a policy is planned on; past that they are sampled
 SAMPLES = 1024
 
 
@@ -67,10 +67,12 @@ def _fill(
             found.trickle[i, m] = now.trickle
 
 
-def joint_chain(sources: Sequence[Source]) -> tuple[Ints, Floats, Floats] | None:
+def joint_chain(
+    sources: Sequence[Source], most: int = MAX_PRODUCT
+) -> tuple[Ints, Floats, Floats] | None:
     """The states, transitions and start of the sources' product, if it is a small steady chain."""
     sizes = [len(source.good) for source in sources]
-    large = len(sources) > 1 and np.prod(sizes, dtype=float) > MAX_PRODUCT
+    large = len(sources) > 1 and np.prod(sizes, dtype=float) > most
     if large or any(source.matrix is None for source in sources):
         return None
     matrices: list[Any] = [source.matrix for source in sources]

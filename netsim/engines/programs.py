@@ -10,7 +10,7 @@ import numpy as np
 from analysis.chains.device import Bands, Device, Load, Matrix
 from analysis.numerics.arrays import Floats, Ints
 from netsim import limits
-from netsim.engines.outlook import distinct_rows, joint_chain, offers, outlooks
+from netsim.engines.outlook import MAX_PRODUCT, distinct_rows, joint_chain, offers, outlooks
 from netsim.errors import InputError
 from netsim.model.node.harvester import FIXED_GAIN
 from netsim.model.node.spec import NO_LOAD, NO_RESERVE, RANDOM_OFFSET
@@ -84,11 +84,13 @@ def brief(scenario: Scenario, name: str, coupling: Floats) -> Brief:
     return Brief(scenario.slots, whole, found[0] if found else None, log, (whole,), ())
 
 
-def devices(scenario: Scenario, group: Group, couplings: Floats) -> list[Device]:
-    """For each row, the node as a chain with no sleeps yet; if its sources make one."""
+def devices(
+    scenario: Scenario, group: Group, couplings: Floats, most: int = MAX_PRODUCT
+) -> list[Device]:
+    """For each row, the node as a chain with no sleeps yet; if `most` states hold its sources."""
     sources = [scenario.sources[name] for name in group.settings.source]
     if any(source.transitions is None for source in sources) or not (
-        joint := joint_sources(sources)
+        joint := joint_sources(sources, most)
     ):
         return []
     (states, start, schedule), store = joint, group.spec.store
@@ -121,7 +123,7 @@ def devices(scenario: Scenario, group: Group, couplings: Floats) -> list[Device]
 
 
 def joint_sources(
-    sources: list[Source],
+    sources: list[Source], most: int
 ) -> tuple[Ints, Floats, tuple[tuple[int, Matrix], ...]] | None:
     """The states and start of the sources' product, and its cycle of (slots, transitions)."""
     cycles = [int(source.ends[-1]) for source in sources if source.matrix is None]
@@ -139,7 +141,7 @@ def joint_sources(
             replace(s, transitions=need(s.transitions)[[n]])
             for s, n in zip(sources, phases, strict=True)
         ]
-        if (joint := joint_chain(now)) is None:
+        if (joint := joint_chain(now, most)) is None:
             return None
         schedule.append((end - begin, tuple(map(tuple, joint[1].tolist()))))
     return need(joint)[0], need(joint)[2], tuple(schedule)

@@ -6,8 +6,19 @@ from netsim.model.node.spec import PERIODIC, WHEN_CHARGED
 from netsim.scenario.scenario import Scenario
 
 
-def events_per_node(scenario: Scenario) -> float:
-    """In one replication, on average: at least 1, and at most one in each slot."""
+def run_cost(scenario: Scenario) -> float:
+    """One replication, in events of a lone node, of which some 40 million take a second."""
+    if not scenario.links:
+        return events_per_node(scenario) * scenario.node_count
+    tries = 1 / float(scenario.links.delivery.mean()) if len(scenario.links.delivery) else 1.0
+    return 3 * events_per_node(scenario, tries) * scenario.node_count
+
+
+def events_per_node(scenario: Scenario, tries: float = math.inf) -> float:
+    """In one replication, on average: at least 1, and at most one in each slot.
+
+    A packet is taken to need all its retries on each hop, or so many `tries` if those are fewer.
+    """
     rates = {
         name: 1.0
         if name in scenario.own_sources
@@ -16,7 +27,8 @@ def events_per_node(scenario: Scenario) -> float:
     }
     hops = 1.0
     if (network := scenario.settings.network) and scenario.links:
-        hops = math.sqrt(scenario.node_count / scenario.links.sink.sum()) * (1 + network.retries)
+        hops = math.sqrt(scenario.node_count / scenario.links.sink.sum())
+        hops *= min(1 + network.retries, tries)
     events = 0.0
     for name, group in scenario.groups.items():
         spec, settings = group.spec, group.settings

@@ -9,7 +9,8 @@ from netsim.results.design import DesignResult, Sleeps
 _FRAME = """\
 /* The policy {policy} of node {node} in group {group}, of the scenario {name}. Written by netsim.
  *
- * Call netsim_policy_reset at each boot, and sleep NETSIM_FIRST_SLEEP slots at the very first.
+ * At the very first boot, call netsim_policy_start, and sleep NETSIM_FIRST_SLEEP slots. Both follow
+ * from the state in which the scenario's source starts. At later boots, call netsim_policy_reset.
  * After each harvest, call netsim_policy_sleep, and sleep as many slots as it returns.
  *   good:  whether that harvest brought energy
  *   level: the energy now stored, before any packet of this slot, in units of {quantum}
@@ -29,6 +30,8 @@ typedef struct {{
 }} netsim_policy;
 
 static inline void netsim_policy_reset(netsim_policy *policy) {{ policy->misses = 0; }}
+
+static inline void netsim_policy_start(netsim_policy *policy) {{ policy->misses = {misses}; }}
 
 static inline uint64_t netsim_policy_sleep(netsim_policy *policy, int good, uint64_t level,
                                            uint64_t wait) {{
@@ -82,6 +85,7 @@ def c_header(result: DesignResult) -> str:
         quantum=f"{summary['quantum']:.9g} {summary['energy_unit']}",
         slot=f"{seconds:g} s" if seconds else "the scenario's unit of time",
         first=_number(summary["first_sleep"]),
+        misses=summary.get("first_misses", 0),
         body=body,
     )
 

@@ -64,7 +64,7 @@ def show(
     if not known:
         return Shown("-", "")
     kind = QUANTITIES.get(name.removeprefix("eventual."), ("", COUNT))[1]
-    factor, unit = _unit(kind, summary, abs(known[0]) or abs(known[-1]))
+    factor, unit = _unit(kind, summary, abs(known[0] if known[0] == value else 0) or abs(known[-1]))
     value, low, high = (None if words.is_blank(x) else x * factor for x in (value, low, high))
     if low is None or high is None or high - low <= 1e-9 * abs(high):
         only = low if value is None else value
@@ -72,7 +72,9 @@ def show(
             digits = max(digits, 3 - math.floor(math.log10(100 - only)))
         return Shown(f"{words.number(only, digits)}{unit}", "")
     if not value and low <= 0 and kind != ENERGY:
-        return Shown("0" + unit if value == 0 else "-", f"under {words.number(high, 2)}{unit}")
+        step = 10.0 ** (math.floor(math.log10(high)) - 1)
+        top = math.ceil(high / step - 1e-9) * step  # a ceiling is never rounded down
+        return Shown("0" + unit if value == 0 else "-", f"under {words.number(top, 2)}{unit}")
     # An interval far wider on one side must not round the other side away.
     ends = [high - low, *(2 * abs(x) for x in (low, value) if x and x > high / 1000)]
     place = math.floor(math.log10(min(ends) / 2) - 0.3)

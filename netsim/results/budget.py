@@ -27,8 +27,14 @@ class MeanEnergy(TypedDict):
 
 
 class Confirmation(Interval):
+    """The simulated risk of the worst of `nodes`. The `verdict` is on the targets that were set."""
+
     replications: int
     verdict: str
+    nodes: NotRequired[int]
+    data_yield: NotRequired[Number]
+    data_yield_low: NotRequired[Number]
+    data_yield_high: NotRequired[Number]
 
 
 class Finding(TypedDict):
@@ -38,6 +44,8 @@ class Finding(TypedDict):
     outcome: str
     value: Number
     p_empty: Number
+    p_empty_low: NotRequired[Number]  # its range, unless it is exact
+    p_empty_high: NotRequired[Number]
     answer: TrialRow | None
     next_worse: TrialRow | None
     closest: TrialRow | None
@@ -64,10 +72,14 @@ class BudgetResult(Result[BudgetSummary]):
 
     @property
     def groups(self) -> pd.DataFrame:
-        """For each group: the `value` (NaN if nothing meets the target) and its `p_empty`."""
+        """For each group: the `value` (NaN if nothing meets the target) and its `p_empty`.
+
+        `p_empty_low` and `p_empty_high` are its range, and are NaN where it is exact.
+        """
         table = pd.DataFrame.from_dict(self.summary["groups"], orient="index").rename_axis("group")
-        columns = ["solve", "value", "p_empty", "outcome", "method"]
-        return table[columns].astype({"value": float, "p_empty": float})
+        ends = ["p_empty_low", "p_empty_high"]
+        table = table.reindex(columns=["solve", "value", "p_empty", "outcome", "method", *ends])
+        return table.astype(dict.fromkeys(["value", "p_empty", *ends], float))
 
     @property
     def trials(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What `netsim policy --scenario` gives."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from netsim.results.result import Head, NodeName, Number, Result
 
@@ -11,6 +11,8 @@ class Rival(TypedDict):
     policy: str
     income: Number
     p_empty: Number
+    p_empty_low: NotRequired[Number]  # its range, unless it is exact
+    p_empty_high: NotRequired[Number]
     method: str
 
 
@@ -27,7 +29,8 @@ class DesignSummary(Head, NodeName):
     """A sleep of None lasts for ever. `sleep_slots` follow the first and later bad harvests."""
 
     policy: str
-    first_sleep: int | None
+    first_sleep: int | None  # from the source's start, if the node has seen that
+    first_misses: NotRequired[int]  # the bad harvests in a row that it has then seen
     sleep_after_good: int | None
     sleep_slots: list[int | None]
     table: Sleeps | None

@@ -72,4 +72,4 @@ class Backoff(PolicySettings):
         if brief.device is None or (len(brief.device.start) == 2 and not brief.device.schedule):
             # Two states leave nothing to learn from a second failure.
             return Program(fixed.sleep_slots, fixed.sleep_after_good, fixed.first_sleep)
-        return growing(backoff.best_sleeps(backoff.markov_rate(brief.device), 10**9))
+        return growing(backoff.best_on_chain(brief.device))

@@ -28,14 +28,16 @@ def plots(result: BudgetResult) -> Iterator[Plot]:
     wanted = [(name, rows, aim) for name, rows in groups for aim in aims][:MOST_PANELS]
     figure, axes = panels(len(wanted), size=(4.8, 3.8))
     for panel, (name, rows, aim) in zip(axes, wanted, strict=True):
-        _draw(panel, summary, str(name), rows.dropna(subset="p_empty"), aim, aims[aim])
-    yield Plot("budget", "Each point is a value that was tried. Bars are 95 % intervals.", figure)
+        _draw(panel, summary, str(name), rows, aim, aims[aim])
+    caption = "Each point is a value that was tried. A bar is its range, or its 95 % interval."
+    yield Plot("budget", caption, figure)
 
 
 def _draw(
     axes: Any, summary: BudgetSummary, name: str, rows: pd.DataFrame, aim: str, target: float
 ) -> None:
     group, (mean, low, high, measure) = summary["groups"][name], _MEASURES[aim]
+    rows = rows[rows[mean].notna() | (rows[high] < 1)]
     units = {"period": (1.0, "slots"), "rate": (1.0, "packets a slot"), "eirp": (1.0, "W")}
     units |= {group["solve"]: (1.0, group["unit"])} if group.get("unit") in ("V", "F") else {}
     if group["solve"] == "period" and summary["slot_seconds"]:
@@ -47,31 +49,25 @@ def _draw(
     ):
         rows = rows[near]
     scale, unit = units.get(group["solve"]) or energy_axis(summary, rows["value"].max())
-    if aim == "risk" and group["method"] != "simulation" and rows[mean].any():
-        rows = rows[rows[mean] > min(target * 1e-6, rows[mean].max() / 2)]
+    tops = rows[high].fillna(rows[mean])
+    if aim == "risk" and not rows["replications"].all() and tops.any():
+        rows = rows[tops > min(target * 1e-6, tops.max() / 2)]
         axes.set_yscale("log")
-    x = rows["value"] * scale
-    if group["method"] != "simulation":
-        axes.plot(x, rows[mean], ".-", color=COLOURS[0], label=group["method"])
-    else:
-        bars = [(rows[mean] - rows[low]).abs(), (rows[high] - rows[mean]).abs()]
-        axes.errorbar(x, rows[mean], bars, fmt="o-", ms=4, color=COLOURS[0], label="simulated")
+    x, simulated = rows["value"] * scale, rows["replications"] > 0
+    for kept, title, colour in ((~simulated, "computed", 0), (simulated, "simulated", 3)):
+        if kept.any():
+            axes.plot(x[kept], rows[mean][kept], ".-", color=COLOURS[colour], label=title)
+            axes.vlines(x[kept], rows[low][kept], rows[high][kept], color=COLOURS[colour])
     axes.axhline(target, color="black", linestyle=":", label="target")
     if group["value"] is not None:
         axes.axvline(group["value"] * scale, color=COLOURS[2], label="answer")
     if group["mean_energy"] and (limit := group["mean_energy"]["limit"]):
         axes.axvline(limit * scale, color=COLOURS[1], linestyle="--", label="mean-energy limit")
-    if (check := group["confirmation"]) and check["mean"] and group["value"] is not None:
-        bars = [[abs((end or 0) - check["mean"])] for end in (check["low"], check["high"])]
-        axes.errorbar(
-            group["value"] * scale,
-            check["mean"],
-            bars,
-            fmt="s",
-            ms=4,
-            color=COLOURS[3],
-            label="simulated",
-        )
+    check: Any = group["confirmation"] or {}
+    if (seen := check.get("mean" if aim == "risk" else mean)) and group["value"] is not None:
+        bars = [[abs((check[end] or 0) - seen)] for end in (low, high)]
+        style = {"fmt": "s", "ms": 4, "color": COLOURS[3], "label": "confirmation"}
+        axes.errorbar(group["value"] * scale, seen, bars, **style)
     if x.max() > 30 * x.min() > 0:
         axes.set_xscale("log")
     axes.set(xlabel=f"{group['solve'].capitalize()} ({unit})", ylabel=measure, title=label(name))

@@ -42,12 +42,14 @@ def plots(result: DesignResult) -> Iterator[Plot]:
         yield Plot("policy", "How long the node sleeps. The last sleep repeats.", figure)
     figure, (panel,) = panels(1, size=(7.2, 1.2 + 0.4 * len(rivals := summary["compared"][:12])))
     colours = [COLOURS[0], *[COLOURS[7]] * (len(rivals) - 1)]
-    panel.barh(
-        [label(each["policy"], 30) for each in rivals],
-        [each["p_empty"] or 0 for each in rivals],
-        color=colours,
-    )
+    names = [label(each["policy"], 30) for each in rivals]
+    panel.barh(names, [each["p_empty"] or 0 for each in rivals], color=colours)
+    for name, each in zip(names, rivals, strict=True):
+        if (high := each.get("p_empty_high")) is not None:
+            panel.plot([each.get("p_empty_low"), high], [name, name], "|-", color="black")
     panel.invert_yaxis()
     panel.xaxis.set_major_formatter(PercentFormatter(1))
     panel.set(xlabel="Chance of running empty", xlim=(0, None))
-    yield Plot("compared", "The same node under each policy.", figure)
+    yield Plot(
+        "compared", "The same node under each policy. A line is the range of a risk.", figure
+    )

@@ -1,6 +1,7 @@
 """The plots of the exact answers."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 from scipy import stats
@@ -15,15 +16,31 @@ from netsim.results.result import Head
 def plots(result: ExactResult) -> Iterator[Plot]:
     tables = result.tables
     if "by_node" in tables and result.by_node["x"].notna().any():
-        nodes = result.by_node.rename(columns={"risk": "p_empty"})
-        yield risk_map(result.summary, nodes, tables.get("floor"))
+        nodes, floor = _at_worst(result.by_node, "risk"), _at_worst(tables.get("floor"), "p_empty")
+        found = risk_map(result.summary, nodes, floor)
+        intact = ", while the routes stand" * ("sink" in nodes)
+        yield found._replace(caption=f"{found.caption} Each risk is the top of its range{intact}.")
     if len(result.distribution):
         rough = (result.values.query("part == 'horizon'")["precision"] != "exact").any()
         yield survival(result.summary, result.distribution, "approximate" if rough else "exact")
     if len(tables.get("final_level", ())):
         yield final_level(
-            result.summary, result.final_level.rename(columns={"at_or_below": "exact"})
+            result.summary,
+            result.final_level.rename(columns=lambda c: c.replace("at_or_below", "exact")),
         )
+
+
+def _at_worst(table: Any, name: str) -> Any:
+    """With the top of each range as its `p_empty`."""
+    return None if table is None else table.assign(p_empty=table.get(f"{name}_high", table[name]))
+
+
+def computed(panel: Any, x: Any, curve: pd.DataFrame) -> None:
+    """A chain's curve, with its range if it is not exact."""
+    panel.plot(x, curve["exact"], color=COLOURS[0], linewidth=2, label="computed")
+    if "exact_low" in curve and curve["exact_low"].notna().any():
+        for end, title in (("exact_low", "its range"), ("exact_high", None)):
+            panel.plot(x, curve[end], ":", color=COLOURS[0], linewidth=1, label=title)
 
 
 def final_level(summary: Head, table: pd.DataFrame) -> Plot:
@@ -35,7 +52,7 @@ def final_level(summary: Head, table: pd.DataFrame) -> Plot:
         x = curve["level"] * scale
         if "voltage" in curve and curve["voltage"].notna().all():
             x, unit = curve["voltage"], "V"
-        panel.plot(x, curve["exact"], color=COLOURS[0], linewidth=2, label="computed")
+        computed(panel, x, curve)
         if "simulated" in curve:
             n = int(curve["samples"].iloc[0])
             low, high = stats.binom.interval(0.95, n, curve["exact"].round(12))
@@ -45,6 +62,6 @@ def final_level(summary: Head, table: pd.DataFrame) -> Plot:
         who = label(f"{group}: {node}" if node else group, 30)
         panel.set(xlabel=f"Level ({unit})", ylabel="Chance of that or less", ylim=(0, 1.02))
         panel.set_title(f"{who}: level at the end")
-    if "simulated" in table:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    if "simulated" in table or "exact_low" in table:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return Plot("final_level", "The battery level at the end of the run.", figure)

@@ -54,19 +54,21 @@ def survival(summary: Head, distribution: pd.DataFrame, origin: str) -> Plot:
                     "linewidth": 0.9,
                     "label": None if number else "computed",
                 }
-                panel.plot(x, whole + sign * curve[f"{name}_exact"], "--", **exact)
+                ranged = curve.get(f"{name}_exact_low", x * np.nan).notna().any()
+                for end in ("_low", "_high") if ranged else ("",):
+                    panel.plot(x, whole + sign * curve[f"{name}_exact{end}"], "--", **exact)
+                    exact["label"] = None
     alive.set(xlabel=time, ylabel="Share never yet empty", title=f"Survival ({origin})")
     full.set(xlabel=time, ylabel="Share that has been full", title=f"Full charge ({origin})")
-    if distribution["p_empty"].max() < 1e-9:
+    if distribution.filter(["p_empty", "p_empty_high"]).max().max() < 1e-9:
         alive.set_ylim(0, 1.02)
     for panel in (alive, full):
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     full.set_ylim(0, 1.02)
     full.legend()
     caption = "Who is still alive, and who has been fully charged, over the run."
-    return Plot(
-        "survival", caption + " Bands are 95 % intervals." * ("p_empty_low" in distribution), figure
-    )
+    bands = " Bands are 95 % intervals." if origin == "simulated" else " Bands are ranges."
+    return Plot("survival", caption + bands * ("p_empty_low" in distribution), figure)
 
 
 def _levels(summary: Head, levels: pd.DataFrame, scenario: Scenario | None) -> Plot:

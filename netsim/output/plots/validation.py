@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from netsim.output.plots.exact import final_level
+from netsim.output.plots.exact import computed, final_level
 from netsim.output.plots.run import energy
 from netsim.output.plots.style import COLOURS, Plot, clock, label, panels
 from netsim.results.validation import ValidationResult
@@ -39,11 +39,11 @@ def _comparison(result: ValidationResult) -> Iterator[Plot]:
         low, high = stats.binom.interval(0.95, n, curve["exact"].where(curve["exact"] > 1e-100, 0))
         band = {"color": COLOURS[0], "alpha": 0.18, "linewidth": 0}
         panel.fill_between(x, low / n, high / n, label="95 % band for this sample size", **band)
-        panel.plot(x, curve["exact"], color=COLOURS[0], linewidth=2, label="exact")
+        computed(panel, x, curve)
         panel.plot(x, curve["simulated"], color=COLOURS[1], linestyle="--", label="simulated")
         who = label(f"{group}: {node}" if node else group, 36)
         panel.set(xlabel=time, ylabel=f"Chance of {event} by then", title=f"{who}: time to {event}")
         panel.set_ylim(bottom=0)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     caption = "At any one time, a right simulation lies in the band 19 times in 20."
     yield Plot("validation", caption, figure)

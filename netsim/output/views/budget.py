@@ -1,13 +1,15 @@
 """A budget, in words."""
 
 from collections.abc import Iterator
+from typing import Final
 
 from netsim.output import words
 from netsim.output.quantities import label, said
 from netsim.output.views.view import Sheet, View
-from netsim.results.budget import BudgetResult, BudgetSummary, Finding, TrialRow
+from netsim.results.budget import BudgetResult, BudgetSummary, Confirmation, Finding, TrialRow
 
 _BEST = {"period": "shortest", "rate": "highest", "eirp": "weakest", "restart_level": "lowest"}
+_ROWS: Final = ("next_worse", "answer", "closest")
 _BEYOND = {"period": "shorter", "rate": "higher"}
 
 
@@ -17,6 +19,15 @@ def _setting(group: Finding, trial: TrialRow, summary: BudgetSummary) -> str:
         if group["solve"] == "period"
         else words.number(trial["written"], 8)
     )
+
+
+def _risk(trial: TrialRow, summary: BudgetSummary, digits: int = 3) -> str:
+    return said("p_empty", summary, trial["p_empty"], trial["low"], trial["high"], digits)
+
+
+def _delivery(row: TrialRow | Confirmation, summary: BudgetSummary) -> str:
+    ends = (row["data_yield"], row["data_yield_low"], row["data_yield_high"])
+    return said("data_yield", summary, *ends)
 
 
 def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
@@ -31,8 +42,8 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
     limited = f" Node {who['node']} of {who['group']!r} limits it." if who["node"] else ""
 
     def outcome(trial: TrialRow) -> str:
-        parts = [f"the risk is {words.percent(trial['p_empty'])}"] * bool(summary["risk"])
-        parts += [f"delivery is {words.percent(trial['data_yield'])}"] * bool(summary["delivery"])
+        parts = [f"the risk is {_risk(trial, summary)}"] * bool(summary["risk"])
+        parts += [f"delivery is {_delivery(trial, summary)}"] * bool(summary["delivery"])
         return " and ".join(parts)
 
     if answer is None:
@@ -63,20 +74,17 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
 
 def _trials(name: str, group: Finding, summary: BudgetSummary) -> Sheet:
     rows = []
-    for title in ("next_worse", "answer", "closest"):
+    for title in _ROWS:
         if trial := group[title]:
             cells = {
                 "": title.replace("_", " "),
                 group["solve"]: _setting(group, trial, summary),
-                label("p_empty"): said(
-                    "p_empty", summary, trial["p_empty"], trial["low"], trial["high"], digits=5
-                ),
+                label("p_empty"): _risk(trial, summary, 5),
             }
             if summary["delivery"]:
-                ends = (trial["data_yield"], trial["data_yield_low"], trial["data_yield_high"])
-                cells[label("data_yield")] = said("data_yield", summary, *ends)
-            if trial["replications"]:
-                cells["replications"] = words.number(trial["replications"])
+                cells[label("data_yield")] = _delivery(trial, summary)
+            if any(row["replications"] for each in _ROWS if (row := group[each])):
+                cells["replications"] = words.number(trial["replications"] or None)
             rows.append(cells | {"target": trial["verdict"]})
     return Sheet(
         f"Values for {name!r} ({group['method']})", list(rows[0]), [[*row.values()] for row in rows]
@@ -92,14 +100,17 @@ def _facts(group: Finding, summary: BudgetSummary) -> Iterator[tuple[str, str]]:
             value = words.duration(limit, summary) if solve == "period" else words.number(limit, 4)
             yield "mean-energy limit", f"{solve} {value}, which takes no account of risk"
     if check := group["confirmation"]:
+        whose = f"the worst of {count:,} nodes" if (count := check.get("nodes", 1)) > 1 else "it"
+        risk = said("p_empty", summary, check["mean"], check["low"], check["high"])
+        found = [f"{whose} runs empty in {risk}"] * bool(summary["risk"] or "nodes" not in check)
+        if summary["delivery"] and "nodes" in check:
+            found.append(f"delivery is {_delivery(check, summary)}")
         runs = f"{check['replications']:,} runs"
-        yield (
-            "simulated",
-            f"{said('p_empty', summary, check['mean'], check['low'], check['high'])} "
-            f"in {runs}: {check['verdict']}",
-        )
+        yield f"simulated, {runs}", f"{' and '.join(found)}: {check['verdict']}"
     beyond = f"{_BEYOND.get(solve, 'smaller')} values"
-    if group["monotone_because"]:
+    if group["monotone_because"] and group["untried"]:
+        yield beyond, "the nearest are not shown to meet it, and the rest provably cannot"
+    elif group["monotone_because"]:
         yield beyond, "cannot meet it: that is provably monotone here"
     elif group["untried"] and group["method"] == "approximate" and group["answer"]:
         yield beyond, "those tried do not surely meet it; not all were tried"

@@ -1,8 +1,9 @@
 """A designed policy, in words."""
 
 from netsim.output import words
+from netsim.output.quantities import said
 from netsim.output.views.view import Sheet, View
-from netsim.results.design import DesignResult, DesignSummary, Sleeps
+from netsim.results.design import DesignResult, DesignSummary, Rival, Sleeps
 
 
 def _sleep(slots: int | None, summary: DesignSummary) -> str:
@@ -48,17 +49,22 @@ def _by_level(table: Sleeps, summary: DesignSummary) -> Sheet:
     return Sheet("Slots asleep", ["from level", "after a good harvest", "after a bad one"], rows)
 
 
+def _risk(rival: Rival, summary: DesignSummary) -> str:
+    ends = rival.get("p_empty_low"), rival.get("p_empty_high")
+    return said("p_empty", summary, rival["p_empty"], *ends)
+
+
 def view(result: DesignResult) -> View:
     summary = result.summary
     own, *rivals = summary["compared"]
-    risks = " and ".join(f"{words.percent(r['p_empty'])} under {r['policy']}" for r in rivals[:2])
-    answer = f"{_rule(summary)} The risk is then {words.percent(own['p_empty'])}, against {risks}."
+    risks = " and ".join(f"{_risk(r, summary)} under {r['policy']}" for r in rivals[:2])
+    answer = f"{_rule(summary)} The risk is then {_risk(own, summary)}, against {risks}."
     rows = [
         [
             each["policy"],
             each["method"],
             words.power(each["income"], summary),
-            words.percent(each["p_empty"]),
+            _risk(each, summary),
         ]
         for each in summary["compared"]
     ]

@@ -10,6 +10,7 @@ from netsim.output.views.view import Sheet, View, ranked
 from netsim.results.exact import PARTS, ExactGroup, ExactResult, ExactSummary, Part
 
 INTACT = "p_empty_routes_intact"
+_WHILE = ", while the routes stand"
 _LATER = ("sd_", "p_endless", "outages_per")
 
 
@@ -46,11 +47,15 @@ def _group(name: str, group: ExactGroup, summary: ExactSummary, first: bool) -> 
 
 
 def _risks(result: ExactResult) -> pd.DataFrame:
-    """Each chain's own risk, the highest first: with routes intact, if they can change."""
+    """Each chain's risk, the highest first. Where deaths elsewhere blur it, that without them."""
     rows = result.values.query("part == 'horizon' and quantity in ['p_empty', @INTACT]")
-    rows = rows.sort_values("quantity").drop_duplicates(["group", "node"], keep="last")
     rows = rows.assign(value=rows["value"].where(rows["low"] != 0))
-    worst = rows["value"].fillna(rows["high"] / 1e6)
+    least = rows.groupby(["group", "node"], dropna=False)["high"].transform("min")
+    wide = (rows["high"] > 2 * least) | (rows["high"] - rows["low"] > 0.5)
+    blurred = (rows["quantity"] != INTACT) & rows["value"].isna() & wide
+    rows = rows.assign(blurred=blurred).sort_values(["blurred", "quantity"])
+    rows = rows.drop_duplicates(["group", "node"])
+    worst = rows["high"].fillna(rows["value"]) + rows["low"].fillna(rows["value"])
     return rows.iloc[np.argsort(-worst.to_numpy(), kind="stable")]
 
 
@@ -63,10 +68,14 @@ def view(result: ExactResult) -> View:
         return View(f"The risk within {length} could not be computed.", about, sheets, "unsure")
     if (risks["node"] != "").any():
         rows = [
-            [r.group, r.node or "all", said("p_empty", summary, r.value, r.low, r.high)]
+            [
+                r.group,
+                r.node or "all",
+                said("p_empty", summary, r.value, r.low, r.high) + _WHILE * (r.quantity == INTACT),
+            ]
             for r in risks.head(200).itertuples()
         ]
-        heading = label(INTACT if (risks["quantity"] == INTACT).any() else "p_empty")
+        heading = label("p_empty")
         sheets.append(
             Sheet("Nodes, the most at risk first", ["group", "node", heading], rows, 2, 8)
         )
@@ -74,7 +83,7 @@ def view(result: ExactResult) -> View:
     who = f"node {top.node} of {top.group!r}" if top.node else f"a node of {top.group!r}"
     chance = said("p_empty", summary, top.value, top.low, top.high)
     answer = f"The chance that {who} runs empty within {length} is {chance}"
-    answer += ", while the routes stand" * (top.quantity == INTACT)
+    answer += _WHILE * (top.quantity == INTACT)
     answer += ", the highest here." if len(risks) > 1 else "."
     if first := summary.get("lifetime", {}).get("p_first_death"):
         answer += (
@@ -87,6 +96,8 @@ def view(result: ExactResult) -> View:
         answer = f"The nodes of {top.group!r} are up {up} of the time. {answer}"
     if summary["skipped"] or summary["unsolved"]:
         answer += " Other nodes have no value here, and may be at higher risk: use `netsim run`."
+        return View(answer, about, sheets, "unsure")
+    if np.isnan(top.value) and top.high > 0.01:
         return View(answer, about, sheets, "unsure")
     if not top.value > 0.01:
         return View(answer, about, sheets)

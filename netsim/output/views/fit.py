@@ -3,7 +3,7 @@
 from typing import Any, Final
 
 from netsim.output import words
-from netsim.output.quantities import show
+from netsim.output.quantities import said, show
 from netsim.output.views.view import Sheet, View
 from netsim.results.fit import FitResult
 
@@ -97,7 +97,7 @@ def view(result: FitResult) -> View:
         )
         worst = max(risks, key=lambda risk: risk["p_empty"])["group"]
         each = [
-            f"{words.percent(r['p_empty'])} under {r['model']}"
+            f"{said('p_empty', summary, r['p_empty'], r['low'], r['high'])} under {r['model']}"
             for r in risks
             if r["group"] == worst
         ]

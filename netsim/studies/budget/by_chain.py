@@ -1,153 +1,181 @@
 """Try a step by the nodes' chains. Where those give a range, its unsafe end decides."""
 
-import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from analysis.chains.chain import states
-from analysis.chains.device import Device, Load, TooLarge
+from analysis.chains.device import Device, TooLarge
 from analysis.chains.income import mean_income
-from analysis.solvers import outcomes
-from analysis.solvers.ranges import Bounds
+from analysis.chains.order import chains_of, keeps_order
+from analysis.solvers import methods
+from analysis.solvers.quantities import PACKETS, RISK
+from analysis.solvers.question import Answer, Bounds, Question, is_vague
 from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
 from netsim.studies.budget.ladder import Ladder
 from netsim.studies.budget.trials import RESOLUTION, VERDICTS, Target, Trial, verdict_of
-from netsim.studies.exact import solver
 from netsim.studies.exact.answers import among_others, any_change, bracketed
 from netsim.studies.exact.devices import Kin, find_chains
-from netsim.studies.exact.families import families, solve_all
-from netsim.studies.exact.solver import Answer
+from netsim.studies.exact.families import solve_all
+from netsim.studies.exact.questions import ask
 
 SCAN_WORK = 2e10  # multiplications for steps that monotony cannot rule out
+BRIEF_WORK = 3e8  # for an exact method, in a search that mostly has ranges
+
+
+def has_small_chains(scenario: Scenario, kins: list[Kin]) -> bool:
+    """Whether a search can afford to be exact. In physical units, each value must be quick."""
+    brief = {"exact_work": BRIEF_WORK} if scenario.scale.physical else {}
+    return all(
+        not kin.bracket and methods.exact_methods(ask(scenario, kin.device, len(kins), **brief))
+        for kin in kins
+    )
 
 
 @dataclass
 class ExactTrials:
+    """`orderly` says whether every node so far keeps its order, as a claim of monotony needs."""
+
     ladder: Ladder
     target: Target
+    small: bool  # see `has_small_chains`
     work: float = 0.0
     resolution: float = 0.0
-    small: bool = True  # whether the scenario as given has chains that are solved exactly
+    orderly: bool = True
+    risks: dict[int, float] = field(default_factory=dict)  # when last seen, by a kin's first node
     exact: ClassVar[bool] = True
     most_trials: ClassVar[float] = math.inf
 
+    @property
+    def bisects(self) -> bool:
+        return not self.small
+
     def spare_work(self) -> float:
-        return SCAN_WORK / (60 if self.resolution else 1)
+        return SCAN_WORK / (
+            60 if self.resolution else 10 if self.ladder.scenario.scale.physical else 1
+        )
 
     def __call__(self, step: int, hurry: bool = False) -> Trial:
         scenario, (risk, delivery, _) = self.ladder.at(step), self.target
         kins, skipped = find_chains(scenario)
         kins = [kin for kin in kins if scenario.links or kin.group in self.ladder.groups]
         self.work += 5e6 + 2e5 * len(kins)
+        self.orderly &= all(keeps_order(kin.device) and not kin.device.bands for kin in kins)
         if any(scenario.links or each["group"] in self.ladder.groups for each in skipped):
             return Trial("undecided", math.nan, unmet=frozenset(["risk"]))
         limit = risk if hurry and risk else math.inf
-        suspects, answers = _suspects(kins, bool(scenario.links)), []
+        suspects, answers = self._suspects(kins, bool(scenario.links)), []
         for kin in suspects:
-            answers.append(self._risk(kin, scenario, len(kins), limit))
-            if (ends := answers[-1].bounds["p_empty"])[0] > limit:
-                known = answers[-1].values["p_empty"] if len(kins) == 1 else math.nan
-                return Trial("fails", known, unmet=frozenset(["risk"]))
+            answers.append(answer := self._risk(kin, scenario, len(kins), limit))
+            self.risks[kin.nodes[0]] = sum(answer.risk)
+            if answer.risk[1] > limit and len(answers) < len(suspects):
+                # In a network this shows only that one of all its nodes runs empty.
+                fails = answer.risk[0] > limit * (scenario.node_count if scenario.links else 1)
+                lead = _worst([kin], [answer])
+                left = {"p_empty": math.nan, "low": math.nan, "high": math.nan, "lead": lead}
+                return replace(lead, verdict=verdict_of(False, fails), **left)  # type: ignore[arg-type]
         total = any_change(scenario, suspects, answers) if scenario.links else None
-        spans = [
-            among_others(*pair, total).bounds["p_empty"]
-            for pair in zip(suspects, answers, strict=True)
-        ]
-        low, high = map(max, zip(*spans, strict=True))
-        values = [answer.values["p_empty"] for answer in answers]
+        answers = [among_others(*pair, total) for pair in zip(suspects, answers, strict=True)]
+        low, high = map(max, zip(*(answer.risk for answer in answers), strict=True))
         share = self._delivered(kins, scenario) if delivery else (math.nan,) * 3
         calls = {"risk": verdict_of(high <= risk, low > risk)} if risk else {}
         if delivery:
             least = delivery * (1 - 1e-12)
             calls["delivery"] = verdict_of(share[1] >= least, not share[2] >= least)
-        who = suspects[int(np.argmax(values))]
-        ends = (low, high) if low < high else (math.nan, math.nan)
-        return Trial(
-            min(calls.values(), key=VERDICTS.index),
-            min(max(*values, low), high),
-            *ends,
-            *(share if share[1] < share[2] else (share[0], math.nan, math.nan)),
-            group=who.group,
-            node=who.node,
+        ends = share[1:] if share[1] < share[2] else (math.nan, math.nan)
+        return replace(
+            _worst(suspects, answers),
+            verdict=min(calls.values(), key=VERDICTS.index),
+            data_yield=share[0],
+            data_yield_low=ends[0],
+            data_yield_high=ends[1],
             unmet=frozenset(name for name, call in calls.items() if call != "meets"),
         )
 
-    def _is_exact(self, device: Device, slots: int, chains: int) -> bool:
-        tiny = states(device.in_common_quanta()) < 20_000 and device.period <= 1000
-        return (self.small or tiny) and solver.may_be_exact(device, slots, chains)
+    def _suspects(self, kins: list[Kin], in_network: bool) -> list[Kin]:
+        """Every kin that may be the most at risk, the likeliest first.
 
-    def _ranged(self, device: Device, scenario: Scenario, group: str, enough: Any) -> Answer:
-        found = solver.with_ranges(
-            device, scenario.slots, [group], 2, scenario.warm_up, enough=enough
-        )
-        if not found.values:
-            raise TooLarge(found.note.partition(": ")[2])
-        self.work, self.resolution = self.work + found.work / 15, RESOLUTION
-        return found
+        A lone node is left out only if it is proved to be no worse off than one that is kept.
+        """
+        if not in_network:
+            kins = [kins[chain[0]] for chain in chains_of([kin.device for kin in kins])]
+
+        def rank(kin: Kin) -> tuple[float, float]:
+            spending = kin.bracket.spending if kin.bracket else kin.device.mean_spending()
+            return -self.risks.get(kin.nodes[0], 0.0), (mean_income(kin.device) or 0) - spending
+
+        return sorted(kins, key=rank) if len(kins) > 1 else kins
+
+    def _limits(self) -> dict[str, Any]:
+        exact = self.small and not self.ladder.scenario.scale.physical
+        return {"share": 0.5} | ({} if exact else {"exact_work": BRIEF_WORK})
+
+    def _booked(self, answer: Answer) -> Answer:
+        if answer.precision == "unavailable":
+            raise TooLarge(answer.note)
+        stepped = answer.method in (methods.STEPPING, methods.DECAY, methods.SQUARING)
+        ranged = answer.precision != "exact" and not stepped
+        self.work += answer.work / (15 if ranged else 1)
+        self.resolution = RESOLUTION if ranged else self.resolution
+        return answer
 
     def _risk(self, kin: Kin, scenario: Scenario, chains: int, limit: float) -> Answer:
-        """It always has bounds. Above the `limit` it may have no value."""
-        if not kin.bracket and self._is_exact(kin.device, scenario.slots, chains):
-            with contextlib.suppress(TooLarge):
-                chance, final, work = outcomes.risk(
-                    kin.device.in_common_quanta(), scenario.slots, limit
-                )
-                self.work += work
-                bounds = {"p_empty": (chance, chance if final else 1.0)}
-                return Answer("approximate", {"p_empty": chance if final else math.nan}, bounds)
-        risk = self.target.risk or 0.5
+        """Its range is narrowed only while that could change the verdict."""
+        risk = self.target.risk
 
         def enough(bounds: Bounds) -> bool:
-            low, high = bounds["p_empty"]
-            return low > max(2 * risk, high / 2) or high < risk / 30 / (
-                chains if scenario.links else 1
-            )
+            low, high = bounds[RISK.name]
+            if risk is None:
+                return high < max(2 * low, 1e-6)
+            safe = high < risk / 30 / (chains if scenario.links else 1)
+            return safe or low > max(risk, high / 3) or high < 1.2 * low
 
-        return bracketed(
-            [self._ranged(d, scenario, "empty", enough) for d in kin.bracket or [kin.device]]
-        )
+        asked = self._limits() | {"enough": enough}
+        if kin.bracket:
+            return self._booked(bracketed(scenario, kin.bracket, chains, **asked))
+        question = ask(scenario, kin.device, chains, wanted=("empty",), **asked)
+        return self._booked(methods.solve(replace(question, abandon_above=limit)))
 
     def _delivered(self, kins: list[Kin], scenario: Scenario) -> tuple[float, float, float]:
         """The share of the packets due that are sent, with its range."""
-        spans = [(1, scenario.slots)] + [(-1, scenario.warm_up)] * bool(scenario.warm_up)
+
+        def due(device: Device) -> float:
+            return device.packets_due(scenario.slots) - device.packets_due(scenario.warm_up)
 
         def solve(device: Device) -> Answer:
-            if self._is_exact(device, scenario.slots, len(kins)):
-                with contextlib.suppress(TooLarge):
-                    parts = [outcomes.packets(device.in_common_quanta(), end) for _, end in spans]
-                    self.work += sum(work for _, work in parts)
-                    sent = parts[0][0] - sum(early for early, _ in parts[1:])
-                    return Answer("exact", {"packets_sent": sent})
-            return self._ranged(device, scenario, "counts", lambda bounds: False)
+            def enough(bounds: Bounds) -> bool:
+                lost = 1 - bounds[PACKETS.name][1] / (due(device) or 1)
+                return len(kins) == 1 and lost > 1.5 * (1 - need(self.target.delivery))
+
+            asked = self._limits() | {"wanted": ("counts",), "enough": enough}
+            question: Question = ask(scenario, device, len(kins), **asked)
+            return self._booked(methods.solve(question))
 
         devices, sizes = [kin.device for kin in kins], np.array([len(kin.nodes) for kin in kins])
         answers = list(map(solve, devices)) if self.small else solve_all(devices, solve)
-        sent = sizes @ [(a.values["packets_sent"], *need(a.range("packets_sent"))) for a in answers]
-        due = sizes @ [sum(sign * d.packets_due(end) for sign, end in spans) for d in devices]
-        mean, low, high = np.minimum(sent / due, 1.0).tolist() if due else [math.nan] * 3
-        return mean, low, high
+        spans = [
+            a.range(PACKETS.name) or (0, due(d)) for a, d in zip(answers, devices, strict=True)
+        ]
+        sent = sizes @ [
+            (answer.values.get(PACKETS.name, sum(span) / 2), *span)
+            for answer, span in zip(answers, spans, strict=True)
+        ]
+        if not (total := sizes @ [due(device) for device in devices]):
+            return math.nan, math.nan, math.nan
+        mean, low, high = np.minimum(sent / total, 1.0).tolist()
+        return math.nan if is_vague(low, high) else mean, low, high
 
 
-def _suspects(kins: list[Kin], in_network: bool) -> list[Kin]:
-    """The chains that may be the most at risk, the poorest first.
-
-    Without a reserve, a lone node that harvests more than a like one is no more at risk.
-    """
-    lines = families([kin.device for kin in kins])
-    kept = [
-        kins[number]
-        for line in lines
-        for number in (
-            line if in_network or (kins[line[0]].device.load or Load(cost=0)).price else line[:1]
-        )
-    ]
-
-    def margin(kin: Kin) -> float:
-        drains = [np.dot(each.costs, each.chances) / each.period for each in kin.device.drains]
-        return (mean_income(kin.device) or 0) - sum(drains)
-
-    return sorted(kept, key=margin)
+def _worst(kins: list[Kin], answers: list[Answer]) -> Trial:
+    """The highest risk of any node, with its range, as a trial that is not yet judged."""
+    low, high = map(max, zip(*(answer.risk for answer in answers), strict=True))
+    values = [max(answer.values.values(), default=-1.0) for answer in answers]
+    values = [a.values.get(RISK.name, v) for a, v in zip(answers, values, strict=True)]
+    who = kins[max(range(len(kins)), key=lambda n: (answers[n].risk[1], values[n]))]
+    known = max(values) >= 0 and not is_vague(low, high)
+    value = min(max(*values, low), high) if known else math.nan
+    least, most = (low, high) if low < high else (math.nan, math.nan)
+    unmet = frozenset(["risk"])
+    return Trial("undecided", value, least, most, group=who.group, node=who.node, unmet=unmet)

@@ -19,19 +19,28 @@ SPARE_EVENTS = 5e7  # of simulation for the same, or half of what the search too
 
 @dataclass
 class SimulatedTrials:
-    """Every step runs the same replications, and more are added until the call is clear."""
+    """Every step runs the same replications, and more are added until the call is clear.
+
+    Trials that are `finishing` go on from a search by chains, and give up a step as soon as the
+    replications that are left could hardly show it to meet the risk.
+    """
 
     ladder: Ladder
     target: Target
     how: Execution
     most_replications: int | None
+    finishing: bool = False
     work: float = 0.0
     resolution: float = 0.02
     exact: ClassVar[bool] = False
     most_trials: ClassVar[float] = 64  # they share the chance of a wrong call
 
+    @property
+    def bisects(self) -> bool:
+        return self.finishing
+
     def spare_work(self) -> float:
-        return max(SPARE_EVENTS, self.work / 2)
+        return 0.0 if self.finishing else max(SPARE_EVENTS, self.work / 2)
 
     def __post_init__(self) -> None:
         scenario, target = self.ladder.scenario, self.target
@@ -65,11 +74,11 @@ class SimulatedTrials:
                     for column in ("packets_lost_here", "packets_missed"):
                         lost += sample.grid(column, nodes).sum(axis=0)
                     unrouted += sample.nodes["dropped_no_route"].sum()
-                due = np.append(due, _packets_due(sample))
+                due = np.append(due, packets_due(sample))
                 delivered = np.append(delivered, sample.grid("packets_delivered").sum(axis=1))
             calls = self._calls(deaths, done, delivered, due)
             decisive = min(calls, key=lambda name: VERDICTS.index(calls[name]))
-            if calls[decisive] != "undecided":
+            if calls[decisive] != "undecided" or self._is_hopeless(deaths.max(), done):
                 break
         # Once one target has failed, the estimate of the other still shows the search its way.
         risk, share = estimators.binomial(deaths.max(), done), estimators.share(delivered, due)
@@ -94,6 +103,14 @@ class SimulatedTrials:
         }
         return Trial(calls[decisive], *risk, *share, replications=done, unmet=unmet, **named)
 
+    def _is_hopeless(self, deaths: float, done: int) -> bool:
+        if not (self.finishing and self.target.risk):
+            return False
+        most, least = self.looks[-1], estimators.binomial(deaths, done, 0.99).low
+        return (
+            estimators.binomial(least * most, most, 1 - 2 * self.one_side).high > self.target.risk
+        )
+
     def _calls(self, deaths: Any, done: int, delivered: Any, due: Any) -> dict[str, str]:
         """The verdict on each target."""
         calls = {}
@@ -114,6 +131,6 @@ class SimulatedTrials:
         return calls
 
 
-def _packets_due(sample: Sample) -> Any:
+def packets_due(sample: Sample) -> Any:
     """In each replication: the packets that were made, or would have been by nodes that were up."""
     return (sample.grid("packets_created") + sample.grid("packets_missed")).sum(axis=1)

@@ -50,7 +50,6 @@ class DecadeLadder(Ladder):
 
     unit_name: ClassVar[str] = "F"
     step_size: ClassVar[None] = None
-    grounds: ClassVar[None] = None
     decades: ClassVar[range] = range(-9, 5)
 
     @cached_property

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from netsim import limits
-from netsim.model.node.spec import NO_RESERVE, Spec
+from netsim.model.node.spec import Spec
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
 
@@ -191,23 +191,23 @@ class Ladder:
 
     @property
     def grounds(self) -> str | None:
-        """Why a node's risk cannot rise with the step, where that can be proved."""
-        specs = self._specs
-        if self.name in ("period", "reserve", "restart_level") or any(
-            spec.load.reserve != NO_RESERVE
-            or spec.load.level
-            or spec.store.bands
-            or _steers(self.scenario, name)
-            for spec, name in zip(specs, self.groups, strict=True)
-        ):
+        """Why the risk of nodes that keep their order cannot rise with the step, if that is so.
+
+        A higher step must leave each node better off and change nothing else: not the routes of a
+        network, a policy that is designed on the battery, or a level at which the node stops.
+        """
+        scenario = self.scenario
+        if self.name not in ("rate", "initial", "capacity") or scenario.links:
             return None
-        if self.name == "capacity" and any(spec.store.stop_when_full for spec in specs):
-            return None
+        for name, spec in zip(self.groups, self._specs, strict=True):
+            moves_an_end = spec.store.stop_when_full or "off_level" not in self._levels(name)
+            if _steers(scenario, name) or (self.name == "capacity" and moves_an_end):
+                return None
         return "without a reserve, the better-off node is at or above the other on every path"
 
     @property
     def monotone(self) -> frozenset[str]:
-        """The targets that no lower step can meet, once one step has missed them."""
+        """The targets that no lower step can meet once one has missed them, on those grounds."""
         if not self.grounds:
             return frozenset()
         # A node that outlives another sends all that the other did, unless it stops or returns.

@@ -1,9 +1,11 @@
 """Find the lowest step of a ladder that meets a target, wherever the scenario's own value lies.
 
-A survey climbs the whole ladder in strides, and halves each stride that may hold an answer. That
-proves nothing unless the target is monotone, so what work is left goes to the steps below.
+A survey climbs the whole ladder in strides, and narrows each stride that may hold an answer. Where
+trials are dear, it first halves its way to such a stride. Neither proves that no lower step will do
+unless the target is monotone, so what work is left goes to the steps below.
 """
 
+import bisect
 import contextlib
 import heapq
 import itertools
@@ -11,8 +13,6 @@ import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from analysis.chains.device import TooLarge
 from netsim.errors import InputError
@@ -22,6 +22,10 @@ from netsim.studies.budget.trials import Trial, Trials
 PLOT_WORK = 1.5e9
 _BEYOND = (TooLarge, InputError)  # a ladder's far end may pass a limit; it then stays untried
 _BATCH = 4  # on any machine, so that the workers do not change where a search stops
+
+
+def _log_hazard(chance: float) -> float:
+    return math.log(-math.log1p(-chance))
 
 
 @dataclass
@@ -53,10 +57,15 @@ class Search:
         undecided = sum(t.verdict == "undecided" for s, t in self.trials.items() if s < top)
         return undecided + sum(high - low - 1 for low, high in self._gaps())
 
+    @property
+    def proved(self) -> frozenset[str]:
+        """The targets that are proved to be monotone."""
+        return self.ladder.monotone if getattr(self.attempt, "orderly", False) else frozenset()
+
     def _gaps(self) -> list[tuple[int, int]]:
         """The ends of each stretch of steps that is neither tried nor ruled out."""
         steps, answer = self.ladder.steps, self.answer
-        proved = self.ladder.monotone if self.attempt.exact else frozenset()
+        proved = self.proved
         floor = max(
             (s for s, t in self.trials.items() if t.unmet & proved and t.verdict == "fails"),
             default=steps[0] - 1,
@@ -75,7 +84,7 @@ class Search:
             self._explore()
         if self.attempt.exact:
             with contextlib.suppress(*_BEYOND):
-                if math.isnan(self.trials[closest := self.closest].p_empty):
+                if self.trials[closest := self.closest].was_left:
                     self.trials[closest] = self.attempt(closest)
                 self._surround()
 
@@ -86,27 +95,52 @@ class Search:
         return self.trials[step].unmet
 
     def _survey(self) -> None:
-        below = None
+        target, below = self.attempt.target, None
+        if self.attempt.bisects and not (target.risk and target.delivery) and self._bisect():
+            return
         for step in self.ladder.survey():
-            self._unmet(step, hurry=not self.attempt.target.delivery)
+            self._unmet(step, hurry=not target.delivery)
             if below is not None:
                 self._narrow(below, step)
             if self.answer is not None:
                 return
             below = step
 
+    def _bisect(self) -> bool:
+        """Halve the survey between the trials so far. True if that leads to an answer."""
+        low, high = self.just_below, self.answer
+        if high is None:
+            low = max(self.trials, default=None)
+        steps = [n for n in self.ladder.survey() if (low is None or low < n < (high or math.inf))]
+        steps = [step for step in steps if high is None or step < high]
+        while steps:
+            middle, beyond = len(steps) // 2, False
+            try:
+                unmet = self._unmet(steps[middle], hurry=not self.attempt.target.delivery)
+            except _BEYOND:
+                beyond = True
+            steps = steps[:middle] if beyond or not unmet else steps[middle + 1 :]
+        if (answer := self.answer) is not None and (below := self.just_below) is not None:
+            self._narrow(below, answer)
+        return answer is not None
+
     def _narrow(self, low: int, high: int) -> None:
         """Find where the targets that `low` misses begin to be met, if `high` meets them.
 
         `high` may miss the other target: then a window that meets both can lie between.
         """
+        dear = self.attempt.bisects
         while (wanted := self._unmet(low)) and not wanted & self._unmet(high):
-            above = high
+            above, tries = high, 0
             while self._worth_halving(low, above):
-                middle = self._between(low, above, wanted)
+                # After six tries every other one halves, in case the chance is far from a line.
+                tries += 1
+                guided = self.attempt.exact and len(wanted) == 1 and (tries < 7 or tries % 2)
+                middle = self._between(low, above, *wanted) if guided else (low + above) // 2
                 if self.attempt.resolution:
                     middle = self._apart(middle, low, above)
-                low, above = (middle, above) if wanted & self._unmet(middle) else (low, middle)
+                unmet = self._unmet(middle, hurry=not self.attempt.target.delivery and dear)
+                low, above = (middle, above) if wanted & unmet else (low, middle)
             low = above
 
     def _worth_halving(self, low: int, high: int) -> bool:
@@ -124,14 +158,29 @@ class Search:
         step = min(max(step, low + margin), high - margin)
         return self.ladder.rounded(step, low + margin // 2, high - margin // 2)
 
-    def _between(self, low: int, high: int, wanted: frozenset[str]) -> int:
-        worse, better = (np.fmax(self.trials[s].p_empty, self.trials[s].high) for s in (low, high))
-        risk = self.attempt.target.risk if self.attempt.exact and wanted == {"risk"} else None
-        # A small risk falls about exponentially. Every third try halves, in case this one does not.
-        if risk and 0 < better < worse < 0.9 and len(self.trials) % 3 != 2:
-            along = math.log(worse / risk) / (math.log(worse) - math.log(better))
-            return min(max(low + math.ceil(along * (high - low)), low + 1), high - 1)
-        return (low + high) // 2
+    def _between(self, low: int, high: int, aim: str) -> int:
+        """Where the top of the range should meet the target, by the secant method.
+
+        The logarithm of the hazard, -log(1 - chance), is nearly a line in most settings. The line
+        goes through the two trials that are nearest to the target.
+        """
+        target, value = self.attempt.target, self.ladder.value
+        goal = target.risk if aim == "risk" else 1 - (target.delivery or 0)
+        found = {step: trial.misses(aim) for step, trial in self.trials.items()}
+        usable = [step for step, (chance, _) in found.items() if 1e-14 < chance < 0.9999]
+        logs = {step: _log_hazard(found[step][0]) for step in usable}
+        nearest = sorted(logs, key=lambda step: abs(logs[step] - _log_hazard(goal or 0)))[:2]
+        if len(nearest) < 2 or logs[nearest[0]] == logs[nearest[1]]:
+            return (low + high) // 2
+        # A trial that clearly failed was not refined, so its range says little of the answer's.
+        widths = [found[n][1] / found[n][0] for n in nearest if self.trials[n].verdict != "fails"]
+        wanted = _log_hazard((goal or 0) / min([*widths, 1.5] if widths else [1.0]))
+        first, second = nearest
+        along = (wanted - logs[first]) / (logs[second] - logs[first])
+        guess = value(first) + along * (value(second) - value(first))
+        way = 1 if value(high) > value(low) else -1
+        at = bisect.bisect_left(range(low, high + 1), way * guess, key=lambda n: way * value(n))
+        return min(low + at, high - 1) if 0 < at <= high - low else (low + high) // 2
 
     def _explore(self) -> None:
         """Try the steps beside the best so far, and the widest gaps, while there is work left."""
@@ -175,8 +224,7 @@ class Search:
             return
         span = 1500 if self.ladder.name in ("rate", "eirp", "capacitance") else max(answer // 3, 10)
         spread = (span * n // 10 * way for n in range(1, 11) for way in (1, -1))
-        beside = [] if self.attempt.resolution else [1, 2]
-        nearby = [answer + offset for offset in dict.fromkeys([*beside, *spread])]
+        nearby = [] if self.attempt.resolution else [answer + n for n in (1, 2, *spread)]
         # A lower step that is still open is left alone: it could change the answer.
         gaps = self._gaps()
         wanted = [
@@ -184,10 +232,10 @@ class Search:
             for step in dict.fromkeys([below, *nearby])
             if step is not None
             and step in steps
-            and (step not in self.trials or math.isnan(self.trials[step].p_empty))
+            and (step not in self.trials or self.trials[step].was_left)
             and not any(low < step < high for low, high in gaps)
         ]
-        limit = self.attempt.work + (1 if self.attempt.resolution else PLOT_WORK)
+        limit = self.attempt.work + PLOT_WORK
         while wanted and self.attempt.work < limit:
             self._try_together(wanted[:_BATCH], hurry=False)
             del wanted[:_BATCH]

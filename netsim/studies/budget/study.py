@@ -1,6 +1,7 @@
 """How much may a node do, or how little may it have, at a stated risk?"""
 
 import dataclasses
+import math
 from typing import Any
 
 import pandas as pd
@@ -8,22 +9,25 @@ import pandas as pd
 from analysis.chains.device import TooLarge
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import Progress, cores
-from netsim.engines.workload import events_per_node
+from netsim.engines.workload import events_per_node, run_cost
 from netsim.errors import InputError, suggest
 from netsim.readers.messages import dotted
-from netsim.results.budget import BudgetResult, BudgetSummary, Finding
+from netsim.results.budget import BudgetResult, BudgetSummary, Confirmation, Finding
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
-from netsim.studies.budget.by_chain import ExactTrials
+from netsim.studies.budget.by_chain import ExactTrials, has_small_chains
 from netsim.studies.budget.by_simulation import SimulatedTrials
+from netsim.studies.budget.confirmation import confirm
 from netsim.studies.budget.findings import describe
 from netsim.studies.budget.hardware import choose_ladder, power_ladder
 from netsim.studies.budget.ladder import Ladder
 from netsim.studies.budget.search import Search
-from netsim.studies.budget.trials import Target
-from netsim.studies.exact import solver
+from netsim.studies.budget.trials import Target, Trial
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.measures.nodes import certain, members
 from netsim.studies.notes import policy_notes
+
+WIDE = 1.25  # the ratio of a range's ends from which a simulation finishes the search
+FINISHING_WORK = 6e8  # events of a lone node for one value; or three times that, if it must be
 
 
 def budget(
@@ -46,7 +50,8 @@ def budget(
     or the "eirp" of a `source`; by default, the load's own.
     `delivery`, instead of the risk or with it, is the least share of the packets due that must be
     delivered: those that a dead node never makes count as lost. Without an exact chain the search
-    is by simulation, and its calls hold together at `confidence`.
+    is by simulation, and the chance that all its verdicts are right is `confidence`. An answer from
+    the chains is confirmed by a simulation of every node, and is never given if that refutes it.
     """
     scenario = load(scenario)
     target = Target(risk, delivery, confidence)
@@ -82,19 +87,19 @@ def budget(
             notes.append(
                 "A node that begins the run down has been empty, so its risk is 1. Use --delivery."
             )
-        search = _search(ladder, target, how, max_replications, notes)
-        entry = describe(search, how, notes)
+        search, check = _search(ladder, target, how, max_replications, notes)
+        entry = describe(search, check, notes)
         groups |= {name: entry | {"key": ladder.key(name)} for name in ladder.groups}
-        rows = [
-            {"value": ladder.value(s)} | dataclasses.asdict(t)
-            for s, t in sorted(search.trials.items())
-        ]
+        rows = [{"value": ladder.value(s)} | vars(t) for s, t in sorted(search.trials.items())]
         table = (
             pd.DataFrame(rows)
-            .drop(columns="unmet")
+            .drop(columns=["unmet", "lead"])
             .rename(columns={"group": "limiting_group", "node": "limiting_node"})
         )
         tables.append(table.assign(group=ladder.groups[0])[["group", *table.columns]])
+    if not group and not scenario.links and (rest := members(scenario).keys() - groups.keys()):
+        listed = ", ".join(repr(name) for name in members(scenario) if name in rest)
+        notes.append(f"This setting does not act on {listed}, so the target does not cover them.")
     summary = BudgetSummary(risk=risk, delivery=delivery, confidence=confidence, groups=groups)
     return BudgetResult.of(
         scenario, summary, {"trials": pd.concat(tables, ignore_index=True)}, notes
@@ -135,13 +140,12 @@ def _alone(scenario: Scenario, name: str) -> Scenario:
 
 def _search(
     ladder: Ladder, target: Target, how: Execution, most: int | None, notes: list[str]
-) -> Search:
+) -> tuple[Search, Confirmation | None]:
+    """By the chains where there are any, and otherwise by simulation, which needs no confirming."""
     scenario, tick = ladder.scenario, how.progress or (lambda done: None)
     kins, skipped = find_chains(scenario)
     skipped = [each for each in skipped if scenario.links or each["group"] in ladder.groups]
-    small = all(
-        not k.bracket and solver.may_be_exact(k.device, scenario.slots, len(kins)) for k in kins
-    )
+    small = has_small_chains(scenario, kins)
     if skipped:
         reason = skipped[0]["reason"]
     elif scenario.links and (target.delivery or any(kin.device.stop_when_full for kin in kins)):
@@ -152,12 +156,11 @@ def _search(
         reason = "nothing in it is random, and one run decides"
     else:
         workers = (how.workers or cores()) if small else 1
-        search = Search(ladder, ExactTrials(ladder, target, small=small), tick, workers)
+        search = Search(ladder, ExactTrials(ladder, target, small), tick, workers)
         try:
             search.run()
-            # Where relays die often, the sum of their risks may prove nothing that a run could.
-            if search.answer is not None or not scenario.links:
-                return search
+            if search.answer is not None or _finishing_runs(search, most) or not scenario.links:
+                return _finished(search, how, most, notes)
             reason = "the chains of its nodes show no value to be safe"
         except TooLarge as error:
             reason = f"its chain is too large ({error})"
@@ -179,4 +182,68 @@ def _search(
         )
     search = Search(ladder, trials, lambda done: None, 1)
     search.run()
-    return search
+    return search, None
+
+
+def _leaves_doubt(search: Search) -> bool:
+    """Whether wide ranges, and not the risks themselves, may have decided the search."""
+    if search.answer is None:
+        return any(trial.verdict == "undecided" for trial in search.trials.values())
+    trial, aims = search.trials[search.answer], search.attempt.target
+    if search.just_below is None or search.trials[search.just_below].verdict == "fails":
+        return False
+    lost = 1 - trial.data_yield_high, 1 - trial.data_yield_low
+    spans = [(trial.low, trial.high)] * bool(aims.risk) + [lost] * bool(aims.delivery)
+    return any(high > WIDE * low for low, high in spans)
+
+
+def _finishing_runs(search: Search, most: int | None) -> int:
+    """The replications for each value: enough for 40 to 400 events at the target, or else 0."""
+    scenario, target = search.ladder.scenario, search.attempt.target
+    rarest, cost = min(target.risk or 1, 1 - (target.delivery or 0)), run_cost(scenario)
+    if scenario.own_policies or scenario.own_sources:
+        cost *= 300
+    runs = most or math.ceil(min(max(FINISHING_WORK / cost, 40 / rarest), 400 / rarest))
+    return runs if most or runs * cost <= 3 * FINISHING_WORK else 0
+
+
+def _finished(
+    search: Search, how: Execution, most: int | None, notes: list[str]
+) -> tuple[Search, Confirmation | None]:
+    """A search by chains, tightened by simulation where it can be, with its answer confirmed."""
+    ladder, target, runs = search.ladder, search.attempt.target, _finishing_runs(search, most)
+
+    def simulated(known: dict[int, Trial]) -> Search:
+        trials = SimulatedTrials(
+            ladder, target, dataclasses.replace(how, progress=None), runs, True
+        )
+        further = Search(ladder, trials, search.tick, 1, known)
+        if runs:
+            further.run()
+        return further
+
+    if _leaves_doubt(search):
+        if runs:
+            notes.append(
+                "The chains give only wide ranges here, so a simulation finished the search."
+            )
+            search = simulated({n: t for n, t in search.trials.items() if t.verdict != "undecided"})
+        else:
+            notes.append(
+                "The chains give only wide ranges here, and a simulation would take too long. "
+                "A leaner value may do. Give --max-replications to simulate all the same."
+            )
+    if (answer := search.answer) is None or search.trials[answer].replications:
+        return search, None
+    check, refuted = confirm(ladder.at(answer), target, search.trials[answer], how)
+    if refuted:
+        notes.append(
+            f"A simulation refuted the chains' answer of {ladder.written(answer)}, so the search "
+            + ("went on by simulation." if runs else "has no answer: more would take too long.")
+        )
+        return simulated({answer: refuted}), None
+    if not check and not all(certain(ladder.scenario, name) for name in ladder.groups):
+        notes.append("The run is too long for a confirming simulation.")
+    elif check and target.risk and check["replications"] * target.risk < 1:
+        notes.append("The confirming simulation can show only a risk far above the target.")
+    return search, check

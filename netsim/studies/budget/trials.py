@@ -15,8 +15,10 @@ class Target(NamedTuple):
 
     def shortfall(self, trial: "Trial") -> float:
         """The factor by which a trial misses the further target; infinite if that is not known."""
-        factors = [trial.p_empty / self.risk] if self.risk else []
-        factors += [(1 - trial.data_yield) / (1 - self.delivery)] if self.delivery else []
+        risk = trial.high if math.isnan(trial.p_empty) else trial.p_empty
+        share = trial.data_yield_low if math.isnan(trial.data_yield) else trial.data_yield
+        factors = [risk / self.risk] if self.risk else []
+        factors += [(1 - share) / (1 - self.delivery)] if self.delivery else []
         return math.inf if any(map(math.isnan, factors)) else max(factors)
 
 
@@ -25,7 +27,8 @@ class Trial:
     """`verdict` is "meets", "fails" or "undecided". `p_empty` is that of the worst node.
 
     `group` and `node` name the node that is furthest from the target. `unmet` holds those of
-    "risk" and "delivery" that were not shown to be met.
+    "risk" and "delivery" that were not shown to be met. A trial that was left early has no risk,
+    and `lead` is then that of the node at which it was left.
     """
 
     verdict: str
@@ -39,6 +42,19 @@ class Trial:
     node: str = ""
     replications: int = 0
     unmet: frozenset[str] = frozenset()
+    lead: "Trial | None" = None
+
+    @property
+    def was_left(self) -> bool:
+        return math.isnan(self.p_empty) and not self.high < 1
+
+    def misses(self, aim: str) -> tuple[float, float]:
+        """The chance of running empty, or of losing a packet: its value, and its highest."""
+        if aim == "risk":
+            trial = self.lead or self
+            return trial.p_empty, trial.p_empty if math.isnan(trial.high) else trial.high
+        least = self.data_yield if math.isnan(self.data_yield_low) else self.data_yield_low
+        return 1 - self.data_yield, 1 - least
 
 
 class Trials(Protocol):
@@ -49,6 +65,11 @@ class Trials(Protocol):
     exact: ClassVar[bool]
     resolution: float
     most_trials: ClassVar[float]
+
+    @property
+    def bisects(self) -> bool:
+        """Whether trials are so dear that the survey should begin by halving."""
+        ...
 
     def __call__(self, step: int, hurry: bool = False) -> Trial:
         """In a `hurry`, a step that fails may be left as soon as that is sure."""

@@ -1,5 +1,6 @@
 """Which nodes of a scenario have an exact chain, and the numbers of each."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ import numpy as np
 from analysis.chains.device import Device
 from analysis.numerics.arrays import Ints
 from netsim import limits
-from netsim.engines.outlook import MAX_PRODUCT, distinct_rows
+from netsim.engines.outlook import distinct_rows
 from netsim.engines.plan import Plan, make_plan
 from netsim.engines.programs import devices, joint_sources
 from netsim.errors import InputError
@@ -21,7 +22,7 @@ from netsim.model.randomness import NEVER
 from netsim.results.exact import Skipped
 from netsim.scenario.resolve.groups import Group
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact import relays
+from netsim.studies.exact.relays import Bracket, Tree, bracket
 from netsim.studies.measures.nodes import members
 
 # How a node of a network stands to the others.
@@ -31,7 +32,6 @@ _REASONS = {
     CONTENDS: "when they send depends on collisions with others",
     RETRIES: "they retry, or wake a listener, under ALOHA or on routes that change with energy",
 }
-_BUSY = "they relay so many packets that their queues decide what they send"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Kin:
     """Nodes of one group with the same chain. `node` names the first, unless they are all.
 
     A `conditional` chain holds only until a death elsewhere changes these nodes' routes. For
-    nodes that relay or retry, the truth lies among the `bracket`, whose last is `device`.
+    nodes that relay or retry, `device` is only a lone node, and their risk lies in the `bracket`.
     """
 
     group: str
@@ -47,17 +47,17 @@ class Kin:
     nodes: Ints
     device: Device
     conditional: bool = False
-    bracket: tuple[Device, ...] = ()
+    bracket: Bracket | None = None
 
 
 def find_chains(scenario: Scenario) -> tuple[list[Kin], list[Skipped]]:
     kins: list[Kin] = []
     skipped = []
     plan, everyone = make_plan(scenario), members(scenario)
-    mesh, flows = plan.mesh, None
+    mesh, tree = plan.mesh, None
     paced = any(group.spec.load.level for group in scenario.groups.values())
     if mesh and not (mesh.aloha or mesh.reroute_slots or paced) and plan.nodes <= limits.POWERS:
-        flows = relays.inflows(mesh, list(scenario.groups.values()))
+        tree = Tree(mesh, list(scenario.groups.values()))
     for number, (name, group) in enumerate(scenario.groups.items()):
         if (nodes := everyone.get(name)) is None:
             continue
@@ -66,23 +66,25 @@ def find_chains(scenario: Scenario) -> tuple[list[Kin], list[Skipped]]:
             continue
         first = int(plan.world.specs[number]["first_node"])
         standing = _standing(mesh, nodes, group) if mesh else np.full(len(nodes), APART)
-        held = standing <= WHILE_ROUTES_STAND if flows is None else np.full(len(nodes), True)
+        held = standing <= WHILE_ROUTES_STAND if tree is None else np.full(len(nodes), True)
         left = {reason: nodes[~held & (standing == kind)] for kind, reason in _REASONS.items()}
-        alike: dict[tuple[Device, bool, tuple[Device, ...]] | str, list[Ints]] = defaultdict(list)
+        alike: dict[tuple[Device, bool, Bracket | None] | str, list[Ints]] = defaultdict(list)
         most = limits.POWERS if group.spec.sources == 1 and not mesh else limits.CHAINS
+        too_many = f"only {most:,} different chains are solved for a group"
         for device, stands, same in _devices(scenario, plan, number, nodes[held], standing[held]):
             if len(alike) >= most or device is None:
-                alike[f"only {most:,} different chains are solved for a group"].append(same)
+                alike[too_many].append(same)
             elif stands <= WHILE_ROUTES_STAND:
-                alike[device, stands == WHILE_ROUTES_STAND, ()].append(same)
-            elif mesh and flows:
-                for node in same.tolist():
-                    law = relays.tries(mesh.routes.delivery[node], mesh.retries)
-                    ends = relays.bracket(
-                        device, group, flows[node], law, mesh.waits[mesh.routes.parent[node]]
-                    )
-                    alike[(ends[-1], True, ends) if ends else _BUSY].append(np.array([node]))
-        ids = group.ids if len(alike) > 1 or not held.all() or _BUSY in alike else None
+                alike[device, stands == WHILE_ROUTES_STAND, None].append(same)
+            elif tree:
+                enclose = functools.cache(functools.partial(bracket, device, group))
+                for at, node in enumerate(same.tolist()):
+                    if len(alike) >= most:
+                        alike[too_many].append(same[at:])
+                        break
+                    ends = enclose(tree.traffic(node), scenario.slots)
+                    alike[device, True, ends].append(same[at : at + 1])
+        ids = group.ids if len(alike) > 1 or not held.all() else None
         for key, parts in alike.items():
             same = np.sort(np.concatenate(parts))
             if isinstance(key, str):
@@ -127,8 +129,13 @@ def _obstacle(scenario: Scenario, name: str) -> str | None:
             return f"source {source!r} is a Python object"
         if scenario.sources[source].transitions is None:
             return f"source {source!r} is a trace, not a chain; `netsim fit` makes one of it"
-    if joint_sources([scenario.sources[source] for source in settings.source]) is None:
-        return f"its sources have more than {MAX_PRODUCT} joint states, or {limits.PHASES:,} phases"
+    if (
+        joint_sources([scenario.sources[source] for source in settings.source], limits.STATES)
+        is None
+    ):
+        return (
+            f"its sources have more than {limits.STATES} joint states, or {limits.PHASES:,} phases"
+        )
     return None
 
 
@@ -169,7 +176,10 @@ def _devices(
     leaders = nodes[[same[0] for same in classes[: limits.POWERS]]] - first
     programs, numbers = plan.programs[number]
     for same, node, bare in zip(
-        classes, leaders, devices(scenario, group, group.coupling[leaders]), strict=False
+        classes,
+        leaders,
+        devices(scenario, group, group.coupling[leaders], limits.STATES),
+        strict=False,
     ):
         stands = int(standing[same[0]])
         bare = replace(bare, load=None) if stands == SILENT else bare

@@ -8,12 +8,13 @@ import pandas as pd
 
 from analysis.chains.device import Device
 from analysis.numerics.arrays import Floats
-from analysis.solvers.ranges import Bounds
+from analysis.solvers import methods
+from analysis.solvers.question import Answer, Bounds, is_vague
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact import solver
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.exact.families import solve_all
+from netsim.studies.exact.questions import ask
 
 LEAST = 1e-6  # smaller risks all look alike
 _CELLS, _HALVINGS = 8, 2  # along the longer side at first
@@ -26,9 +27,10 @@ def has_floor(scenario: Scenario, name: str) -> bool:
 
 
 def floor_risks(scenario: Scenario, name: str) -> pd.DataFrame:
-    """A grid of `x`, `y` and `p_empty`, at the group's median height and without shadowing.
+    """A grid of `x`, `y` and `p_empty` with its range, at the median height and with no shadowing.
 
-    A coarse cell is halved where its corners differ, or a transmitter stands in it.
+    A coarse cell is halved where its corners differ, or a transmitter stands in it. Within
+    any other, the range spans those of its corners. This is for a map, and is not calibrated.
     """
     group = scenario.groups[name]
     assert group.places is not None
@@ -43,50 +45,56 @@ def floor_risks(scenario: Scenario, name: str) -> pd.DataFrame:
     counts = np.maximum(np.ceil(np.ptp(shown, axis=0) / step + 1), 3).clip(max=_CELLS).astype(int)
     corner = (shown.min(axis=0) + shown.max(axis=0) - counts * step) / 2
     stride = 2**_HALVINGS
-    logs = np.full(counts * stride + 1, np.nan)
-    spots = np.moveaxis(np.indices(logs.shape), 0, -1) * step / stride + corner
-    wanted = np.zeros(logs.shape, dtype=bool)
+    logs = np.full((*(counts * stride + 1), 3), np.nan)  # of the risk and its range
+    spots = np.moveaxis(np.indices(logs.shape[:2]), 0, -1) * step / stride + corner
+    wanted = np.zeros(logs.shape[:2], dtype=bool)
     wanted[::stride, ::stride] = True
     while True:
         logs[wanted] = _logs(scenario, name, spots[wanted], float(np.median(points[:, 2])))
         if stride == 1:
             break
         wanted[:], half = False, stride // 2
-        for i, j in itertools.product(*(range(0, n - 1, stride) for n in logs.shape)):
+        for i, j in itertools.product(*(range(0, n - 1, stride) for n in wanted.shape)):
             cell = np.s_[i : i + stride + 1 : half, j : j + stride + 1 : half]
             corners, gaps = logs[cell][::2, ::2], senders[:, :2] - spots[i + half, j + half]
-            logs[cell] = np.where(np.isnan(logs[cell]), corners.mean(), logs[cell])
+            spanned = corners[..., 0].mean(), corners[..., 1].min(), corners[..., 2].max()
+            logs[cell] = np.where(np.isnan(logs[cell]), spanned, logs[cell])
             if (
-                np.ptp(corners) > 0.05
+                np.ptp(corners[..., 0]) > 0.05
                 or (np.abs(gaps).max(axis=1) <= half * step / 2**_HALVINGS).any()
             ):
                 wanted[cell] = True
         wanted[::stride, ::stride], stride = False, half
     x, y = spots.reshape(-1, 2).T
-    return pd.DataFrame({"group": name, "x": x, "y": y, "p_empty": 10 ** logs.ravel()})
+    risk, low, high = 10 ** logs.reshape(-1, 3).T
+    risk = np.where(np.vectorize(is_vague)(low, high), np.nan, risk)
+    ranged = {"p_empty": risk, "p_empty_low": low * (low > 1.001 * LEAST), "p_empty_high": high}
+    return pd.DataFrame({"group": name, "x": x, "y": y} | ranged)
 
 
 def _logs(scenario: Scenario, name: str, spots: Floats, height: float) -> Floats:
-    """log10 of the risk at each spot, held between `LEAST` and 1."""
-    logs = np.full(len(spots), np.nan)
+    """log10 of the risk and its range at each spot, held between `LEAST` and 1."""
+    logs = np.full((len(spots), 3), np.nan)
     for first in range(0, len(spots), 250):
         variant = _lone(
             scenario, name, [[*spot, height] for spot in spots[first : first + 250].tolist()]
         )
         kins = find_chains(variant)[0]
 
-        def solve(device: Device) -> solver.Answer:
-            return solver.with_ranges(device, scenario.slots, ["empty"], 8, enough=_enough)
+        def solve(device: Device) -> Answer:
+            asked = {"wanted": ("empty",), "exact_work": 0, "enough": _enough}
+            return methods.solve(ask(scenario, device, share=0.03, **asked))
 
-        for kin, answer in zip(kins, solve_all([kin.device for kin in kins], solve), strict=True):
-            risk = answer.values.get("p_empty", np.nan)
-            logs[first + kin.nodes] = np.log10(np.clip(risk, LEAST, 1))
+        answers = solve_all([kin.device for kin in kins], solve, rough=True)
+        for kin, answer in zip(kins, answers, strict=True):
+            risks = answer.values.get("p_empty", answer.risk[1]), *answer.risk
+            logs[first + kin.nodes] = np.log10(np.clip(risks, LEAST, 1))
     return logs
 
 
 def _enough(bounds: Bounds) -> bool:
     low, high = bounds["p_empty"]
-    return high < LEAST or high < 1.5 * low
+    return high < LEAST or high < 2 * low
 
 
 def _lone(scenario: Scenario, name: str, places: list[list[float]]) -> Scenario:

@@ -1,168 +1,302 @@
-"""A node of a network as a lone one, whose load is the traffic of the nodes that route through it.
+"""Two lone nodes between which a relay's risk is proved to lie, for as long as the routes stand.
 
-That holds while the routes stand. When in a period that traffic comes is not in the chain, so two
-chains stand for it: one with the packets spread out, and one with them in a burst.
+Give each packet, when it is made, the outcomes of all its tries. That fixes what it would cost the
+relay: nothing if it is lost on the way. A stand-in pays that cost early, at a *tick*: a Bernoulli
+packet's in its own slot, and the periodic packets of one common cycle in one batch. What the
+stand-in has paid and the relay has not is the *debt*.
+
+Let every packet be paid within W slots of its tick, let the debt be at most B, and let a slot gain
+at most g. The relay's level less its debt moves just as the stand-in's level does, but for what is
+spilled while a debt stands. That is at most the *slack* σ = min(B, W g). So, since a node that does
+not look at its level keeps its order (`analysis.chains.order`):
+
+- The relay is at or above a *harsh* stand-in, whose capacity is less by σ, and which leaks as if
+  its level were higher by B.
+- If a *gentle* stand-in falls σ below the off level, the relay is empty W slots later. This needs
+  that no queue drops a packet. Otherwise the gentle one sends nothing at all.
+
+Under ideal access with no reserve, some node tries a packet in every slot in which one waits. If
+all the packets of any w slots need at most w tries, none waits longer, and no queue holds more than
+their number. With a reserve, a packet may wait for ever, and only the queues bound the debt.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.chains.device import Device, Drain, Load
+from analysis.chains.device import Bands, Device, Drain
+from analysis.chains.order import keeps_order
 from analysis.numerics.arrays import Floats, Ints
 from netsim.model.network.routes import NO_ROUTE
 from netsim.model.network.traffic import Mesh
 from netsim.model.node.battery import cost_at
-from netsim.model.node.spec import BERNOULLI, PERIODIC, RANDOM_OFFSET, RadioSpec, Spec
+from netsim.model.node.spec import BERNOULLI, NO_RESERVE, PERIODIC, RANDOM_OFFSET
 from netsim.scenario.resolve.groups import Group
 
-BUSIEST = 0.25  # tries in a slot; above that, queues decide what a relay sends
-_MOST_TRIES = 200
+_NEVER = 1e-30  # a chance that stays negligible over the longest run
+_RARELY = 1e-14  # for a burst of Bernoulli packets that would break the bound on W
+_MOST_TRIES, _MOST_PACKETS, _MOST_COSTS = 1000, 3000, 256
+
+Costs = tuple[Ints, Floats]  # a distribution: costs, and their chances
+
+
+class Stream(NamedTuple):
+    """The packets of one node, `hops` from the relay, which get there with chance `reach`."""
+
+    period: int  # 0 for a Bernoulli load
+    offset: int
+    rate: float
+    reach: float
+    hops: int
+
+
+class Traffic(NamedTuple):
+    """All that decides what a relay spends. Its subtree includes itself."""
+
+    streams: tuple[tuple[Stream, int], ...]  # each with how many nodes have it
+    delivery: float  # of a try on its own link
+    retries: int
+    tries: int  # the most for one packet, on any link of the subtree
+    wait: float  # the seconds that it takes to wake its parent
+    least_queue: int
+    places: int  # in all the queues
+    holds_back: bool  # whether a node has a reserve
 
 
 @dataclass(frozen=True)
-class Flow:
-    """Packets on their way. Periodic stream j has period P[j], and gets here with chance a[j].
+class Bracket:
+    """The risk is at most that of `harsh`, plus `above`; with no `harsh`, nothing is known.
 
-    `sums[k]` is the sum of a ** (k + 1) / P, and `offered` that of 1 / P. `clocks` holds two of
-    their different (period, offset) at most. `rate` is that of the Bernoulli streams.
+    It is at least that of `gentle` in a run that is `delay` slots shorter, less `below`.
+    `spending` is the mean cost of the traffic in a slot.
     """
 
-    streams: int = 0
-    offered: float = 0.0
-    sums: tuple[float, ...] = (0.0, 0.0, 0.0)
-    clocks: frozenset[tuple[int, int]] = frozenset()
-    rate: float = 0.0
+    spending: float
+    harsh: Device | None = None
+    above: float = 0.0
+    gentle: Device | None = None
+    delay: int = 0
+    below: float = 0.0
 
-    def __add__(self, other: "Flow") -> "Flow":
-        return Flow(
-            self.streams + other.streams,
-            self.offered + other.offered,
-            tuple(np.add(self.sums, other.sums).tolist()),
-            frozenset(sorted(self.clocks | other.clocks, key=lambda clock: -clock[1])[:2]),
-            self.rate + other.rate,
+
+class Tree:
+    """The routes at the start."""
+
+    def __init__(self, mesh: Mesh, groups: list[Group]) -> None:
+        self.mesh, self.groups = mesh, groups
+        self.children: dict[int, list[int]] = {}
+        for node, parent in enumerate(mesh.routes.parent.tolist()):
+            if parent != NO_ROUTE:
+                self.children.setdefault(parent, []).append(node)
+
+    def traffic(self, relay: int) -> Traffic:
+        mesh, delivery = self.mesh, self.mesh.routes.delivery
+        streams: Counter[Stream] = Counter()
+        subtree = [(relay, 1.0, 0)]
+        for node, reach, hops in subtree:
+            group = self.groups[mesh.group[node]]
+            if (load := group.spec.load).kind == PERIODIC:
+                streams[Stream(load.period, load.offset, 1.0, reach, hops)] += 1
+            elif load.kind == BERNOULLI and (rate := getattr(group.settings.load, "rate", 0.0)):
+                streams[Stream(0, 0, rate, reach, hops)] += 1
+            for child in self.children.get(node, ()):
+                across = 1 - (1 - float(delivery[child])) ** (mesh.retries + 1)
+                subtree.append((child, reach * across, hops + 1))
+        nodes = [node for node, _, _ in subtree]
+        loads = [self.groups[mesh.group[node]].spec.load for node in nodes]
+        return Traffic(
+            tuple(sorted(streams.items())),
+            float(delivery[relay]),
+            mesh.retries,
+            len(_tries(float(delivery[nodes].min()), mesh.retries)),
+            float(mesh.waits[mesh.routes.parent[relay]]),
+            min(load.queue for load in loads),
+            sum(load.queue for load in loads),
+            any(load.reserve != NO_RESERVE for load in loads),
         )
 
-    def thinned(self, share: float) -> "Flow":
-        sums = tuple(each * share ** (k + 1) for k, each in enumerate(self.sums))
-        return replace(self, sums=sums, rate=self.rate * share)
 
-
-def own_flow(group: Group) -> Flow:
-    load = group.spec.load
-    if load.kind == PERIODIC:
-        each = 1 / load.period
-        return Flow(1, each, (each,) * 3, frozenset([(load.period, load.offset)]))
-    return Flow(rate=getattr(group.settings.load, "rate", 0.0) if load.kind == BERNOULLI else 0.0)
-
-
-def inflows(mesh: Mesh, groups: list[Group]) -> list[Flow]:
-    """What reaches each node from others, along the routes at the start."""
-    own, routes = [own_flow(group) for group in groups], mesh.routes
-    flows = [Flow()] * len(mesh.group)
-    for node in np.argsort(-routes.cost, kind="stable").tolist():
-        if (parent := routes.parent[node]) != NO_ROUTE and not mesh.links.sink[parent]:
-            across = 1 - (1 - routes.delivery[node]) ** (mesh.retries + 1)
-            flows[parent] += (flows[node] + own[mesh.group[node]]).thinned(float(across))
-    return flows
-
-
-def tries(delivery: float, retries: int) -> Floats:
+def _tries(delivery: float, retries: int) -> Floats:
     """The chances that a packet is sent once, twice, and so on."""
     further = (1 - delivery) ** np.arange(min(retries + 1, _MOST_TRIES))
-    further = further[further > 1e-12]
-    return np.asarray(-np.diff(further, append=0.0))
+    return np.asarray(-np.diff(further[further > _NEVER], append=0.0))
 
 
-def bracket(
-    device: Device, group: Group, inflow: Flow, law: Floats, wait: float
-) -> tuple[Device, ...]:
-    """The gentlest and the harshest chain of a node, or none. A charge costs least when low."""
-    spec, radio, ends = group.spec, group.spec.radio, []
-    for level in (max(spec.store.off_level, spec.store.capacity // 100), spec.store.capacity):
-        waking = cost_at(level, round(wait * radio.waking_cost), wait * radio.waking_charge)
-        costs = RadioSpec(
-            *(group.cost(use, level) + waking for use in ("send", "forward")),
-            group.cost("receive", level),
-        )  # type: ignore[call-arg]
-        ends.append(_loaded(device, replace(spec, radio=costs), own_flow(group), inflow, law))
-    return tuple(dict.fromkeys(ends[0][:1] + ends[1][-1:]))
+def bracket(device: Device, group: Group, traffic: Traffic, slots: int) -> Bracket:
+    """For a node whose own chain, as a lone one, is `device`. A charge costs least when low."""
+    idle = replace(device.first_life(), load=None)
+    dear, cheap = (_packets(group, traffic, level) for level in (idle.capacity, idle.off_level))
+    spending = sum(
+        count * stream.rate / (stream.period or 1) * float(np.dot(*dear[stream]))
+        for stream, count in traffic.streams
+    )
+    clock = _clock(traffic)
+    if not keeps_order(idle):
+        return Bracket(spending)
+    if clock is None or traffic.tries >= _MOST_TRIES:
+        return Bracket(spending, gentle=idle)
+    loaded = replace(idle, drains=_drains(traffic, dear, clock, up=True), stop_when_full=False)
+    batch = max((max(d.costs) for d in loaded.drains[: bool(clock.cycle)]), default=0)
+    packet = max((int(costs.max()) for costs, _ in dear.values()), default=0)
 
+    def slack(wait: "_Wait") -> tuple[int, int]:
+        """σ and B. Of the batches within W slots, the last may count by its gains instead."""
+        gain = max(max(idle.gains) - min(idle.rates.leak), 0)
+        whole, rest = divmod(clock.spread + wait.slots, clock.cycle or 1)
+        owed = whole * batch + wait.random * packet
+        most = (clock.spread + wait.slots) * gain
+        return min(most, owed + min(rest * gain, batch)), owed + batch
 
-def _loaded(device: Device, spec: Spec, own: Flow, inflow: Flow, law: Floats) -> tuple[Device, ...]:
-    """The gentler and the harsher chain of a node whose packets take `law` tries; or none."""
-    counts, total = np.arange(1, len(law) + 1), own + inflow
-    sending = counts * spec.radio.send_cost
-    relaying = counts * spec.radio.forward_cost + spec.radio.receive_cost
-    if (total.sums[0] + total.rate) * (law @ counts) > BUSIEST:
-        return ()
-    if spec.load.reserve >= 0:
-        return _with_reserve(device, spec, own, inflow, float(law @ counts))
-    device = replace(device, load=None)
-    if total.rate:
-        costs = (0, *sending.tolist(), *relaying.tolist())
-        chances = (1 - total.rate, *(own.rate * law).tolist(), *(inflow.rate * law).tolist())
-        device = replace(device, drains=(Drain(costs=costs, chances=chances),))
-    if not total.streams:
-        return (device,)
-    cumulants = _cumulants(own, sending, law) + _cumulants(inflow, relaying, law)
-    n, period = total.streams, total.streams / total.offered
-    (_, offset), *other_clocks = sorted(total.clocks, key=lambda clock: -clock[1])
-    gentle: tuple[float, int | None]
-    harsh: tuple[float, int | None]
-    if offset == RANDOM_OFFSET:  # n random packets stray from an even flow by about 1.25 √n
-        gentle, harsh = (period / n, None), (period * min(2 / math.sqrt(n), 1), None)
+    waits = _waits(traffic, slots)
+    if waits and waits[-1].chance <= _RARELY:
+        harsh, above = _lowered(loaded, *slack(waits[-1])), waits[-1].chance
     else:
-        harsh = (period, None if other_clocks else offset)
-        together = not other_clocks and 20 * n * (law @ counts) < period
-        gentle = harsh if together else (period / n, None)
-    # A queue that overflows in a burst spares the relay the rest.
-    kept = min(spec.load.queue / n, 1) if offset != RANDOM_OFFSET else 1
-    drains = (_periodic(cumulants * kept, *gentle), _periodic(cumulants, *harsh))
-    return tuple(dict.fromkeys(replace(device, drains=(*device.drains, each)) for each in drains))
+        harsh, above = _lowered(loaded, *[batch + traffic.places * packet] * 2), 0.0
+    fitting = [wait for wait in waits if wait.packets <= traffic.least_queue and wait.chance < 0.01]
+    if not fitting or (delay := clock.spread + fitting[-1].slots) >= slots:
+        return Bracket(spending, harsh, above, idle)
+    gentle = replace(idle, drains=_drains(traffic, cheap, clock, up=False))
+    gentle = _deepened(gentle, slack(fitting[-1])[0])
+    return Bracket(spending, harsh, above, gentle, delay, fitting[-1].chance)
 
 
-def _cumulants(flow: Flow, costs: Ints, law: Floats) -> Any:
-    """The first three of the energy that periodic streams take, for each slot."""
-    (m1, m2, m3), (a1, a2, a3) = (law @ costs.astype(float) ** k for k in (1, 2, 3)), flow.sums
-    return np.array([a1 * m1, a1 * m2 - a2 * m1**2, a1 * m3 - 3 * a2 * m1 * m2 + 2 * a3 * m1**3])
+def _packets(group: Group, traffic: Traffic, level: int) -> dict[Stream, Costs]:
+    """What one packet of each stream costs the relay, at a level."""
+    radio, law = group.spec.radio, _tries(traffic.delivery, traffic.retries)
+    waking = round(traffic.wait * radio.waking_cost), traffic.wait * radio.waking_charge
+    send = cost_at(level, radio.send_cost + waking[0], radio.send_charge + waking[1])
+    forward = cost_at(level, radio.forward_cost + waking[0], radio.forward_charge + waking[1])
+    tries = np.arange(1, len(law) + 1)
+    relayed = np.append(0, group.cost("receive", level) + tries * forward)
+    return {
+        stream: (relayed, np.append(1 - stream.reach, stream.reach * law))
+        if stream.hops
+        else (tries * send, law)
+        for stream, _ in traffic.streams
+    }
 
 
-def _periodic(cumulants: Floats, period: float, offset: int | None) -> Drain:
-    """Two costs with these three cumulants, each split between whole quanta to keep its mean."""
-    slots = max(round(period), 1)
-    mean, variance, third = cumulants * slots
-    atoms = [(mean, 1.0)]
-    if variance > 1e-9 * mean**2:
-        skew = third / variance / 2
-        reach = math.sqrt(skew**2 + variance)
-        atoms = [(mean + skew + way * reach, (1 - way * skew / reach) / 2) for way in (-1, 1)]
-    parts = [
-        (math.floor(cost) + up, chance * (cost % 1 if up else 1 - cost % 1))
-        for cost, chance in ((round(float(c), 6), float(chance)) for c, chance in atoms)
-        for up in (0, 1)
-    ]
-    costs, chances = zip(*(part for part in parts if part[1]), strict=True)
-    return Drain(costs=costs, chances=chances, period=slots, offset=offset)
+class _Clock(NamedTuple):
+    """A batch is paid every `cycle` slots, and its last packet is made `spread` slots later."""
+
+    cycle: int
+    offset: int | None
+    spread: int
 
 
-def _with_reserve(
-    device: Device, spec: Spec, own: Flow, inflow: Flow, tries: float
-) -> tuple[Device, ...]:
-    """Packets wait for the reserve, but receiving does not. They come evenly, or by chance."""
-    made, taken = own.sums[0] + own.rate, inflow.sums[0] + inflow.rate
-    if not made + taken:
-        return (replace(device, load=None),)
-    radio, rate = spec.radio, (made + taken) * tries
-    cost = (made * radio.send_cost + taken * radio.forward_cost) / (made + taken)
-    load = Load(cost=round(cost), rate=rate, reserve=spec.load.reserve, queue=spec.load.queue)
-    heard = Drain(costs=(0, radio.receive_cost), chances=(1 - taken, taken))
-    devices = [replace(device, load=load, drains=(heard,))]
-    if own.streams + inflow.streams:
-        period = max(round(1 / rate), 2)
-        even = replace(load, cost=round(cost * rate * period), rate=1.0, period=period, offset=None)
-        heard = _periodic(np.array([taken * radio.receive_cost, 0, 0]), period, None)
-        devices.insert(0, replace(device, load=even, drains=(heard,)))
-    return tuple(devices)
+def _clock(traffic: Traffic) -> _Clock | None:
+    """None if the periods have no short common cycle."""
+    timed = [(stream, count) for stream, count in traffic.streams if stream.period]
+    cycle = math.lcm(*(stream.period for stream, _ in timed))
+    packets = sum(count * (cycle // stream.period) for stream, count in timed)
+    if packets + sum(count for _, count in traffic.streams) > _MOST_PACKETS:
+        return None
+    if packets <= 1:
+        offset = timed[0][0].offset if timed else 0
+        return _Clock(cycle * packets, None if offset == RANDOM_OFFSET else offset, 0)
+    firsts, lasts = [], []
+    for stream, _ in timed:
+        known, first = stream.offset != RANDOM_OFFSET, (stream.offset - 1) % stream.period
+        firsts.append(first if known else 0)
+        lasts.append(first + cycle - stream.period if known else cycle - 1)
+    return _Clock(cycle, (min(firsts) + 1) % cycle, max(lasts) - min(firsts))
+
+
+class _Wait(NamedTuple):
+    """No packet waits over `slots` slots, and no more than `packets` wait, but for a `chance`."""
+
+    slots: int
+    packets: int
+    random: int  # of those, the Bernoulli ones
+    chance: float
+
+
+def _waits(traffic: Traffic, slots: int) -> list[_Wait]:
+    """For ever more Bernoulli packets at once, until more are too rare to matter.
+
+    A stretch of w slots holds at most one packet of each period that is no shorter. With a total
+    rate r, the run has r T Bernoulli packets on average, and b more follow one within w slots
+    with a chance of at most (r w) ** b / b!.
+    """
+    timed = [(stream, count) for stream, count in traffic.streams if stream.period]
+    random = [(stream, count) for stream, count in traffic.streams if not stream.period]
+    rate = sum(stream.rate * count for stream, count in random)
+    hops = sum((stream.hops + 1) * count for stream, count in timed)
+    deepest = max((stream.hops + 1 for stream, _ in random), default=0)
+    found: list[_Wait] = []
+    for burst in () if traffic.holds_back else range(1, 100) if rate else [0]:
+        window = (hops + burst * deepest) * traffic.tries
+        if any(stream.period < window for stream, _ in timed) or rate * window > burst:
+            break
+        chance = rate * slots * (rate * window) ** burst / math.factorial(burst)
+        found.append(_Wait(window, burst + sum(count for _, count in timed), burst, chance))
+        if chance <= _RARELY:
+            break
+    return found
+
+
+def _drains(
+    traffic: Traffic, packets: dict[Stream, Costs], clock: _Clock, up: bool
+) -> tuple[Drain, ...]:
+    """The batch of a cycle, and then the Bernoulli packets of a slot; each if there are any."""
+    timed, random = [], []
+    for stream, count in traffic.streams:
+        costs, chances = packets[stream]
+        if stream.period:
+            timed += [(costs, chances)] * (count * clock.cycle // stream.period)
+        else:
+            made = np.append(0, costs), np.append(1 - stream.rate, stream.rate * chances)
+            random += [made] * count
+    kinds = ((timed, clock.cycle, clock.offset), (random, 1, 0))
+    return tuple(
+        Drain(costs=costs, chances=chances, period=period, offset=offset)
+        for parts, period, offset in kinds
+        if parts
+        for costs, chances in [_total(parts, up)]
+    )
+
+
+def _total(parts: list[Costs], up: bool) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    """The sum of independent costs. Where it has too many values, they are rounded `up` or down."""
+
+    def merged(costs: Ints, chances: Floats, most: int) -> Costs:
+        costs, chances = costs[chances > _NEVER], chances[chances > _NEVER]
+        if len(np.unique(costs)) > most:
+            least, step = costs.min(), np.ptp(costs) // most + 1
+            costs = least + (costs - least + (step - 1) * up) // step * step
+        costs, which = np.unique(costs, return_inverse=True)
+        return costs, np.bincount(which, chances).astype(float)
+
+    total: Costs = np.zeros(1, dtype=np.int64), np.ones(1)
+    for costs, chances in parts:
+        sums, both = np.add.outer(total[0], costs), np.outer(total[1], chances)
+        total = merged(sums.ravel(), both.ravel(), 40 * _MOST_COSTS)
+    costs, chances = merged(*total, _MOST_COSTS)
+    return tuple(costs.tolist()), tuple((chances / chances.sum()).tolist())
+
+
+def _moved(bands: Bands | None, by: int, top: int) -> Bands | None:
+    """The same rates, at levels that are higher `by` so much."""
+    if bands is None:
+        return None
+    edges = [max(edge + by, 0) * (edge > 0) for edge in bands.edges]
+    kept = [n for n, edge in enumerate(edges) if edge <= top and edge not in edges[n + 1 : n + 2]]
+    rates = (edges, bands.leak, bands.off_leak, bands.share)
+    return Bands(*(tuple(each[n] for n in kept) for each in rates))  # type: ignore[arg-type]
+
+
+def _lowered(device: Device, slack: int, debt: int) -> Device | None:
+    if (top := device.capacity - slack) <= device.off_level:
+        return None
+    bands = _moved(device.bands, -debt, top)
+    return replace(device, capacity=top, initial=min(device.initial, top), bands=bands)
+
+
+def _deepened(device: Device, slack: int) -> Device:
+    """With its off level lower by the slack. Levels cannot be negative, so the others rise."""
+    top = device.capacity + slack
+    bands = _moved(device.bands, slack, top)
+    return replace(device, capacity=top, initial=device.initial + slack, bands=bands)

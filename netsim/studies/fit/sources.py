@@ -18,9 +18,9 @@ from netsim.readers.logs.form import LogFormat
 from netsim.readers.logs.log import Log
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact import solver
 from netsim.studies.exact.devices import find_chains
-from netsim.studies.exact.study import for_group
+from netsim.studies.exact.mixture import for_group
+from netsim.studies.exact.questions import exact_only
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import group_estimates
 
@@ -127,9 +127,8 @@ def compare(
         variant = replace(
             scenario.with_changes({dotted(("sources", source)): block}), own_sources={}
         )
-        kins = [kin for kin in find_chains(variant)[0] if not kin.conditional]
-        kins = [k for k in kins if solver.may_be_exact(k.device, variant.slots, len(kins))]
-        answers = [solver.at_horizon(kin.device, variant.slots, len(kins)) for kin in kins]
+        kins = find_chains(variant)[0]
+        kins, answers = exact_only(variant, kins, len(kins))
         simulated = None
         for group in members(variant):
             answer = for_group(variant, group, kins, answers)

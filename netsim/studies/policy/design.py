@@ -10,6 +10,9 @@ from analysis.chains.device import Device
 from analysis.chains.income import mean_income
 from analysis.designs import backoff
 from analysis.numerics import effort
+from analysis.solvers import methods
+from analysis.solvers.question import Answer, is_vague
+from analysis.statistics import estimators
 from netsim.engines.collector import node_labels
 from netsim.engines.programs import brief, programs
 from netsim.engines.simulation import Execution, simulate
@@ -19,8 +22,9 @@ from netsim.model.randomness import NEVER
 from netsim.readers.messages import dotted
 from netsim.results.design import DesignResult, DesignSummary, Rival, Sleeps
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
-from netsim.studies.exact import solver
-from netsim.studies.exact.devices import following
+from netsim.studies.exact.devices import Kin, following
+from netsim.studies.exact.questions import ask
+from netsim.studies.exact.simulated import SIMULATION, WORK, narrowed
 from netsim.studies.measures.nodes import find_nodes, members
 from netsim.studies.notes import policy_notes
 
@@ -30,7 +34,7 @@ def design(
 ) -> DesignResult:
     """Design the policy of `node` (an id, or "group:id"), which is needed only if the nodes differ.
 
-    It is compared with `always` and `optimal`, on a node that relays nothing.
+    It is compared with `always` and `optimal`. In a network, their risks are simulated.
     """
     scenario = load(scenario)
     name, index = _chosen(scenario, node)
@@ -52,7 +56,9 @@ def design(
         compared = [_judged(title, each, name, index) for title, each in rivals.items()]
     sleeps = (program.first_sleep, program.sleep_after_good, program.sleep_after_bad)
     first, good, bad = (None if s is None or s >= NEVER else int(s) for s in sleeps)
-    table = program.sleeps
+    table, misses = program.sleeps, 0
+    if device := _device(scenario, name, index):
+        first, misses = device.first_sleep, int(device.seen_bad)
     if table and len(table.levels) * len(table.waits) == 1:
         bad, table = table.after_bad[0][0], None
     summary = DesignSummary(
@@ -60,6 +66,7 @@ def design(
         node=group.ids[index],
         policy=policy.kind,
         first_sleep=first,
+        first_misses=misses,
         sleep_after_good=good,
         sleep_slots=[] if table or tunes else [bad, *program.later_sleeps],
         table=cast(Sleeps, dataclasses.asdict(table)) if table else None,
@@ -107,26 +114,46 @@ def _income(device: Device) -> float | None:
     return mean_income(dataclasses.replace(device, leak=0, bands=None, load=None))
 
 
-def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
+def _device(scenario: Scenario, name: str, index: int) -> Device | None:
+    """The node alone, under its policy, if its sources make a chain."""
     group = scenario.groups[name]
     distinct, which = programs(scenario, name)
-    program, told = distinct[which[index]], brief(scenario, name, group.coupling[index])
-    if told.device:
-        seen = all(scenario.sources[source].seen for source in group.settings.source)
-        device = following(told.device, program, seen)
-        income = _income(device)
-        answer = solver.at_horizon(device.first_life(), scenario.slots, 10, curves=False)
-        if "p_empty" in answer.values:
-            risk = answer.values["p_empty"]
-            worth = None if income is None else scenario.scale.energy(income)
-            return Rival(policy=title, income=worth, p_empty=risk, method=answer.precision)
-    sample = simulate(scenario, Execution())
+    bare = brief(scenario, name, group.coupling[index]).device
+    seen = all(scenario.sources[source].seen for source in group.settings.source)
+    return bare and following(bare, distinct[which[index]], seen)
+
+
+def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
+    group = scenario.groups[name]
     number = int(np.argmax(node_labels(scenario)["group"] == name)) + index
+    if device := _device(scenario, name, index):
+        answer = Answer("unavailable")
+        if not scenario.links:
+            answer = methods.solve(ask(scenario, device, 10, wanted=("empty",)))
+        kin = Kin(name, "", np.array([number]), device)
+        (answer,) = narrowed(scenario, [kin], [answer], WORK / 3)
+        if answer.range("p_empty"):
+            income, (low, high) = _income(device), answer.bounds.get("p_empty", (None, None))
+            return Rival(
+                policy=title,
+                income=None if income is None else scenario.scale.energy(income),
+                p_empty=answer.values.get("p_empty"),
+                p_empty_low=low,
+                p_empty_high=high,
+                method=SIMULATION if answer.method == SIMULATION else answer.precision,
+            )
+    sample = simulate(scenario, Execution())
     emptied = sample.grid("slots_to_empty", number)
     stops = not group.spec.store.restart_level
     slots = np.where(stops & (emptied >= 0), emptied, scenario.slots).sum()
     earned = (sample.grid("energy_harvested", number) - sample.grid("energy_failed", number)).sum()
     income = float(earned / slots) if slots else math.nan
+    risk, low, high = estimators.binomial(int((emptied >= 0).sum()), sample.replications)
     return Rival(
-        policy=title, income=income, p_empty=float((emptied >= 0).mean()), method="simulation"
+        policy=title,
+        income=income,
+        p_empty=None if is_vague(low, high) else risk,
+        p_empty_low=low,
+        p_empty_high=high,
+        method=SIMULATION,
     )

@@ -7,11 +7,12 @@ import pandas as pd
 from scipy import special
 
 from analysis.numerics.arrays import Floats, Ints
+from analysis.solvers import methods
 from analysis.statistics import estimators
 from netsim.engines.simulation import Sample
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact import solver
 from netsim.studies.exact.devices import find_chains
+from netsim.studies.exact.questions import ask
 from netsim.studies.measures.curves import CURVE_POINTS, share_by
 from netsim.studies.measures.nodes import certain, independent, members
 from netsim.studies.measures.quantities import EVENTS
@@ -36,7 +37,9 @@ def distribution(sample: Sample, with_exact: bool) -> pd.DataFrame:
             )
             table[f"p_{event}_low"], table[f"p_{event}_high"] = ends
             if (curve := curves.get(name)) is not None:
-                table[f"p_{event}_exact"] = np.interp(slots, curve["slot"], curve[f"p_{event}"])
+                for end in ("", "_low", "_high") if "p_empty_low" in curve else ("",):
+                    computed = np.interp(slots, curve["slot"], curve[f"p_{event}{end}"])
+                    table[f"p_{event}_exact{end}"] = computed
         parts.append(pd.DataFrame({"group": name, "slot": slots} | table))
     return pd.concat(parts, ignore_index=True)
 
@@ -69,7 +72,8 @@ def _exact_curves(scenario: Scenario) -> dict[str, pd.DataFrame | None]:
     ):
         return {}
     kins = [kin for kin in find_chains(scenario)[0] if not certain(scenario, kin.group)]
+    asked = {"wanted": ("empty", "full"), "curves": True}
     return {
-        kin.group: solver.at_horizon(kin.device, scenario.slots, 20).distribution
+        kin.group: methods.solve(ask(scenario, kin.device, 20, **asked)).distribution
         for kin in kins[:4]
     }

@@ -16,9 +16,9 @@ from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.errors import InputError, suggest
 from netsim.results.sweep import EVERYONE
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact import solver
 from netsim.studies.exact.devices import find_chains
-from netsim.studies.exact.study import for_group
+from netsim.studies.exact.mixture import for_group
+from netsim.studies.exact.questions import exact_only
 from netsim.studies.measures import deployment
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import tallies
@@ -153,15 +153,8 @@ def evaluate(scenario: Scenario, how: Execution, precision: Precision | None) ->
 
 
 def _exact_values(scenario: Scenario) -> dict[tuple[str, str], float]:
-    kins = [kin for kin in find_chains(scenario)[0] if not kin.conditional]
-    sizes, share = members(scenario), max(len(kins), EXACT_SHARE)
-    kins = [kin for kin in kins if solver.may_be_exact(kin.device, scenario.slots, share)]
-    kins = [
-        k
-        for k in kins
-        if sum(len(o.nodes) for o in kins if o.group == k.group) == len(sizes[k.group])
-    ]
-    answers = [solver.at_horizon(k.device, scenario.slots, share, scenario.warm_up) for k in kins]
+    kins = find_chains(scenario)[0]
+    kins, answers = exact_only(scenario, kins, max(len(kins), EXACT_SHARE))
     found: dict[tuple[str, str], float] = {}
     for group in dict.fromkeys(kin.group for kin in kins):
         answer = for_group(scenario, group, kins, answers)

@@ -9,11 +9,11 @@ import numpy as np
 
 from analysis.numerics.arrays import Ints
 from analysis.solvers.outcomes import SMALLEST
+from analysis.solvers.question import Answer
 from analysis.statistics import agreement, estimators
 from netsim.engines.simulation import Sample
 from netsim.model.randomness import generator, named_key
 from netsim.studies.exact.devices import Kin
-from netsim.studies.exact.solver import Answer
 from netsim.studies.measures.nodes import independent
 from netsim.studies.measures.quantities import EVENTS, tallies
 from netsim.studies.measures.tally import Tally

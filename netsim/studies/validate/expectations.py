@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from analysis.solvers.question import Answer
 from analysis.statistics import agreement
 from netsim.engines.simulation import Sample
 from netsim.errors import suggest
@@ -13,7 +14,6 @@ from netsim.readers import objects
 from netsim.readers.tables.labels import simplify
 from netsim.readers.tables.table import Table
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact.solver import Answer
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import EVENTS, tallies
 from netsim.studies.measures.tally import Tally

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analysis.solvers.quantities import INTACT
+from analysis.solvers.question import Answer
 from analysis.statistics import agreement, estimators
 from netsim.engines.simulation import Sample
-from netsim.studies.exact.answers import INTACT, any_change, first_death
+from netsim.studies.exact.answers import any_change, first_death
 from netsim.studies.exact.devices import Kin
-from netsim.studies.exact.solver import Answer
 from netsim.studies.measures.nodes import members
 from netsim.studies.validate.checks import Check, need_enough
 
@@ -34,7 +35,7 @@ def network_checks(sample: Sample, kins: Sequence[Kin], answers: Sequence[Answer
         if is_disturbed(sample, kin) and (own := answer.range("p_empty")):
             led = died & (times[:, kin.nodes[0]] == first)
             least = max(own[0] - (total - own[1]), 0)
-            checks.append(_within(Check(kin.group, kin.node, INTACT), led, least, own[1]))
+            checks.append(_within(Check(kin.group, kin.node, INTACT.name), led, least, own[1]))
     return [checks[0], *(c for c in checks[1:] if (c.exact_low, c.exact_high) != (0, 1))]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from analysis.numerics.arrays import Floats
+from analysis.solvers.question import Answer
 from analysis.statistics import estimators
 from analysis.statistics.estimators import Estimate
 from netsim.engines.compiled.swarm import Splitter
@@ -18,7 +19,6 @@ from netsim.model.node.spec import FIXED_SLEEP
 from netsim.model.randomness import NEVER, derive, named_key
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.devices import Kin
-from netsim.studies.exact.solver import Answer
 from netsim.studies.validate.checks import Check
 
 RUNS = 60  # independent estimates, whose spread gives the interval

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from analysis.numerics import effort
+from analysis.solvers.question import Answer
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
 from netsim.results.result import records
 from netsim.results.validation import CheckRow, ValidationResult, ValidationSummary
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
-from netsim.studies.exact import solver
 from netsim.studies.exact.answers import at_horizon, final_levels
 from netsim.studies.exact.devices import Kin, find_chains, nothing_exact
-from netsim.studies.exact.solver import Answer
-from netsim.studies.exact.study import answer_notes, describe_skipped, for_group
+from netsim.studies.exact.mixture import for_group
+from netsim.studies.exact.study import answer_notes, describe_skipped, eventually
 from netsim.studies.measures.curves import CURVE_POINTS, share_by
 from netsim.studies.measures.nodes import independent
 from netsim.studies.measures.quantities import EVENTS
@@ -112,7 +112,9 @@ def _final_levels(
         below = np.searchsorted(found, table["level"] + scale.energy(0.5)) / len(found)
         labels = {"group": kin.group, "node": kin.node, "samples": len(found)}
         curves = {"level": table["level"], "simulated": below, "exact": table["at_or_below"]}
-        parts.append(pd.DataFrame(labels | curves).join(table.filter(["voltage"])))
+        ranged = table.rename(columns=lambda name: name.replace("at_or_below_", "exact_"))
+        more = ranged.filter(["voltage", "exact_low", "exact_high"])
+        parts.append(pd.DataFrame(labels | curves).join(more))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["group", "node"])
 
 
@@ -129,19 +131,19 @@ def _with_splitting(
         notes.append("Splitting is for nodes outside a network, so it was not used.")
         return checks
     riskiest = sorted(
-        (pair for pair in zip(kins, answers, strict=True) if "p_empty" in pair[1].values),
-        key=lambda pair: pair[1].values["p_empty"],
+        (pair for pair in zip(kins, answers, strict=True) if pair[1].range("p_empty")),
+        key=lambda pair: sum(pair[1].risk),
     )
     for kin, answer in {kin.group: (kin, answer) for kin, answer in riskiest}.values():
         plain = [c for c in checks if c.group == kin.group and c.quantity.endswith("empty")]
         seen = any(c.verdict != "inconclusive" and c.exact > 0 for c in plain)
-        if not seen and answer.values["p_empty"] > 0:
+        if not seen and answer.risk[1] > 0:
             found = rare_checks(scenario, kin, answer, False, how)
             if found[0].verdict != "inconclusive":  # plain checks stay only if they may fail
                 checks = [c for c in checks if c not in plain or c.p_value < 0.01]
             checks += found
         if not seen and kin.device.stop_when_full:
-            endless = solver.eventually(kin.device)
+            endless = eventually(scenario, kin, 1)
             if (
                 endless.precision == "exact"
                 and endless.values["p_endless"] == 0 < endless.values["p_empty"]
@@ -164,7 +166,7 @@ def _users_checks(
     for each in wanted:
         at_end = not each.quantity.startswith("eventual.")
         if not at_end and not endless:
-            endless = [solver.eventually(kin.device, len(kins)) for kin in kins]
+            endless = [eventually(sample.scenario, kin, len(kins)) for kin in kins]
         answer = for_group(sample.scenario, each.group, kins, answers if at_end else endless)
         checks += check_expectation(sample, each, answer)
     if any(check.verdict == "disagree" and "." not in check.quantity for check in checks):
@@ -182,8 +184,9 @@ def _curves(sample: Sample, kins: Sequence[Kin], answers: Sequence[Answer]) -> p
         if answer.distribution is None:
             continue
         for event in EVENTS:
-            slots, exact = (answer.distribution[c].to_numpy() for c in ("slot", f"p_{event}"))
-            if np.isnan(exact).any():
+            known = answer.distribution.dropna(subset=f"p_{event}")
+            slots, exact = (known[column].to_numpy() for column in ("slot", f"p_{event}"))
+            if not len(slots) or slots[-1] < sample.scenario.slots:
                 continue
             even = np.searchsorted(slots, np.linspace(0, slots[-1], CURVE_POINTS // 2))
             steep = np.searchsorted(
@@ -197,5 +200,7 @@ def _curves(sample: Sample, kins: Sequence[Kin], answers: Sequence[Answer]) -> p
                 "simulated": share_by(times, slots[kept]),
                 "exact": exact[kept],
             }
+            for end in ("low", "high") if answer.precision != "exact" else ():
+                curves[f"exact_{end}"] = known[f"p_{event}_{end}"].to_numpy()[kept]
             parts.append(pd.DataFrame(labels | curves))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["group", "node"])

@@ -11,7 +11,8 @@ from analysis.chains.chain import EMPTY, SENT, Chain
 from analysis.chains.income import mean_income
 from analysis.numerics import effort
 from analysis.solvers import horizon, powers
-from analysis.solvers.outcomes import eventually_by_decay
+from analysis.solvers.outcomes import by_outliving
+from analysis.solvers.question import Question
 from analysis.solvers.span import fold
 from analysis.solvers.walk import Walk
 from tests.support import close
@@ -33,8 +34,9 @@ def node(capacity, load, initial=None, p=0.04, q=0.1):
     )
 
 
-def course(device, slots):
-    return horizon.Horizon(Chain(device), slots, [EMPTY, SENT], horizon.marks_for(slots)).course()
+def course(device, slots, method=horizon.DECAY):
+    marks = horizon.marks_for(slots)
+    return horizon.Horizon(Chain(device), slots, [EMPTY, SENT], marks).course(method)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +80,23 @@ def test_a_risk_of_1e_12_in_a_year_keeps_its_digits(monkeypatch):
     )
 
 
-def test_a_source_slower_than_the_run_is_squared():
+def test_a_chain_that_never_settles_is_squared():
+    # Until it goes bad for good, the source runs through a cycle of three good states.
+    cycle = tuple(tuple(row) for row in np.roll(np.eye(3), 1, axis=1) * (1 - 1e-9))
+    device = replace(
+        node(20, None),
+        transitions=(*((*row, 1e-9) for row in cycle), (0, 0, 0, 1)),
+        start=(1, 0, 0, 0),
+        good=(True, True, True, False),
+        gains=(1, 1, 1, 0),
+    )
+    found = course(device, YEAR, horizon.SQUARING)
+    assert found.method == "squaring"
+    assert found.totals[0, EMPTY] == close(-np.expm1((YEAR - 76) * np.log1p(-1e-9)))
+    assert analysis.at_horizon(device, YEAR).values["p_empty"] == close(found.totals[0, EMPTY])
+
+
+def test_a_source_slower_than_the_run_keeps_its_digits():
     # It is bad for good once it has switched, and the node dies 4 * 20 - 4 slots later.
     device = node(20, None, p=1e-9, q=0)
     assert analysis.at_horizon(device, YEAR).values["p_empty"] == close(
@@ -96,13 +114,13 @@ def test_the_mean_income_is_the_policys_rate():
 def test_a_run_that_no_node_outlives_equals_elimination(stop_when_full):
     device = node(60, Load(cost=10, period=20, reserve=4, queue=2), initial=30)
     device = replace(device, stop_when_full=stop_when_full)
-    found, eliminated = eventually_by_decay(device).values, analysis.eventually(device)
+    found, eliminated = by_outliving(Question(device, None)).values, analysis.eventually(device)
     assert found == close({name: eliminated[name] for name in found})
 
 
 def test_a_life_beyond_that_run_is_refused():
     with pytest.raises(analysis.TooLarge, match="may live"):
-        eventually_by_decay(node(100, None))  # its mean life is 5e16 slots
+        by_outliving(Question(node(100, None), None))  # its mean life is 5e16 slots
 
 
 def test_a_period_too_wide_to_solve_is_refused_after_a_few_rows():

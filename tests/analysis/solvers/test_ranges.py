@@ -13,9 +13,10 @@ from analysis import Device, Load
 from analysis.chains.cells import Cells
 from analysis.chains.projection import Projection
 from analysis.numerics.axis import Axis
-from analysis.solvers import outcomes, ranges
+from analysis.solvers import doubling, outcomes, ranges
 from analysis.solvers.doubling import Run
-from analysis.solvers.lundberg import most_risk
+from analysis.solvers.lundberg import most_risk, rough_risk
+from analysis.solvers.question import Question
 from netsim.studies.exact.devices import find_chains
 from tests.support import close, groups, scenarios
 
@@ -36,19 +37,17 @@ def test_with_cells_small_enough_the_projection_is_the_exact_chain(scenario, ext
         device = replace(device, off_level=2, boot_cost=1, off_leak=0, later_sleeps=(2, 5))
     if not device.off_level < device.initial < device.capacity:
         return
-    if device.load:
-        device = replace(device, load=replace(device.load, offset=device.offsets[-1]))
     room = device.load.room if device.load else 0
-    cells = Cells(Axis(range(device.capacity + 2), 0), Axis(range(room + 2), 0), 20, 0)
-    run = Run(Projection(device, cells), 50)
-    counts = run.to(run.begin(), 50, device.offsets[0]).totals[0, 0]
+    cells = Cells(Axis(range(device.capacity + 2), 0), Axis(range(room + 2), 0), 20)
+    run = Run(Projection(device, cells), 50, device.offsets)
+    counts = run.to(run.begin(), 50).totals[:, 0, 0].mean(axis=0)
     truth = analysis.at_horizon(device, 50).values
     assert counts[2] == pytest.approx(truth["packets_sent"], abs=1e-9)
     name, found = (
         ("availability", counts[3] / 50) if device.restart_level else ("p_empty", counts[0])
     )
     assert found == pytest.approx(truth[name], abs=1e-9)
-    assert truth["p_empty"] <= most_risk(device, 50) * (1 + 1e-9)
+    assert truth["p_empty"] <= min(most_risk(device, 50), rough_risk(device, 50)) * (1 + 1e-9)
 
 
 NODE = Device.gilbert_elliott(
@@ -66,13 +65,13 @@ NODE = Device.gilbert_elliott(
 def test_a_schedule_of_like_phases_is_the_steady_source():
     timed = replace(NODE, schedule=((700, NODE.transitions), (200, NODE.transitions)))
     for slots in (3000, 10**7):  # phase by phase, and with its cycle folded
-        steady, found = (ranges.at_horizon(each, slots).values for each in (NODE, timed))
+        steady, found = (ranges.at_horizon(Question(each, slots)).values for each in (NODE, timed))
         assert found == close(steady, 3e-3)
 
 
 def test_with_no_end_the_ranges_hold_the_exact_life_and_rates():
     restarting = replace(NODE, capacity=300, initial=150, restart_level=100, trickle=(0, 3))
-    truth, found = analysis.eventually(restarting), ranges.eventually(restarting)
+    truth, found = analysis.eventually(restarting), ranges.eventually(Question(restarting, None))
     assert {"mean_slots_to_empty", "availability", "outages_per_slot"} <= found.bounds.keys()
     for name, (low, high) in found.bounds.items():
         assert low <= truth[name] <= high
@@ -81,11 +80,12 @@ def test_with_no_end_the_ranges_hold_the_exact_life_and_rates():
 def test_the_level_at_the_end_is_that_of_the_exact_chain():
     exact, found = (
         outcomes.final_levels(NODE, 700),
-        ranges.at_horizon(NODE, 700, curves=True).levels,
+        ranges.at_horizon(Question(NODE, 700, ("levels",))).levels,
     )
     both = exact.merge(found, on="level")
     assert len(both) > 50
-    np.testing.assert_allclose(both.at_or_below_x, both.at_or_below_y, atol=0.02)
+    assert (both.at_or_below_x - both.at_or_below_y).abs().max() < 0.02
+    assert both.at_or_below_x.between(both.at_or_below_low, both.at_or_below_high).mean() > 0.9
 
 
 @pytest.mark.parametrize("load", [NODE.load, Load(cost=29, rate=0.11), None])
@@ -93,7 +93,7 @@ def test_the_level_at_the_end_is_that_of_the_exact_chain():
 def test_the_range_and_the_ceiling_hold_the_exact_risk(capacity, load):
     capacity //= 1 if load else 8
     device = replace(NODE, capacity=capacity, initial=capacity * 4 // 5, load=load)
-    truth = outcomes.risk(device, 3000)[0]
-    low, high = ranges.at_horizon(device, 3000, ["empty"]).bounds["p_empty"]
+    truth = analysis.at_horizon(device, 3000).values["p_empty"]
+    low, high = ranges.at_horizon(Question(device, 3000, ("empty",))).bounds["p_empty"]
     assert low <= truth <= high < (1.2 if truth > 1e-6 else 2) * low
     assert truth <= most_risk(device, 3000)

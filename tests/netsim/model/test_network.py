@@ -181,8 +181,10 @@ def test_validation_checks_the_nodes_with_a_chain_and_explains_the_rest():
     result = netsim.validate(scenario)
     assert result.verdict == "agree"
     assert set(result.checks.query("against == 'exact'").node) == {"4", "5"}
-    precision = netsim.exact(scenario).values.groupby("node").precision.first()
-    assert precision.to_dict() == {"2": "bounds", "3": "bounds", "4": "exact", "5": "exact"}
+    computed = netsim.exact(scenario)
+    precision = computed.values.groupby("node").precision.first()
+    assert precision.tolist() == ["approximate", "approximate", "exact", "exact"]
+    assert any("node 2" in note and "simulated" in note for note in computed.notes)
     aloha = scenario | {"network": net | {"access": "aloha", "retries": 0}}
     reasons = {each["nodes"][0]: each["reason"] for each in netsim.exact(aloha).summary["skipped"]}
     assert "relay packets" in reasons["2"]

@@ -6,9 +6,8 @@ import typing
 import pytest
 
 from tests.guard.surface import studies
-from tests.support import ROOT
 
-STUDIES = studies(ROOT / "tests" / "fixtures" / "release-1.0.0" / "scenarios")
+STUDIES = studies()
 
 
 def fits(value, kind):

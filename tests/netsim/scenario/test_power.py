@@ -226,8 +226,8 @@ def test_the_product_chain_agrees_with_the_simulation(quantum, against):
 
 
 def test_too_many_sources_for_a_chain_is_named():
-    with pytest.raises(netsim.InputError, match="more than 64 joint states"):
-        netsim.exact(several(7))
+    with pytest.raises(netsim.InputError, match="more than 256 joint states"):
+        netsim.exact(several(9))
 
 
 def test_a_short_slot_keeps_a_weak_yield_and_a_coarse_quantum_gets_notes():

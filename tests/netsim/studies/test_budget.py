@@ -3,7 +3,7 @@
 import pytest
 
 import netsim
-from netsim.studies.budget import findings
+from netsim.studies.budget import confirmation
 from tests.support import ALWAYS_ON, EXAMPLES, REFERENCE, close, plain
 
 EXAMPLE = EXAMPLES / "rate-budget.toml"
@@ -11,7 +11,7 @@ EXAMPLE = EXAMPLES / "rate-budget.toml"
 
 @pytest.fixture(autouse=True)
 def short_confirmations(monkeypatch):
-    monkeypatch.setattr(findings, "CONFIRMING_WORK", 3e7)
+    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 3e7)
 
 
 def risk(scenario, **changes):

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 
 import analysis
 import netsim
-from netsim.studies.budget import by_chain, by_simulation, findings, search
+from netsim.studies.budget import by_chain, by_simulation, confirmation, search
 from netsim.studies.exact.devices import find_chains
 from tests.support import CASES, RESTARTING, plain
 
 
 @pytest.fixture(autouse=True)
 def answers_only(monkeypatch):
-    monkeypatch.setattr(findings, "CONFIRMING_WORK", 0)
+    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 0)
     monkeypatch.setattr(search, "PLOT_WORK", 1)
     monkeypatch.setattr(by_chain, "SCAN_WORK", 2e8)
 

@@ -5,6 +5,7 @@ import pytest
 
 import netsim
 from analysis.solvers import ranges
+from analysis.solvers.question import Question
 from netsim.studies.exact.devices import find_chains
 from tests.support import CASES, RESTARTING
 
@@ -107,7 +108,7 @@ def test_nodes_between_those_that_were_solved_lie_in_their_ranges():
     scenario = netsim.load(placed(np.linspace(3, 5, 120).tolist()))
     result, kins = netsim.exact(scenario), find_chains(scenario)[0]
     for at in (37, 58, 83):
-        truth = ranges.at_horizon(kins[at].device, scenario.slots, ["empty"]).values["p_empty"]
+        truth = ranges.at_horizon(Question(kins[at].device, scenario.slots)).values["p_empty"]
         row = result.by_node.iloc[at]
         assert row.risk_low <= truth <= row.risk_high < 1.2 * row.risk_low
 

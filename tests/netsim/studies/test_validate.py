@@ -5,8 +5,9 @@ from hypothesis import given
 from scipy import stats
 
 import netsim
+from analysis.solvers import methods
+from analysis.solvers.question import Answer, Question
 from netsim.engines.simulation import Execution, simulate
-from netsim.studies.exact import solver
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.validate import checks
 from netsim.studies.validate.expectations import Expectation, check_expectation
@@ -17,7 +18,7 @@ PAPER = EXAMPLES / "paper-battery.toml"
 
 def verdict(simulated, believed):
     (kin,), _ = find_chains(believed)
-    answer = solver.at_horizon(kin.device, believed.slots)
+    answer = methods.solve(Question(kin.device, believed.slots, curves=True))
     return checks.judge(checks.compare(simulate(simulated, Execution()), kin, answer), 0.01)
 
 
@@ -45,7 +46,7 @@ def test_a_right_model_is_rarely_called_wrong(shared):
         plain({"replications": 150, "slots": 100}, {"shared": shared}, load=load)
     )
     (kin,), _ = find_chains(scenario)
-    answer = solver.at_horizon(kin.device, scenario.slots)
+    answer = methods.solve(Question(kin.device, scenario.slots, curves=True))
     verdicts = []
     for seed in range(500):
         sample = simulate(scenario.with_changes({"run.seed": seed}), Execution(workers=1))
@@ -114,7 +115,7 @@ def test_a_users_value_does_not_settle_the_simulation_nor_loose_bounds_the_value
     assert checks.replications_needed([open_, mine]) == 500
 
     sample = simulate(netsim.load(plain()), Execution())
-    answer = solver.Answer("bounds", bounds={"p_empty": (0.01, 0.4)})
+    answer = Answer("bounds", bounds={"p_empty": (0.01, 0.4)})
     for value, found in ((0.3, "inconclusive"), (0.5, "disagree")):
         wanted = Expectation("sensors", "eventual.p_empty", value, 5e-4)
         assert [check.verdict for check in check_expectation(sample, wanted, answer)] == [found]

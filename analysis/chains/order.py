@@ -1,0 +1,64 @@
+"""When a node that is better off is sure to stay so (stochastic monotonicity).
+
+Run two nodes on one path of their sources and packets. If neither looks at its level, they wake in
+the same slots and see the same states. Each step of a slot then adds or takes an amount that the
+level has no say in, or holds the level between the same two ends. Such a step keeps the order of
+two levels. So a node with no less charge, capacity or harvest, and no more packets, is at or above
+the other in every slot of its first life. It runs empty no sooner, and fills up no later.
+
+A capacitor's leak and a packet's charge grow with the level. Then the higher node pays more, and
+may fall behind by the step of the leak between two bands. It falls no further, since it then pays
+no more than the other. That step must be under a ten-thousandth of the battery, which moves a
+risk by far less than the least width of a range.
+"""
+
+import itertools
+from dataclasses import fields, replace
+from typing import Any
+
+from analysis.chains.device import Device
+
+_BLIND = {  # the fields of a device and of its load under which the argument above holds
+    *("transitions", "start", "schedule", "good", "gains", "cost", "capacity", "initial", "leak"),
+    *("first_sleep", "sleep_after_good", "sleep_after_bad", "later_sleeps", "seen_bad"),
+    *("off_level", "stop_when_full", "bands", "drains", "load"),
+    *("period", "rate", "offset", "queue", "charge"),
+}
+
+
+def _uses_only_blind_fields(part: Any) -> bool:
+    return all(f.name in _BLIND or getattr(part, f.name) == f.default for f in fields(part))
+
+
+def keeps_order(device: Device) -> bool:
+    """Whether the argument of this module holds for a device, up to its first empty battery."""
+    life, rates = device.first_life(), device.rates
+    rises = [above - below for below, above in itertools.pairwise(rates.leak)]
+    return (
+        all(_uses_only_blind_fields(part) for part in (life, life.load) if part)
+        and min(rates.share) == 1
+        and all(0 <= rise <= 1e-4 * (device.capacity - device.off_level) for rise in rises)
+    )
+
+
+def chains_of(devices: list[Device]) -> list[list[int]]:
+    """The devices' numbers, in lists along which each harvests at least as much as the one before.
+
+    The devices of a list keep their order, and differ in nothing else.
+    """
+    alike: dict[object, list[list[int]]] = {}
+    for number in sorted(range(len(devices)), key=lambda n: sum(devices[n].gains)):
+        device = devices[number]
+        blank = (0,) * len(device.gains)
+        shape = replace(device, gains=blank, trickle=device.trickle and blank)
+        chains = alike.setdefault(shape if keeps_order(device) else number, [])
+        below = (c for c in chains[-20:] if _harvests_no_more(devices[c[-1]], device))
+        if (chain := next(below, None)) is None:
+            chains.append(chain := [])
+        chain.append(number)
+    return [chain for chains in alike.values() for chain in chains]
+
+
+def _harvests_no_more(one: Device, other: Device) -> bool:
+    pairs = zip(one.gains + one.trickle, other.gains + other.trickle, strict=True)
+    return all(mine <= theirs for mine, theirs in pairs)

@@ -1,0 +1,139 @@
+"""The three parts of a projection's range, and the reason for each.
+
+None is a proof. `benchmarks/ranges.py` holds their sum against exact chains, and
+`benchmarks/differential.py` against simulations of scenarios in physical units.
+
+1. Refinement. If each finer set of cells leaves at most 3/4 of the error, the error of the last
+   result is at most three times the last change. But two results can agree by chance. Two that are
+   each off by e lie within e / 30 of each other about once in thirty, so thirty times the change
+   is taken, or the change since the third last result if that is less. If this passes half of the
+   value, the results are not yet closing in, and it is doubled.
+2. Doubt about the level. A quantity moves in steps as the battery grows, and polynomials smooth
+   the steps that lie within a cell. Finer cells smooth them alike, so refinement does not show
+   it. The smooth curve crosses each step, so the true value is the smooth one of a battery that
+   is within half a step of this one. An offset that stands for its neighbours has the same kind of
+   effect. The projection is solved once more on a smaller battery, to see what that doubt can do.
+3. A floor of 2 % of the distance to the nearest value that is possible at all, for what the first
+   two miss: short sleeps and long queues are held by few polynomials, and a packet's charge is
+   priced at the middle of its band.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis.chains.cells import Cells
+from analysis.chains.device import Device
+from analysis.numerics.arrays import Floats
+
+FLOOR = 0.02
+LEAST = 1e-3  # of the value itself
+
+
+def refinement(results: list[Any]) -> Any:
+    """Part 1, from the last two or three results."""
+    last, change = results[-1], np.abs(results[-1] - results[-2])
+    earlier = np.abs(last - results[-3]) if len(results) > 2 else math.inf
+    error = np.maximum(3 * change, np.fmin(earlier, 30 * change))
+    return np.where(error > np.abs(last) / 2, 2 * error, error)
+
+
+def floor(value: Any, most: float) -> Any:
+    """Part 3, for a value between 0 and `most`."""
+    return FLOOR * np.minimum(np.abs(value), np.abs(most - value)) + LEAST * np.abs(value)
+
+
+def half_step(device: Device, cells: Cells) -> float:
+    """Half of the widest step that the cells smooth, in quanta.
+
+    Steps come from the jumps towards an end of the battery. All that is spent from one harvest to
+    the next is one jump, since no news of the source comes in between. So is a packet, and so is a
+    gain if a full battery stops the node. Between two packets of size m the leak takes l, at a
+    phase that is random. Only the share m / (m + l) of the levels is then crossed by a packet, which
+    leaves a step of m * m / (m + l). Packets with a cell edge at each multiple are not smoothed.
+    """
+    leak, load = min(device.rates.leak), device.load
+    whole = cells.level.size > device.capacity  # each level has a polynomial of its own
+    if whole and all(s in cells.short_sleeps or cells.timer(s).size > s for s in device.sleeps):
+        return 0.0
+    # Packets belong to a sleep's jump if most sleeps hold one, and no reserve holds them back.
+    sleep, gap = max(device.sleeps), device.period / (load.rate or 1 if load else 1)
+    steady = 2 * sleep >= gap and not (load and load.price)
+    asleep = sleep * (max(device.rates.leak) + steady * device.mean_spending())
+    jumps = [(device.cost + leak + asleep, 0.0)]
+    if whole:
+        return jumps[0][0] / 2
+    if device.stop_when_full:
+        jumps.append((max(max(device.gains) - leak, 0), 0))
+    if load and load.rate and not cells.follow_packets:
+        jumps.append((int(load.cost_at(device.capacity)), load.period / load.rate))
+    for drain in device.drains:
+        # Costs that vary blur the steps: the likeliest one keeps its share of them.
+        paid = [each for each in zip(drain.chances, drain.costs, strict=True) if each[1]]
+        if paid and not (len(paid) == 1 and cells.follow_packets):
+            (chance, cost), rate = max(paid), sum(chance for chance, _ in paid)
+            jumps.append((cost * chance / rate, drain.period / rate))
+    return max(size * size / (size + leak * gap or 1) for size, gap in jumps) / 2
+
+
+class Offsets(NamedTuple):
+    """Offsets that stand for all, their `weights`, and the `doubt` in quanta that this leaves."""
+
+    chosen: list[int]
+    weights: Floats
+    doubt: float
+
+
+def offsets_for(device: Device, marks: tuple[int, ...], most: int) -> Offsets:
+    """All the offsets of a load, or about `most` that each stand for their neighbours.
+
+    Neighbours make the same number of packets before each of the slots `marks`. Let them be at
+    most d slots from the one that stands for them. To pay d slots sooner or later changes the
+    level only by what is spilled meanwhile: at most d gains, and at most one packet. So all their
+    levels are within that doubt of each other, however the source's schedule lies.
+    """
+    every, period = device.offsets, device.period
+    if len(every) <= most:
+        return Offsets(list(every), np.full(len(every), 1 / len(every)), 0.0)
+    # Offset o, from 1 to the period, puts its first packet in slot o - 1.
+    cuts = {*np.linspace(0, period, most + 1).round().astype(np.int64).tolist()}
+    strata = list(itertools.pairwise(sorted(cuts | {mark % period for mark in marks})))
+    sizes = np.array([last - first for first, last in strata])
+    packet = device.most_fall(0)
+    doubt = min(int(sizes.max()) // 2 * max(device.gains + device.trickle), packet)
+    chosen = [(first + 1 + last) // 2 % period for first, last in strata]
+    return Offsets(chosen, sizes / period, float(doubt))
+
+
+def smaller(device: Device, doubt: float) -> tuple[Device, int]:
+    """The device on a smaller battery, and by how many quanta each end of it has moved in.
+
+    That is by the doubt, or by a fiftieth of its room or its reserve if that is more, so that the
+    change stands out from the error of the cells. It stops well short of the levels at which the node begins.
+    """
+    off, top = device.off_level, device.capacity
+    rooms = [level - off for level in (device.initial, device.restart_level or top) if level > off]
+    rooms += [top - device.initial] * device.stop_when_full
+    kept = device.load.price - device.most_fall(0) - off if device.load else 0
+    small = min(rooms + [kept] * (kept > 0)) / 50
+    shift = max(round(min(max(doubt, small), min(rooms) / 3)), 1)
+    if shift >= min(rooms) or 2 * shift >= top - off:
+        return device, 0
+    top -= shift * device.stop_when_full
+    return replace(device, off_level=off + shift, capacity=top), shift
+
+
+def moved(value: Any, same: Any, shifted: Any, along: float) -> Any:
+    """Part 2. On coarser cells the value is `same`, and `shifted` on the smaller battery.
+
+    The doubt is `along` times that shift. Within the shift a straight line is used, which lies
+    above a risk that grows ever faster. Beyond it the growth is taken to be exponential.
+    """
+    change, base = np.abs(shifted - same), np.minimum(np.abs(same), np.abs(shifted))
+    settled = np.abs(value - same) < np.abs(value) / 2
+    growth = np.where(settled, change / np.maximum(base, np.abs(same) / 1e3 + 1e-300), 0)
+    beyond = np.abs(value) * np.expm1(np.minimum(along * np.log1p(growth), 50))
+    return np.maximum(along * change, beyond * (along > 1))

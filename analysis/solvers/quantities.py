@@ -1,0 +1,63 @@
+"""The quantities that solvers give: each one's public name, its kind, and its event."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Kind(Enum):
+    CHANCE = auto()
+    MEAN_TIME = auto()  # in slots, given that its event happens
+    SPREAD = auto()  # the standard deviation of that time
+    COUNT = auto()
+    SHARE = auto()  # of the slots, or for each slot
+    CURVE = auto()  # chances, one for each of several slots or levels
+
+
+class Quantity(NamedTuple):
+    name: str
+    kind: Kind
+    event: str = ""  # "empty" or "full"
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind in (Kind.MEAN_TIME, Kind.SPREAD)
+
+
+class Passage(NamedTuple):
+    """The quantities of the first passage to an empty battery, or to a full one."""
+
+    chance: Quantity
+    mean: Quantity
+    spread: Quantity
+
+    @classmethod
+    def to(cls, event: str) -> "Passage":
+        return cls(
+            Quantity(f"p_{event}", Kind.CHANCE, event),
+            Quantity(f"mean_slots_to_{event}", Kind.MEAN_TIME, event),
+            Quantity(f"sd_slots_to_{event}", Kind.SPREAD, event),
+        )
+
+
+PASSAGES = {event: Passage.to(event) for event in ("empty", "full")}
+RISK = PASSAGES["empty"].chance
+INTACT = Quantity("p_empty_routes_intact", Kind.CHANCE)
+ENDLESS = Quantity("p_endless", Kind.CHANCE)
+PACKETS = Quantity("packets_sent", Kind.COUNT)
+AVAILABILITY = Quantity("availability", Kind.SHARE)
+PACKET_RATE = Quantity("packets_per_slot", Kind.SHARE)
+OUTAGE_RATE = Quantity("outages_per_slot", Kind.SHARE)
+
+BY_NAME = {
+    each.name: each
+    for each in (
+        *PASSAGES["empty"],
+        *PASSAGES["full"],
+        INTACT,
+        ENDLESS,
+        PACKETS,
+        AVAILABILITY,
+        PACKET_RATE,
+        OUTAGE_RATE,
+    )
+}

@@ -1,0 +1,199 @@
+"""Computed ranges and budgets of random physical scenarios, against simulation.
+
+Usage: differential.py [RANGES [BUDGETS [RARE [FIRST_SEED]]]]. It uses every core.
+
+The simulation has a seed of its own. A range holds if it meets that simulation's 99.9 % interval,
+at every node. An unsafe miss is measured from the top of the range to the simulated value.
+"""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from features import exemption, used_by
+from random_scenarios import Dice, case
+
+import netsim
+from analysis.statistics import estimators
+from netsim.engines.simulation import Execution, Sample, simulate
+from netsim.engines.workload import run_cost
+from netsim.studies.budget.by_simulation import packets_due
+from netsim.studies.measures.nodes import members
+from netsim.studies.measures.quantities import tallies
+from netsim.studies.validate.rare_events import split
+
+CONFIDENCE = 0.999
+WORK = 1.5e8  # events of the simulation that stands for the truth
+
+
+class Outcome(NamedTuple):
+    """`unsafe` is the simulated risk over the top of its range, or over a budget's target."""
+
+    seed: int
+    features: set[str]
+    method: str
+    held: bool
+    unsafe: float
+    width: float  # the top of the worst node's range over its bottom
+    others_held: bool  # the ranges of mean times, counts and `p_full`
+    seconds: float
+    text: str
+
+
+def _truth(scenario: netsim.Scenario, work: float) -> Sample:
+    runs = int(np.clip(work / run_cost(scenario), 3000, 200_000 / scenario.node_count))
+    fresh = scenario.with_changes({"run.seed": scenario.seed + 10**9})
+    return simulate(fresh, Execution(workers=1), range(runs), count_missed=True)
+
+
+def _risks(sample: Sample) -> Any:
+    """Each node's number, and its simulated risk with an interval. The nodes share the confidence."""
+    nodes = np.concatenate(list(members(sample.scenario).values()))
+    deaths, level = (
+        (sample.grid("slots_to_empty", nodes) >= 0).sum(axis=0),
+        (1 - CONFIDENCE) / len(nodes),
+    )
+    return nodes, np.array([estimators.binomial(n, sample.replications, 1 - level) for n in deaths])
+
+
+def _ends(group: Any, name: str) -> tuple[float, float] | None:
+    value = group["horizon"].get(name)
+    exact = None if value is None else (value * (1 - 1e-9), value * (1 + 1e-9))
+    return group["bounds"]["horizon"].get(name, exact)
+
+
+def check_range(seed: int, work: float = WORK) -> Outcome:
+    scenario, began = netsim.load(case(seed)), time.perf_counter()
+    result = netsim.exact(scenario)
+    seconds, groups = time.perf_counter() - began, result.summary["groups"]
+    sample = _truth(scenario, work)
+    nodes, (seen, least, most) = (found := _risks(sample))[0], found[1].T
+    if "by_node" in result.tables:
+        ends = result.by_node[["p_empty_low", "p_empty_high"]].to_numpy()[nodes]
+    else:
+        ends = np.array([_ends(groups["n"], "p_empty")])
+    low, high = np.nan_to_num(ends[:, 0]), np.nan_to_num(ends[:, 1], nan=1.0)
+    worst, missed = int(seen.argmax()), []
+    for name, own in members(scenario).items():
+        for quantity, tally in tallies(sample, name, own).items() if name in groups else ():
+            if quantity != "p_empty" and (span := _ends(groups[name], quantity)):
+                estimate = tally.estimate(CONFIDENCE)
+                if estimate.high < span[0] - 1e-9 or estimate.low > span[1] + 1e-9:
+                    missed.append(
+                        f"{quantity} {estimate.mean:.5g}, not {span[0]:.5g} to {span[1]:.5g}"
+                    )
+    return Outcome(
+        seed,
+        used_by(scenario.settings),
+        next(iter(groups.values()))["method"]["horizon"] if groups else "",
+        bool(((low <= most) & (least <= high)).all()),
+        float(np.max(seen / high.clip(1e-300), where=least > high, initial=0)),
+        float(high[worst] / low[worst]) if low[worst] else math.inf,
+        not missed,
+        seconds,
+        f"{seen[worst]:.4g} in {low[worst]:.4g} to {high[worst]:.4g}; {'; '.join(missed)}",
+    )
+
+
+def check_rare(seed: int) -> Outcome | None:
+    """A lone node on a larger store, against multilevel splitting; None if that cannot tell."""
+    scenario = netsim.load(case(seed, Dice(seed).between(1.5, 2.5)))
+    if scenario.node_count > 1:
+        return None
+    began, group = time.perf_counter(), netsim.exact(scenario).summary["groups"]["n"]
+    seconds, (low, high) = time.perf_counter() - began, _ends(group, "p_empty") or (0, 1)
+    fresh = scenario.with_changes({"run.seed": scenario.seed + 10**9})
+    found = split(fresh, 0, scenario.slots, Execution(workers=1), spread=0.5, runs=30)
+    if found is None or found.log_error() > 0.25:
+        return None
+    seen, factor = found.chance().mean, math.exp(3.66 * found.log_error())  # Student's, at 99.9 %
+    return Outcome(
+        seed,
+        used_by(scenario.settings),
+        group["method"]["horizon"],
+        seen / factor <= high and low <= seen * factor,
+        seen / high if seen / factor > high else 0.0,
+        high / low if low else math.inf,
+        True,
+        seconds,
+        f"{seen:.4g} in {low:.4g} to {high:.4g}",
+    )
+
+
+def check_budget(seed: int, work: float = WORK) -> Outcome | None:
+    """None if no value is said to meet the target."""
+    dice, data = Dice(seed + 10**6), case(seed)
+    scenario, group = netsim.load(data), data["nodes"]["n"]
+    kind = group.get("load", {}).get("kind")
+    solves = ["capacitance" if "capacitance" in group["battery"] else "capacity"] * 2
+    solves += {"periodic": ["period"], "bernoulli": ["rate"]}.get(kind, [])
+    solve = dice.one(*solves, *["eirp"] * 2 * bool(scenario.transmitters))
+    delivers = kind in ("periodic", "bernoulli") and not scenario.links and dice.flip(0.3)
+    aim: Any = {"delivery": dice.one(0.9, 0.98)} if delivers else {"risk": dice.one(0.01, 0.05)}
+    began = time.perf_counter()
+    source = "a" if solve == "eirp" else None
+    result = netsim.budget(scenario, solve=solve, source=source, workers=1, **aim)
+    seconds, entry = time.perf_counter() - began, result.summary["groups"]["n"]
+    if not (answer := entry["answer"]):
+        return None
+    changes: Any = {each["key"]: answer["written"] for each in result.summary["groups"].values()}
+    if solve == "eirp" and isinstance(eirp := data["sources"]["a"]["eirp"], list):
+        watts = np.array([float(each.split()[0]) for each in eirp])
+        changes[entry["key"]] = [f"{w:.6g} W" for w in watts / watts.max() * answer["value"]]
+    sample = _truth(scenario.with_changes(changes), work)
+    if delivers:
+        sent = sample.grid("packets_delivered").sum(axis=1)
+        share = estimators.share(sent, packets_due(sample), CONFIDENCE)
+        seen, least, target = 1 - share.mean, 1 - share.high, 1 - aim["delivery"]
+    else:
+        (seen, least, _), target = _risks(sample)[1].max(axis=0), aim["risk"]
+    text = f"{solve} {answer['written']} for {aim}: {seen:.4g}"
+    features, held = used_by(scenario.settings), bool(least <= target)
+    return Outcome(seed, features, entry["method"], held, seen / target, 1.0, True, seconds, text)
+
+
+def _gather(check: Callable[[int], Outcome | None], count: int, first: int) -> list[Outcome]:
+    found: list[Outcome] = []
+    with ProcessPoolExecutor() as pool:
+        while len(found) < count:
+            seeds = range(first, first := first + count - len(found))
+            for each in filter(None, pool.map(check, seeds)):
+                found.append(each)
+                mark = "" if each.held and each.others_held else "MISSED "
+                print(
+                    f"{mark}{each.seed}: {each.method}, {each.seconds:.1f} s: {each.text}",
+                    file=sys.stderr,
+                )
+    return found
+
+
+def _row(title: str, some: list[Outcome]) -> str:
+    held, others = (np.mean([each[n] for each in some]) for n in (3, 6))  # type: ignore[arg-type]
+    narrow, unsafe = np.mean([each.width < 2 for each in some]), max(each.unsafe for each in some)
+    seconds = np.median([each.seconds for each in some]), max(each.seconds for each in some)
+    cells = f"{held:.1%} | {unsafe:.2f} | {narrow:.1%} | {others:.1%}"
+    return f"| {title} | {len(some)} | {cells} | {seconds[0]:.1f}, {seconds[1]:.0f} |"
+
+
+def main(ranges: int = 300, budgets: int = 50, rare: int = 30, first: int = 1) -> None:
+    found = _gather(check_range, ranges, first)
+    rows = {"Ranges": found, "Small risks": _gather(check_rare, rare, first + 10_000)}
+    rows["Budgets"] = _gather(check_budget, budgets, first + 20_000)
+    rows |= {m: [e for e in found if e.method == m] for m in sorted({e.method for e in found})}
+    for feature in sorted({feature for each in found for feature in each.features}):
+        some = [each for each in found if feature in each.features]
+        rows |= {f"`{feature}`": some} if len(some) < len(found) and not exemption(feature) else {}
+    print("| | Cases | Held | Unsafe by | Within a factor of 2 | Other quantities held | Seconds |")
+    print("|---|---|---|---|---|---|---|")
+    print("\n".join(_row(title, some) for title, some in rows.items() if some))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

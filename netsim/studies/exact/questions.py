@@ -1,0 +1,36 @@
+"""How much work a scenario's chains may take."""
+
+from typing import Any
+
+from analysis.chains.device import Device
+from analysis.numerics import effort
+from analysis.solvers import methods
+from analysis.solvers.question import Answer, Question
+from netsim.scenario.scenario import Scenario
+from netsim.studies.exact.devices import Kin
+
+# In physical units nine digits mean little, so an exact method gets seconds and not a minute.
+PHYSICAL_WORK = 8e9
+
+
+def ask(scenario: Scenario, device: Device, chains: int = 1, **asked: Any) -> Question:
+    """About the end of the run, unless `asked` says otherwise. `chains` share the work."""
+    work = PHYSICAL_WORK if scenario.scale.physical else effort.MAX_WORK
+    usual = {
+        "slots": scenario.slots,
+        "warm_up": scenario.warm_up,
+        "exact_work": work / min(chains, 20),
+        "share": min(max(3 / chains, 0.08), 1),
+    }
+    return Question(device, **(usual | asked))  # type: ignore[arg-type]
+
+
+def exact_only(scenario: Scenario, kins: list[Kin], chains: int) -> tuple[list[Kin], list[Answer]]:
+    """The lone nodes that have an exact answer at a small cost, and those answers."""
+    found = []
+    for kin in kins:
+        question = ask(scenario, kin.device, chains)
+        cheap = [] if kin.conditional else methods.exact_methods(question)
+        if (answer := methods.solve(question, cheap)).precision == "exact":
+            found.append((kin, answer))
+    return [kin for kin, _ in found], [answer for _, answer in found]

@@ -1,0 +1,94 @@
+"""Where the chains leave a risk in a wide range, a simulation narrows it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.solvers.quantities import BY_NAME, INTACT, RISK
+from analysis.solvers.question import Answer
+from analysis.statistics import estimators
+from netsim.engines.simulation import Execution, Sample, simulate
+from netsim.engines.workload import run_cost
+from netsim.scenario.scenario import Scenario
+from netsim.studies.exact.devices import Kin
+from netsim.studies.measures.nodes import certain
+from netsim.studies.measures.quantities import tallies
+
+SIMULATION = "simulation"
+CONFIDENCE = 0.999  # of each range, so that it holds as surely as one from a chain
+WIDE = 1.5  # the ratio of a range's ends from which a simulation is worth its time
+WORK = 4e8  # events of a lone node: some ten seconds
+_PILOT, _EVENTS, _MOST_ROWS = 300, 1500, 500_000
+
+
+def is_wide(answer: Answer) -> bool:
+    low, high = answer.risk
+    return high > WIDE * low
+
+
+def narrowed(
+    scenario: Scenario, kins: Sequence[Kin], answers: Sequence[Answer], work: float = WORK
+) -> list[Answer]:
+    """A pilot shows how many replications the highest open risk needs. All use the run's seed."""
+    most = int(min(work / run_cost(scenario), _MOST_ROWS / scenario.node_count))
+    if all(certain(scenario, kin.group) for kin in kins):
+        most = min(most, 1)
+    # With no event, n replications show a risk to be under 7.6 / n.
+    worth = [is_wide(a) and (most == 1 or a.risk[1] * most > 10) for a in answers]
+    if not any(worth) or (most == 1 and not certain(scenario, kins[worth.index(True)].group)):
+        return list(answers)
+    count = min(most, _PILOT)
+    while True:
+        sample = simulate(scenario, Execution(), range(count))
+        pairs = list(zip(kins, answers, worth, strict=True))
+        found = [_joined(sample, kin, answer) if w else answer for kin, answer, w in pairs]
+        risks = [sum(a.risk) / 2 for a, w in zip(found, worth, strict=True) if w]
+        wanted = min(math.ceil(_EVENTS / max(max(risks), 1e-9)), most)
+        if wanted < 1.5 * count:
+            return found
+        count = wanted if count > _PILOT else min(wanted, 20 * count)
+
+
+def _joined(sample: Sample, kin: Kin, answer: Answer) -> Answer:
+    """Each range is what the chain's and the simulation's have in common."""
+    values, bounds = dict(answer.values), dict(answer.bounds)
+    note = f"its chain gives only a wide range, so {sample.replications:,} runs were simulated"
+    for name, tally in tallies(sample, kin.group, kin.nodes).items():
+        mean, low, high = tally.estimate(CONFIDENCE)
+        if name not in BY_NAME or math.isnan(low):
+            continue
+        if name == RISK.name and kin.conditional:  # like nodes of a network can still fare apart
+            deaths = tally.sums.sum(axis=0)
+            ends = [estimators.binomial(n, len(tally.sums), CONFIDENCE) for n in sorted(deaths)]
+            low, high = (low, high) if tally.certain else (ends[0].low, ends[-1].high)
+        least, most = bounds.get(name, (low, high))
+        if max(low, least) > min(high, most):
+            note = f"a simulation lies outside its chain's range of {name}, so both are spanned"
+            values[name], bounds[name] = mean, (min(low, least), max(high, most))
+        else:
+            kept = name in values and most - least < high - low
+            values[name] = values[name] if kept else mean
+            bounds[name] = (max(low, least), min(high, most))
+    if INTACT.name in bounds:
+        bounds[INTACT.name] = _intact(sample, kin, bounds[INTACT.name])
+        values.setdefault(INTACT.name, values[RISK.name])
+    found = Answer.within(values, bounds, SIMULATION, note=note)
+    return replace(found, distribution=answer.distribution, levels=answer.levels, work=answer.work)
+
+
+def _intact(sample: Sample, kin: Kin, known: tuple[float, float]) -> tuple[float, float]:
+    """A node that is first to run empty would do so among immortal others; if none does, it would
+    not. That needs routes which only a death can change."""
+    scenario = sample.scenario
+    if scenario.reroute_slots or any(g.spec.store.stop_when_full for g in scenario.groups.values()):
+        return known
+    times = sample.grid("slots_to_empty").astype(float)
+    times[times < 0] = math.inf
+    first = times.min(axis=1, keepdims=True)
+    led = ((times[:, kin.nodes] == first) & (first < math.inf)).sum(axis=1)
+    low = estimators.share(led, np.full(len(led), float(len(kin.nodes))), CONFIDENCE).low
+    high = estimators.binomial(np.isfinite(first).sum(), len(led), CONFIDENCE).high
+    low, high = max(known[0], low), min(known[1], high)
+    return (low, high) if low <= high else known
