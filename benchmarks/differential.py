@@ -54,7 +54,7 @@ def _truth(scenario: netsim.Scenario, work: float) -> Sample:
 
 
 def _risks(sample: Sample) -> Any:
-    """Each node's number, and its simulated risk with an interval. The nodes share the confidence."""
+    """Each node's number, and its simulated risk. The nodes' intervals share the confidence."""
     nodes = np.concatenate(list(members(sample.scenario).values()))
     deaths, level = (
         (sample.grid("slots_to_empty", nodes) >= 0).sum(axis=0),

@@ -23,11 +23,11 @@ for line in sys.stdin:
 """
 
 
-def _checkout() -> Path:
+def checkout(commit: str) -> Path:
     """It is kept between runs, with its compiled code."""
-    folder = ROOT / "build" / RELEASE
+    folder = ROOT / "build" / commit
     if not folder.is_dir():
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
     return folder
@@ -45,7 +45,7 @@ def against_release(scenario: dict[str, Any], engine: str, rounds: int = 5) -> t
             cwd=tempfile.gettempdir(),
             env=os.environ | {"PYTHONPATH": str(tree)},
         )
-        for tree in (ROOT, _checkout())
+        for tree in (ROOT, checkout(RELEASE))
     ]
 
     def once(timer: "subprocess.Popen[str]") -> float:

@@ -66,8 +66,8 @@ def _is_short(device: Device, sleep: int) -> bool:
 def _is_brief(device: Device, sleep: int) -> bool:
     """Whether a sleep's mean says all: an early one of a backoff, which takes next to nothing.
 
-    One polynomial makes its length geometric. If the risk grows by exp(z) over what the sleep takes,
-    that errs by about z * z / 2, once in an outage. A risk of exp(-20) has z under 0.1 here.
+    One polynomial makes its length geometric. If the risk grows by exp(z) over what the sleep
+    takes, that errs by about z * z / 2, once in an outage. A risk of exp(-20) has z under 0.1 here.
     """
     spent = sleep * (max(device.rates.leak) + device.mean_spending())
     early = sleep in device.bad_sleeps[:-1] and sleep < (device.bad_sleeps[-1] or 0)

@@ -52,8 +52,8 @@ def half_step(device: Device, cells: Cells) -> float:
     Steps come from the jumps towards an end of the battery. All that is spent from one harvest to
     the next is one jump, since no news of the source comes in between. So is a packet, and so is a
     gain if a full battery stops the node. Between two packets of size m the leak takes l, at a
-    phase that is random. Only the share m / (m + l) of the levels is then crossed by a packet, which
-    leaves a step of m * m / (m + l). Packets with a cell edge at each multiple are not smoothed.
+    phase that is random. Only the share m / (m + l) of the levels is then crossed by a packet,
+    which leaves a step of m * m / (m + l). Packets with an edge at each multiple are not smoothed.
     """
     leak, load = min(device.rates.leak), device.load
     whole = cells.level.size > device.capacity  # each level has a polynomial of its own
@@ -112,7 +112,7 @@ def smaller(device: Device, doubt: float) -> tuple[Device, int]:
     """The device on a smaller battery, and by how many quanta each end of it has moved in.
 
     That is by the doubt, or by a fiftieth of its room or its reserve if that is more, so that the
-    change stands out from the error of the cells. It stops well short of the levels at which the node begins.
+    change stands out from the error of the cells. It stops well short of the node's first level.
     """
     off, top = device.off_level, device.capacity
     rooms = [level - off for level in (device.initial, device.restart_level or top) if level > off]

@@ -1,6 +1,7 @@
 """Each quantity as people read it: a plain label, their own unit, and only the digits it bears."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from netsim.output import words
@@ -72,9 +73,10 @@ def show(
             digits = max(digits, 3 - math.floor(math.log10(100 - only)))
         return Shown(f"{words.number(only, digits)}{unit}", "")
     if not value and low <= 0 and kind != ENERGY:
-        step = 10.0 ** (math.floor(math.log10(high)) - 1)
-        top = math.ceil(high / step - 1e-9) * step  # a ceiling is never rounded down
-        return Shown("0" + unit if value == 0 else "-", f"under {words.number(top, 2)}{unit}")
+        top = _outwards(high, math.ceil)
+        return Shown("0" + unit if value == 0 else "-", f"under {top}{unit}")
+    if value is None and high > 10 * low > 0:
+        return Shown("-", f"{_outwards(low, math.floor)} to {_outwards(high, math.ceil)}{unit}")
     # An interval far wider on one side must not round the other side away.
     ends = [high - low, *(2 * abs(x) for x in (low, value) if x and x > high / 1000)]
     place = math.floor(math.log10(min(ends) / 2) - 0.3)
@@ -94,6 +96,12 @@ def said(
     if shown.range.startswith("under") or shown.value == "-":
         return shown.range or shown.value
     return f"{shown.value} ({shown.range})" if shown.range else shown.value
+
+
+def _outwards(end: float, away: Callable[[float], int]) -> str:
+    """The end of a range to two digits, rounded so that the range only grows."""
+    step = 10.0 ** (math.floor(math.log10(abs(end) or 1)) - 1)
+    return words.number(away(round(end / step, 9)) * step, 2)
 
 
 def _at(value: float, place: int) -> str:

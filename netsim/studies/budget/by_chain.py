@@ -10,7 +10,7 @@ from analysis.chains.device import Device, TooLarge
 from analysis.chains.income import mean_income
 from analysis.chains.order import chains_of, keeps_order
 from analysis.solvers import methods
-from analysis.solvers.quantities import PACKETS, RISK
+from analysis.solvers.quantities import INTACT, PACKETS, RISK
 from analysis.solvers.question import Answer, Bounds, Question, is_vague
 from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
@@ -171,8 +171,7 @@ class ExactTrials:
 def _worst(kins: list[Kin], answers: list[Answer]) -> Trial:
     """The highest risk of any node, with its range, as a trial that is not yet judged."""
     low, high = map(max, zip(*(answer.risk for answer in answers), strict=True))
-    values = [max(answer.values.values(), default=-1.0) for answer in answers]
-    values = [a.values.get(RISK.name, v) for a, v in zip(answers, values, strict=True)]
+    values = [a.values.get(RISK.name, a.values.get(INTACT.name, -1.0)) for a in answers]
     who = kins[max(range(len(kins)), key=lambda n: (answers[n].risk[1], values[n]))]
     known = max(values) >= 0 and not is_vague(low, high)
     value = min(max(*values, low), high) if known else math.nan

@@ -82,7 +82,7 @@ def _logs(scenario: Scenario, name: str, spots: Floats, height: float) -> Floats
         kins = find_chains(variant)[0]
 
         def solve(device: Device) -> Answer:
-            asked = {"wanted": ("empty",), "exact_work": 0, "enough": _enough}
+            asked: dict[str, Any] = {"wanted": ("empty",), "exact_work": 0, "enough": _enough}
             return methods.solve(ask(scenario, device, share=0.03, **asked))
 
         answers = solve_all([kin.device for kin in kins], solve, rough=True)

@@ -13,7 +13,7 @@ from analysis import Device, Load
 from analysis.chains.cells import Cells
 from analysis.chains.projection import Projection
 from analysis.numerics.axis import Axis
-from analysis.solvers import doubling, outcomes, ranges
+from analysis.solvers import outcomes, ranges
 from analysis.solvers.doubling import Run
 from analysis.solvers.lundberg import most_risk, rough_risk
 from analysis.solvers.question import Question

@@ -4,12 +4,13 @@ import copy
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 import netsim
 from analysis.designs.backoff import markov_rate
 from netsim.studies.exact.devices import find_chains
-from tests.support import EXAMPLES, plain, run_both
+from tests.support import CASES, EXAMPLES, plain, run_both
 
 BURSTY = {
     "kind": "markov",
@@ -154,6 +155,9 @@ int main(void) {
     unsigned long long level, wait;
     int good;
     netsim_policy_reset(&policy);
+    netsim_policy_start(&policy);
+    printf("%llu\\n", (unsigned long long)NETSIM_FIRST_SLEEP);
+    fflush(stdout);
     while (scanf("%d %llu %llu", &good, &level, &wait) == 3) {
         printf("%llu\\n", (unsigned long long)netsim_policy_sleep(&policy, good, level, wait));
         fflush(stdout);
@@ -177,10 +181,28 @@ def test_the_header_makes_every_decision_that_the_simulated_node_made(policy, tm
     subprocess.run(["cc", *flags, "main.c", "-o", "node"], cwd=tmp_path, check=True)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([tmp_path / "node"], **pipes) as program:
+        assert program.stdout.readline() == "0\n"
         followed = netsim.run(scenario.with_policy("sensors", Recorder(program, 100)))
     simulated = netsim.run(scenario)
     assert followed.levels.equals(simulated.levels)  # one for each slot
     assert followed.nodes.equals(simulated.nodes)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="it needs a C compiler")
+@pytest.mark.parametrize("policy", ["optimal", {"kind": "backoff", "sleep_slots": [2, 5, 11]}])
+def test_the_header_begins_as_a_node_that_has_seen_a_bad_start(policy, tmp_path):
+    dark = {"nodes.n.policy": policy, "nodes.n.battery.initial": 30, "nodes.n.load": None}
+    scenario = netsim.load(CASES / "unsafe" / "first-sleep.toml", dark)
+    (tmp_path / "policy.h").write_text(netsim.c_header(netsim.design(scenario)))
+    (tmp_path / "main.c").write_text(MAIN)
+    subprocess.run(["cc", "main.c", "-o", "node"], cwd=tmp_path, check=True)
+    told = subprocess.check_output([tmp_path / "node"], input="0 0 0\n", text=True).split()
+    # In the run that stays dark the longest, the level falls at each harvest.
+    runs = (netsim.run(scenario.with_changes({"run.seed": n}), watch=["1"]) for n in range(12))
+    levels = min((run.levels.level.to_numpy() for run in runs), key=lambda each: each[:12].sum())
+    first, second = np.flatnonzero(np.diff(levels) < 0)[:2]
+    assert [int(each) for each in told] == [first, second - first - 1]
+    assert first > 0
 
 
 def test_a_designed_backoff_gets_a_range_at_physical_scale():

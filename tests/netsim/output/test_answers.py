@@ -39,7 +39,7 @@ def test_all_prints_the_rest(cli):
         ("mean_slots_to_empty", (15_123, 13_400, 16_900), "4.2 h (3.7 to 4.7 h)"),
         ("p_empty", (0.38271, 0.3612, 0.4046), "38 % (36 to 41 %)"),
         ("p_empty", (0, 0, 0.0183), "under 1.9 %"),
-        ("p_empty", (None, 2e-6, 0.0019), "0 to 0.19 %"),
+        ("p_empty", (None, 2.39e-5, 0.00181), "0.0023 to 0.19 %"),
         ("packets_sent", (10, 10, 10), "10"),
     ],
 )

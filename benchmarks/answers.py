@@ -1,0 +1,63 @@
+"""Computed risks and budgets as whole commands on one core, in turns with the release b59df35."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from release import ROOT, checkout
+
+JOBS = Path(__file__).parent / "jobs"
+PATIENCE = 120  # seconds
+BUDGET = "budget {} --workers 1 --solve"
+COMMANDS = {
+    "The tutorial's budget": f"{BUDGET.format('tutorial-node.toml')} capacitance --risk 0.01 "
+    "--set nodes.sensor.policy=backoff",
+    "40 tags under four chargers": "exact four-chargers.toml",
+    "The same under eight": "exact eight-chargers.toml",
+    "A LoRa node's delivery budget": f"{BUDGET.format('../../scenarios/lora-capacitor.toml')} "
+    "capacitance --delivery 0.95",
+    "A relay, in round numbers": "exact slow-round.toml",
+    "A budget, in round numbers": f"{BUDGET.format('slow-budget.toml')} capacity --risk 0.02",
+}
+_WARMING = (
+    "run tutorial-node.toml",
+    "run slow-round.toml",
+    "exact ../../scenarios/rate-budget.toml",
+)
+
+
+def timed(tree: Path, command: str) -> float | str:
+    """The seconds that a command takes, or why it gave no answer."""
+    began = time.perf_counter()
+    try:
+        done = subprocess.run(
+            [sys.executable, "-m", "netsim", *command.split()],
+            cwd=JOBS,
+            env=os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"},
+            capture_output=True,
+            timeout=PATIENCE,
+        )
+    except subprocess.TimeoutExpired:
+        return f"over {PATIENCE} s"
+    return "refused" if done.returncode else time.perf_counter() - began
+
+
+def main() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    trees = ROOT, checkout("b59df35")
+    for tree in trees:
+        for command in _WARMING:  # so that neither is timed while it compiles
+            timed(tree, f"{command} --set run.replications=2")
+    print("| Job | Now | b59df35 | Speed |\n|---|---|---|---|")
+    for title, command in COMMANDS.items():
+        now, then = (timed(tree, command) for tree in trees)
+        cells = [each if isinstance(each, str) else f"{each:.1f} s" for each in (now, then)]
+        ratio = f"{then / now:.1f} ×" if isinstance(now, float) and isinstance(then, float) else ""
+        print(f"| {title} | {' | '.join(cells)} | {ratio} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

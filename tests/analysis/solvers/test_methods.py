@@ -1,0 +1,105 @@
+"""The table of methods, the shortcuts that it rests on, and what an answer may show."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import analysis
+import netsim
+from analysis import Device, Load
+from analysis.chains.cells import cells_at
+from analysis.chains.order import chains_of, keeps_order
+from analysis.chains.projection import Projection
+from analysis.solvers import allowances, doubling, horizon, methods, ranges
+from analysis.solvers.question import Answer, Question
+from netsim.studies.exact.devices import find_chains
+from tests.support import close, groups, scenarios
+
+LOAD = Load(cost=8, period=11, offset=3)
+NODE = Device.gilbert_elliott(0.04, 0.1, gain=2, cost=1, capacity=150, initial=120, load=LOAD)
+
+
+@pytest.mark.parametrize("slots", [30_011, None])
+def test_every_method_that_applies_gives_the_same_answer(slots, monkeypatch):
+    monkeypatch.setattr(horizon, "SHORT_WORK", 0)
+    question = Question(NODE, slots)
+    answers = [method.solve(question) for method in methods.METHODS if method.applies(question)]
+    exact = [answer for answer in answers if answer.precision == "exact"]
+    assert len(exact) == (3 if slots else 2)
+    for answer in answers:
+        for name in ("p_empty", "mean_slots_to_empty"):
+            low, high = answer.range(name) or (0, np.inf)
+            assert low * (1 - 1e-9) <= exact[0].values[name] <= high * (1 + 1e-9), answer.method
+
+
+@pytest.mark.parametrize(
+    ("value", "ends", "shown"),
+    [
+        (0.0, (0.0, 1.0), None),
+        (0.01, (0.002, 0.03), None),
+        (0.01, (0.004, 0.03), 0.01),
+        (0.05, (0.004, 0.03), 0.03),
+        (0.0, (0.0, 1e-15), 0.0),
+    ],
+)
+def test_a_value_lies_in_its_range_and_a_vague_range_has_none(value, ends, shown):
+    answer = Answer.within({"p_empty": value}, {"p_empty": ends}, "any")
+    assert (answer.values.get("p_empty"), answer.risk) == (shown, ends)
+    assert answer.precision == ("bounds" if shown is None else "approximate")
+
+
+def test_an_estimate_above_the_ceiling_is_held_to_it_and_not_set_to_0(monkeypatch):
+    question = Question(replace(NODE, capacity=1101, initial=30), 3000, ("empty",))
+    free = ranges.at_horizon(question)
+    ceiling = (free.risk[0] + free.values["p_empty"]) / 2
+    monkeypatch.setattr(ranges, "most_risk", lambda device, slots: ceiling)
+    capped = ranges.at_horizon(question)
+    assert 0 < capped.risk[0] < capped.values["p_empty"] == capped.risk[1] == ceiling
+
+
+@given(scenarios(groups()), st.integers(1, 5))
+def test_a_node_that_keeps_its_order_is_no_worse_for_more_harvest(scenario, more):
+    device = find_chains(netsim.load(scenario))[0][0].device
+    richer = replace(device, gains=tuple(gain + more * (gain > 0) for gain in device.gains))
+    assert keeps_order(device) == (not device.load or device.load.reserve is None)
+    if chains_of([richer, device]) == [[1, 0]]:
+        poor, rich = (analysis.at_horizon(each, 40).values for each in (device, richer))
+        assert rich["p_empty"] <= poor["p_empty"] + 1e-12
+        assert rich["p_full"] >= poor["p_full"] - 1e-12
+
+
+def test_nodes_are_ordered_only_if_nothing_else_differs():
+    crossed = [replace(NODE, good=(True, True), gains=gains) for gains in ((1, 5), (4, 3))]
+    assert len(chains_of(crossed)) == 2
+    assert len(chains_of([NODE, replace(NODE, gains=(0, 3), sleep_after_bad=31)])) == 2
+
+    @dataclass(frozen=True, kw_only=True)
+    class Ageing(Device):
+        wear: float = 0.0
+
+    assert keeps_order(Ageing(**vars(NODE))) and not keeps_order(Ageing(**vars(NODE), wear=0.1))
+
+
+@pytest.mark.parametrize("offsets", [[3], [0, 4, 9]])
+def test_skipping_the_settled_part_of_a_run_equals_squaring(offsets, monkeypatch):
+    device = replace(NODE, capacity=600, initial=200)
+    projection, totals = Projection(device, cells_at(device, 3)), []
+    monkeypatch.setattr(doubling, "_squarings", lambda times, size, offsets: 20)
+    for large in (0, 10**6):
+        monkeypatch.setattr(doubling, "_LARGE", large)
+        run = doubling.Run(projection, 10**7, offsets)
+        totals.append(run.to(run.begin(), 10**7 + 5).totals[:, 0, :, :3])
+        totals.append(len(next(iter(run._periods.values())).made))
+    np.testing.assert_allclose(totals[0], totals[2], rtol=1e-4)
+    assert totals[1] < 8 < totals[3]
+
+
+def test_offsets_that_stand_for_others_make_as_many_packets():
+    device = replace(NODE, load=Load(cost=9, period=100_000, offset=None))
+    found = allowances.offsets_for(device, (30, 0), 4)
+    made = [replace(device, load=replace(device.load, offset=n)).packets_due(30) for n in found[0]]
+    assert found.weights @ made == close(30 / 100_000)
+    assert found.doubt == 9

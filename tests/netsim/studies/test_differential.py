@@ -1,0 +1,37 @@
+"""A seeded handful of `benchmarks/differential.py`, whose scenarios must mix every feature."""
+
+import contextlib
+
+import differential
+import features
+import pytest
+from random_scenarios import draw
+
+import netsim
+from netsim.studies.budget import confirmation
+
+
+def test_every_feature_of_the_schema_is_drawn_or_is_exempt_for_a_reason():
+    drawn = set()
+    for seed in range(150):
+        sized, joules = draw(seed)
+        with contextlib.suppress(netsim.InputError):
+            drawn |= features.used_by(netsim.load(sized(10 * joules)).settings)
+    known = features.in_schema()
+    assert {"Battery.boot_cost", "Schedule", "Harvest.charging=resistive"} <= known
+    assert not {feature for feature in known - drawn if not features.exemption(feature)}
+    assert set(features.EXEMPT) == {features.exemption(feature) for feature in known} - {None}
+
+
+@pytest.mark.parametrize("seed", [1, 10, 15, 17, 18, 23, 28])
+def test_a_range_holds_the_simulated_risk(seed):
+    found = differential.check_range(seed, work=1e7)
+    assert found.held and found.others_held, found.text
+    assert found.width < 2
+
+
+@pytest.mark.parametrize("seed", [1, 15])
+def test_a_budget_holds_in_a_simulation(seed, monkeypatch):
+    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 1e7)
+    found = differential.check_budget(seed, work=1e7)
+    assert found.held, found.text

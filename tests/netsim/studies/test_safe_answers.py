@@ -1,0 +1,145 @@
+"""Scenarios on which a shortcut once gave an unsafe number. The truths are from simulation."""
+
+from dataclasses import replace
+
+import pytest
+from scipy import stats
+
+import netsim
+from analysis.solvers import methods
+from netsim.studies.budget import by_chain, confirmation
+from netsim.studies.exact import simulated
+from netsim.studies.exact.devices import find_chains
+from netsim.studies.exact.questions import ask
+from tests.support import CASES, EXAMPLES, ROOT
+
+UNSAFE, JOBS = CASES / "unsafe", ROOT / "benchmarks" / "jobs"
+
+
+@pytest.fixture(autouse=True)
+def short_simulations(monkeypatch):
+    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 1e7)
+    monkeypatch.setattr(simulated, "_MOST_ROWS", 20_000)
+
+
+def worst_deaths(scenario, changes, runs):
+    fresh = {"run.replications": runs, "run.seed": 77}
+    nodes = netsim.run(netsim.load(scenario, changes | fresh)).nodes
+    return nodes.slots_to_empty.notna().groupby(nodes.node, observed=True).sum().max()
+
+
+@pytest.mark.parametrize(
+    ("case", "group", "truth"),
+    [
+        ("reserve-burst", "relay", (0.108, 0.143)),
+        ("mixed-periods", "relay", (0.35, 0.41)),
+        ("reserve-over", "n", (0.005, 0.007)),
+    ],
+)
+def test_a_relays_range_holds_the_truth_by_its_chains_and_after_a_simulation(case, group, truth):
+    result = netsim.exact(UNSAFE / f"{case}.toml")
+    relay = result.by_node.query("group == @group").iloc[0]
+    for name in ("p_empty", "risk"):
+        assert relay[f"{name}_low"] <= truth[1] and truth[0] <= relay[f"{name}_high"]
+    assert relay.p_empty_high < 2 * relay.p_empty_low + 0.02
+    assert any("simulated" in note for note in result.notes)
+    assert netsim.validate(UNSAFE / f"{case}.toml").verdict != "disagree"
+
+
+@pytest.mark.parametrize(
+    ("case", "truth"),
+    [("offset", (0.183, 0.206)), ("backoff-range", (0.14, 0.16)), ("backoff-range2", (0.25, 0.27))],
+)
+def test_a_lone_nodes_range_holds_the_truth(case, truth):
+    scenario = netsim.load(UNSAFE / f"{case}.toml")
+    question = ask(scenario, find_chains(scenario)[0][0].device, 10, wanted=("empty",))
+    low, high = methods.solve(question).risk
+    assert low <= truth[1] and truth[0] <= high < 4 * low
+
+
+def test_a_designs_risk_has_its_range_in_the_json_and_in_words(cli):
+    words = ("policy", "--scenario", UNSAFE / "policy-zero.toml")
+    own = cli(*words, "--json").data["compared"][0]
+    assert own["p_empty_low"] < 0.827 < own["p_empty_high"] < 1.3 * own["p_empty_low"]
+    assert cli(*words).stdout.splitlines()[0].count(" to ") == 3
+
+
+@pytest.mark.parametrize("case", ["two-nodes", "strong-node"])
+def test_a_budget_holds_for_every_node(case):
+    scenario = UNSAFE / f"{case}.toml"
+    found = netsim.budget(scenario, 0.001, solve="capacity").summary["groups"]["n"]
+    assert found["limiting"]["node"] == "1"
+    assert found["confirmation"]["nodes"] == netsim.load(scenario).node_count
+    assert found["p_empty_low"] < found["p_empty"] < found["p_empty_high"] <= 0.001
+    deaths = worst_deaths(scenario, {found["key"]: found["answer"]["written"]}, 3000)
+    assert deaths <= stats.binom.ppf(0.999, 3000, 0.001)
+
+
+def test_the_order_of_the_sources_changes_no_budget():
+    swapped = netsim.load(UNSAFE / "two-nodes.toml", {"nodes.n.source": ["patchy", "steady"]})
+    value = netsim.budget(swapped, 0.001, solve="capacity").groups.value["n"]
+    assert value == pytest.approx(0.157, rel=0.01)
+
+
+@pytest.mark.parametrize("aim", [{"risk": 0.1}, {"delivery": 0.95}])
+def test_a_value_that_the_simulation_refutes_is_never_the_answer(aim, monkeypatch):
+    def hopeful(scenario):
+        kins, skipped = find_chains(scenario)
+        twice = [2 * kin.device.capacity for kin in kins]
+        return [
+            replace(kin, device=replace(kin.device, capacity=size, initial=size))
+            for kin, size in zip(kins, twice, strict=True)
+        ], skipped
+
+    scenario = netsim.load(UNSAFE / "strong-node.toml", {"nodes.n.positions": [[2, 0]]})
+    right = netsim.budget(scenario, solve="capacity", **aim).groups.value["n"]
+    monkeypatch.setattr(by_chain, "find_chains", hopeful)
+    result = netsim.budget(scenario, solve="capacity", **aim)
+    assert any("refuted" in note for note in result.notes)
+    assert result.groups.method["n"] == "simulation"
+    assert 0.98 * right < result.groups.value["n"] < 1.25 * right
+
+
+def test_a_delivery_is_confirmed_as_a_delivery():
+    result = netsim.budget(EXAMPLES / "lora-capacitor.toml", delivery=0.95, solve="capacitance")
+    check = result.summary["groups"]["tags"]["confirmation"]
+    assert check["data_yield_low"] < 0.953 < check["data_yield_high"]
+    assert check["verdict"] != "disagree"
+
+
+def test_a_relays_budget_is_safe_and_within_5_percent_of_the_least():
+    scenario = UNSAFE / "line-of-four.toml"
+    watts = netsim.budget(scenario, 0.05, solve="eirp").groups.value["n"]
+    at, below = (
+        worst_deaths(scenario, {"sources.charger.eirp": f"{share * watts} W"}, 4000)
+        for share in (1, 0.95)
+    )
+    assert at <= stats.binom.ppf(0.999, 4000, 0.05)
+    assert below > 4000 * 0.05
+
+
+def test_a_moving_off_level_or_a_network_is_not_called_monotone():
+    def grounds(path, changes):
+        result = netsim.budget(
+            netsim.load(path, changes), 0.2, solve="capacity", max_replications=50
+        )
+        return result.summary["groups"]["n"]["monotone_because"]
+
+    lone = {"nodes.n.positions": [[2, 0]]}
+    assert grounds(UNSAFE / "strong-node.toml", lone)
+    assert not grounds(UNSAFE / "strong-node.toml", lone | {"nodes.n.battery.off_level": "10 %"})
+    assert not grounds(UNSAFE / "line-of-four.toml", {"nodes.n.positions": [[5, 0], [10, 0]]})
+
+
+def test_eight_chargers_get_bounds_and_no_value(cli):
+    changes = ("--set", "nodes.tags.positions=[[15, 10]]")
+    group = cli("exact", JOBS / "eight-chargers.toml", *changes, "--json").data["groups"]["tags"]
+    assert (group["precision"]["horizon"], group["horizon"]["p_empty"]) == ("bounds", None)
+    assert group["bounds"]["horizon"]["p_empty"][1] < 0.01
+
+
+def test_round_numbers_do_not_lead_into_a_slow_exact_chain():
+    for name in ("slow-round", "slow-budget"):
+        scenario = netsim.load(JOBS / f"{name}.toml")
+        kins = find_chains(scenario)[0]
+        assert not methods.exact_methods(ask(scenario, kins[-1].device, len(kins)))
