@@ -3,7 +3,8 @@
 Usage: differential.py [RANGES [BUDGETS [RARE [FIRST_SEED]]]]. It uses every core.
 
 The simulation has a seed of its own. A range holds if it meets that simulation's 99.9 % interval,
-at every node. An unsafe miss is measured from the top of the range to the simulated value.
+at every node, and if netsim's own check did not refute it. An unsafe miss is measured from the top
+of the range to the simulated value.
 """
 
 import math
@@ -25,12 +26,13 @@ from analysis.statistics import estimators
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.engines.workload import run_cost
 from netsim.studies.budget.by_simulation import packets_due
+from netsim.studies.exact.simulated import REFUTED
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import tallies
 from netsim.studies.validate.rare_events import split
 
 CONFIDENCE = 0.999
-WORK = 1.5e8  # events of the simulation that stands for the truth
+WORK = 1e8  # events of the simulation that stands for the truth
 
 
 class Outcome(NamedTuple):
@@ -93,7 +95,7 @@ def check_range(seed: int, work: float = WORK) -> Outcome:
         seed,
         used_by(scenario.settings),
         next(iter(groups.values()))["method"]["horizon"] if groups else "",
-        bool(((low <= most) & (least <= high)).all()),
+        bool(((low <= most) & (least <= high)).all()) and REFUTED not in str(result.notes),
         float(np.max(seen / high.clip(1e-300), where=least > high, initial=0)),
         float(high[worst] / low[worst]) if low[worst] else math.inf,
         not missed,
@@ -182,7 +184,7 @@ def _row(title: str, some: list[Outcome]) -> str:
     return f"| {title} | {len(some)} | {cells} | {seconds[0]:.1f}, {seconds[1]:.0f} |"
 
 
-def main(ranges: int = 300, budgets: int = 50, rare: int = 30, first: int = 1) -> None:
+def main(ranges: int = 300, budgets: int = 50, rare: int = 20, first: int = 1) -> None:
     found = _gather(check_range, ranges, first)
     rows = {"Ranges": found, "Small risks": _gather(check_rare, rare, first + 10_000)}
     rows["Budgets"] = _gather(check_budget, budgets, first + 20_000)

@@ -51,9 +51,10 @@ def _source(dice: Dice, spell: float, slots: int) -> Table:
     if kind == "gilbert-elliott":
         return source | start | _switching(dice, spell)
     if kind == "schedule":
-        cycle = round(slots / dice.between(2, 40))
+        cycle = round(dice.one(*[slots / dice.between(2, 40)] * 4, spell * dice.between(1, 4)))
         night = round(cycle * dice.between(0.1, 0.5))
         dark = {"good_fraction": dice.between(0.05, 0.3), "mean_bad_slots": 4 * spell}
+        dark = dice.one(dark, dark, {"p": 1, "q": 0})
         phases = [{"length": cycle - night} | _switching(dice, spell), {"length": night} | dark]
         return source | start | {"phases": phases}
     blink, outage = round(min(dice.between(3, 20) / spell, 0.5), 7), round(0.5 / spell, 7)
@@ -206,6 +207,8 @@ def draw(seed: int) -> tuple[Sized, float]:
         battery["leak"] = f"{watts * 0.1e6:.3g} uW"
     period, spent = max(round(spell * dice.between(0.1, 5)), 2), watts * dice.between(0.1, 0.5)
     others: Table = {}
+    if shape == "lone" and dice.flip(0.1):  # it spends more than it gains, and nearly lasts the run
+        spent = watts * dice.between(1, 3)
     if shape == "network":
         period, spent = max(period, 30), spent / (group.get("count") or len(group["positions"]))
         scenario["network"] = _network(dice)
@@ -258,9 +261,9 @@ def case(seed: int, enlarged: float = 1.0) -> Table:
     for attempt in range(100):
         target = Dice(seed).between(0.02, 0.5)
         sized, joules = draw(1000 * seed + attempt)
-        low, high = joules / 3, joules * 100
+        low, high = joules / 3, joules * 1000
         try:
-            for _ in range(7):
+            for _ in range(10):
                 middle = math.sqrt(low * high)
                 low, high = (
                     (middle, high) if worst_risk(sized(middle), 100) > target else (low, middle)

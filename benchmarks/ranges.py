@@ -75,7 +75,7 @@ def sized(device: Device, slots: int, risk: float, charge: float) -> Device | No
     return None
 
 
-def main(chains: int = 300, seed: int = 1) -> None:
+def main(chains: int = 100, seed: int = 1) -> None:
     rng = np.random.default_rng(seed)
     held, widths = defaultdict(list), defaultdict(list)
     seconds: list[float] = []

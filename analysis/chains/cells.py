@@ -20,12 +20,20 @@ class Cells(NamedTuple):
     timer_degree: int
     short_sleeps: Mapping[int, int] = {}  # with the lower degree of each one's timer
     follow_packets: bool = False  # whether an edge lies wherever one more packet can be paid for
+    whole_sleeps: frozenset[int] = frozenset()  # whose timers keep every slot
+
+    def widest(self, device: Device) -> int:
+        """The widest cell of the level above empty."""
+        edges = self.level.edges
+        return int(np.diff(edges[edges > device.off_level]).max(initial=1))
 
     def timer(self, sleep: int) -> Axis:
+        if sleep in self.whole_sleeps:
+            return Axis(range(sleep + 2), 0)
         return Axis([0, sleep + 1], self.short_sleeps.get(sleep, self.timer_degree))
 
 
-def cells_at(device: Device, fineness: int) -> Cells:
+def cells_at(device: Device, fineness: int, degree: int = DEGREE) -> Cells:
     """Any three finenesses in a row differ in everything that is not yet exact.
 
     The timer of a short sleep is the exception. Policies are designed on these cells, so the seeded
@@ -40,7 +48,30 @@ def cells_at(device: Device, fineness: int) -> Cells:
     if device.table:  # a design tries other tables on these cells, so all its sleeps count alike
         timer, short = 1 if max(device.sleeps) in short else timer, {}
     edges, follow_packets = _level_edges(device, FIRST_CELLS * GROWTH**fineness)
-    return Cells(Axis(edges, DEGREE), queue, timer, short, follow_packets)
+    return Cells(Axis(edges, degree), queue, timer, short, follow_packets)
+
+
+def resonant_sleeps(device: Device) -> frozenset[int]:
+    """The sleeps that can keep in step with the source, so that each wakes in the same state.
+
+    Polynomials blur the length of a sleep, and would lose that. It takes a schedule whose phases
+    last only a few sleeps and whose source follows them within one; or a source that goes round in
+    a cycle of its own for as long as a sleep, where its moves are made slot by slot.
+    """
+    if device.wakes_to_news:
+        return frozenset()
+    table, phases = device.table, device.schedule or ((0, device.transitions),)
+    sleeps = device.sleeps | {*(table.after_good[0] + table.after_bad[0] if table else ())}
+    roots = np.linalg.eigvals(np.array(list({matrix for _, matrix in phases}))).ravel()
+    turning = np.abs(roots[np.abs(np.angle(roots)) > 1e-9]).max(initial=0)
+    cycle = sum(slots for slots, _ in phases)
+    brief = [slots for slots, _ in device.schedule]
+
+    def resonates(sleep: int) -> bool:
+        hurried = sum(slots for slots in brief if slots < 20 * sleep) > cycle / 100
+        return (hurried and sleep * leaving(device).max() > 0.25) or turning ** (sleep + 1) > 0.05
+
+    return frozenset(sleep for sleep in sleeps if sleep > 1 and resonates(sleep))
 
 
 def leaving(device: Device) -> np.ndarray:

@@ -25,6 +25,7 @@ class Axis:
         self._kept = (np.arange(self._order) < np.diff(self.edges)[:, None]).ravel()
         cells, degrees = np.divmod(np.flatnonzero(self._kept), self._order)
         self.size = len(cells)
+        self._rules: dict[int, Floats] = {}  # Gauss's, by the width of a range
         self.first: Ints = self.edges[cells]  # of each polynomial's cell
         self.one: Floats = (degrees == 0).astype(float)  # the function 1
 
@@ -94,11 +95,14 @@ class Axis:
     def _quadrature(self, cell: Ints, low: Ints, high: Ints) -> tuple[Floats, Floats]:
         """Gauss's rule for a sum over each range, over its cell's width: places past `low`."""
         widths, at = high - low, np.arange(self._order - 1)
-        jacobi = np.zeros((len(widths), self._order, self._order))
-        jacobi[:, at + 1, at] = self._recurrence(widths)
-        spots, vectors = np.linalg.eigh(jacobi)
+        if new := list(set(widths.tolist()) - self._rules.keys()):
+            jacobi = np.zeros((len(new), self._order, self._order))
+            jacobi[:, at + 1, at] = self._recurrence(np.array(new))
+            spots, vectors = np.linalg.eigh(jacobi)
+            self._rules.update(zip(new, np.hstack([spots, vectors[:, 0] ** 2]), strict=True))
+        rules = np.reshape([self._rules[width] for width in widths.tolist()], (-1, 2, self._order))
         share = widths / (self.edges[cell + 1] - self.edges[cell])
-        return (spots + 0.5) * widths[:, None] - 0.5, vectors[:, 0] ** 2 * share[:, None]
+        return (rules[:, 0] + 0.5) * widths[:, None] - 0.5, rules[:, 1] * share[:, None]
 
     def _values(self, cell: Ints, low: Ints, past: Floats) -> Floats:
         """Each cell's polynomials at `low + past`, as (cell, place, degree)."""

@@ -16,6 +16,12 @@ None is a proof. `benchmarks/ranges.py` holds their sum against exact chains, an
 3. A floor of 2 % of the distance to the nearest value that is possible at all, for what the first
    two miss: short sleeps and long queues are held by few polynomials, and a packet's charge is
    priced at the middle of its band.
+
+All three take the quantity to be smooth on the scale of a cell. It is not at a *front*: where many
+paths end nearly level with empty at one fixed time, such as the end of a dark night or of the run.
+There finer cells give much the same wrong value, but an ever steeper slope. So wherever such a time
+can matter, the slope is measured on the last sets of cells. If it has not settled, there is no range,
+but for a ceiling on the risk from a battery that is smaller by a whole cell.
 """
 
 import itertools
@@ -108,7 +114,7 @@ def offsets_for(device: Device, marks: tuple[int, ...], most: int) -> Offsets:
     return Offsets(chosen, sizes / period, float(doubt))
 
 
-def smaller(device: Device, doubt: float) -> tuple[Device, int]:
+def smaller(device: Device, doubt: float, most: float = math.inf) -> tuple[Device, int]:
     """The device on a smaller battery, and by how many quanta each end of it has moved in.
 
     That is by the doubt, or by a fiftieth of its room or its reserve if that is more, so that the
@@ -119,11 +125,21 @@ def smaller(device: Device, doubt: float) -> tuple[Device, int]:
     rooms += [top - device.initial] * device.stop_when_full
     kept = device.load.price - device.most_fall(0) - off if device.load else 0
     small = min(rooms + [kept] * (kept > 0)) / 50
-    shift = max(round(min(max(doubt, small), min(rooms) / 3)), 1)
+    shift = max(round(min(max(doubt, small), min(rooms) / 3, most)), 1)
     if shift >= min(rooms) or 2 * shift >= top - off:
         return device, 0
     top -= shift * device.stop_when_full
     return replace(device, off_level=off + shift, capacity=top), shift
+
+
+def is_steepening(coarse: tuple[Any, Any], fine: tuple[Any, Any]) -> bool:
+    """Whether one shift of the battery changes a value more on finer cells, or less, by 15 %.
+
+    A change of under 1 % of the value counts as none. At a front it grows as the cells shrink.
+    """
+    before, now = (shifted - same for same, shifted in (coarse, fine))
+    noticed = max(abs(before), abs(now)) > max(0.01 * abs(fine[0]), 1e-14)
+    return bool(noticed and not abs(now - before) < 0.15 * abs(now) + 0.002 * abs(fine[0]))
 
 
 def moved(value: Any, same: Any, shifted: Any, along: float) -> Any:

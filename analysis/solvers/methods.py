@@ -13,7 +13,7 @@ from typing import NamedTuple
 from analysis.chains.chain import states
 from analysis.chains.device import Device, TooLarge
 from analysis.numerics import effort
-from analysis.solvers import outcomes, powers, ranges
+from analysis.solvers import outcomes, powers, ranges, refinement
 from analysis.solvers.doubling import settling
 from analysis.solvers.horizon import DECAY, SHORT_WORK, SQUARING, STEPPING
 from analysis.solvers.outcomes import Outcome
@@ -117,7 +117,7 @@ METHODS = (
         ranges.PROJECTION,
         False,
         lambda q: not _looks_at_the_clock(q.device),
-        lambda q: ranges.WORK * q.share,
+        lambda q: refinement.WORK * q.share,
         lambda q: ranges.eventually(q) if q.slots is None else ranges.at_horizon(q),
     ),
     Method(ranges.CEILING, False, lambda q: q.slots is not None, lambda q: 0.0, ranges.ceiling),

@@ -22,6 +22,11 @@ class Quantity(NamedTuple):
     def is_time(self) -> bool:
         return self.kind in (Kind.MEAN_TIME, Kind.SPREAD)
 
+    @property
+    def is_share(self) -> bool:
+        """Whether it lies between 0 and 1."""
+        return self.kind in (Kind.CHANCE, Kind.SHARE, Kind.CURVE)
+
 
 class Passage(NamedTuple):
     """The quantities of the first passage to an empty battery, or to a full one."""

@@ -1,26 +1,20 @@
-"""A device's quantities at any scale, each with a range: its projection on finer and finer cells.
+"""A device's quantities at any scale, each with a range: what is proved, and then a projection.
 
-`allowances` gives the width of a range, and `lundberg` a proved ceiling that caps the risk.
+`refinement` finds the ranges, `allowances` gives their width, and `lundberg` caps the risk.
 """
 
 import functools
-import itertools
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analysis.chains.cells import Cells, cells_at
 from analysis.chains.chain import EMPTY, FULL, SENT, UP
 from analysis.chains.device import Device, TooLarge
-from analysis.chains.projection import Projection
 from analysis.numerics.arrays import Floats
-from analysis.solvers import allowances, certain
-from analysis.solvers.allowances import Offsets
-from analysis.solvers.doubling import Run, Stretch, products
+from analysis.solvers import certain
+from analysis.solvers.doubling import Run, Stretch
 from analysis.solvers.lundberg import most_risk
 from analysis.solvers.quantities import (
     AVAILABILITY,
@@ -33,29 +27,14 @@ from analysis.solvers.quantities import (
     Quantity,
 )
 from analysis.solvers.question import Answer, Bounds, Question, is_vague
+from analysis.solvers.refinement import AGES, NOTHING, Estimates, Ranged, Refiner, scalars
 
 PROJECTION, CEILING = "projection", "ceiling"
-WORK = 6e10  # multiplications in whole matrices, for one chain: about three seconds
-MOST_WORK = 4e11  # for its first two projections, without which it has no answer
-MEMORY = 1.5e9  # bytes
-TOLERANCE = 0.02  # refining ends at this relative error
-NOTHING = 1e-14  # no finer cells are tried for a chance below this
-AGES = 2**40  # slots that stand for no end; rounding would show in many more
 
 _COLUMNS = {"empty": EMPTY, "full": FULL}
 _BY_SLOT = {event: Quantity(f"p_{event}", Kind.CURVE, event) for event in PASSAGES}
 _BY_LEVEL = Quantity("at_or_below", Kind.CURVE)
 _HAZARD = Quantity("hazard", Kind.CHANCE)
-
-Estimates = dict[Quantity, Any]
-Measure = Callable[[Run, Floats], Estimates]
-"""The quantities of a run, whose offsets have these weights."""
-
-
-class Ranged(NamedTuple):
-    value: Any
-    low: Any
-    high: Any
 
 
 def ceiling(question: Question) -> Answer:
@@ -114,14 +93,14 @@ def at_horizon(question: Question) -> Answer:
     for variant, own in jobs.items():
         measure = functools.partial(_of_a_run, slots, question.warm_up, own, marks, levels)
         share = question.share / (3 if own == ["full"] else 1)
-        refiner = _Refiner(variant, slots, measure, replace(question, share=share))
+        refiner = Refiner(variant, slots, measure, replace(question, share=share))
         found, work = found | refiner.ranges(), work + refiner.spent
     if RISK in found:  # an estimate that lies wholly above the ceiling is wrong
         value, low, high = found[RISK]
         found[RISK] = Ranged(value, low * (low <= most), min(high, most))
     if "counts" in groups and not device.load:
         bounds[PACKETS.name] = (0.0, 0.0)
-    values, bounds = _middles(bounds) | _scalars(found)[0], bounds | _scalars(found)[1]
+    values, bounds = _middles(bounds) | scalars(found)[0], bounds | scalars(found)[1]
     tables: dict[str, Any] = {}
     if question.curves:
         flat = {
@@ -146,18 +125,12 @@ def eventually(question: Question) -> Answer:
         return ended
     found: dict[Quantity, Ranged] = {}
     if device.initial > device.off_level and most_risk(device, AGES) > NOTHING:
-        life = _Refiner(device.first_life(), AGES, _life, question).ranges()
+        life = Refiner(device.first_life(), AGES, _life, question).ranges()
         if life.pop(_HAZARD).low > 0:  # otherwise it may never run empty
             found = life | {RISK: Ranged(1.0, 1.0, 1.0)}
     if device.restart_level:
-        found |= _Refiner(device, AGES, _rates, question).ranges()
-    return Answer.within(*_scalars(found), PROJECTION)
-
-
-def _scalars(found: dict[Quantity, Ranged]) -> tuple[dict[str, float], Bounds]:
-    single = {q.name: each for q, each in found.items() if q.kind != Kind.CURVE}
-    bounds = {name: (float(each.low), float(each.high)) for name, each in single.items()}
-    return {name: float(each.value) for name, each in single.items()}, bounds
+        found |= Refiner(device, AGES, _rates, question).ranges()
+    return Answer.within(*scalars(found), PROJECTION)
 
 
 def _curves(axis: dict[str, Any], curves: dict[Quantity, Ranged]) -> pd.DataFrame:
@@ -171,142 +144,6 @@ def _curves(axis: dict[str, Any], curves: dict[Quantity, Ranged]) -> pd.DataFram
         table[quantity.name] = np.where(np.vectorize(is_vague)(low, high), np.nan, value)
         table[f"{quantity.name}_low"], table[f"{quantity.name}_high"] = low, high
     return table
-
-
-@dataclass
-class _Refiner:
-    """Finer and finer projections of one device, until its ranges are narrow or the work ends."""
-
-    device: Device
-    slots: int
-    measure: Measure
-    question: Question
-    spent: float = 0.0
-
-    def __post_init__(self) -> None:
-        self._history: list[tuple[int, Cells, Estimates]] = []
-        self._shifted: dict[int, tuple[int, Estimates]] = {}
-
-    def ranges(self) -> dict[Quantity, Ranged]:
-        for fineness, projection in self._projections():
-            self._history.append((fineness, projection.cells, self._solve(projection)))
-            count = len(self._history)
-            # The doubt about the level takes one more projection, so it is looked at last.
-            if count > 1 and all(self._will_do(with_doubt) for with_doubt in (False, True)):
-                break
-        else:
-            if len(self._history) < 2:
-                raise TooLarge("its source's states and phases, sleeps and queue are too many")
-        return self._ranged(True)[0]
-
-    def _is_narrow(self) -> bool:
-        risk = self._ranged(with_doubt=False)[0].get(RISK)
-        return risk is None or bool(risk.high < max(1.6 * risk.low, 1e-9))
-
-    def _will_do(self, with_doubt: bool) -> bool:
-        found, settled = self._ranged(with_doubt)
-        return (settled and len(self._history) > 2) or self.question.enough(_scalars(found)[1])
-
-    @functools.cached_property
-    def _offsets(self) -> Offsets:
-        """As many as leave a doubt of 0.2 % of the battery, or as a few cells can afford."""
-        device, marks = self.device, (self.slots, self.question.warm_up)
-        if len(device.offsets) == 1:
-            return allowances.offsets_for(device, marks, 1)
-        size, work = Projection(device, cells_at(device, 2)).size, WORK * self.question.share / 4
-        for count in (4, 16, 64, 256, 1024, 4096):
-            found = allowances.offsets_for(device, marks, count)
-            times, kept = products(device, self.slots, size, 4 * count)
-            dear = times * size**3 > work or 8 * kept * size**2 > MEMORY / 8
-            if dear or found.doubt <= (device.capacity - device.off_level) / 500:
-                break
-        return found
-
-    def _projections(self) -> Iterator[tuple[int, Projection]]:
-        device, size = self.device, 0
-        for fineness in itertools.count(1):
-            cells, made = cells_at(device, fineness), len(self._history)
-            coefficients = cells.level.size * cells.queue.size
-            whole = cells.level.size == device.capacity + 1
-            if coefficients < 1.2 * size and not whole and fineness < 25:
-                continue
-            size = coefficients
-            # The first two may take more, and so may a third if they leave the risk open.
-            # The second costs some three times as much as the first.
-            most, ahead = WORK * self.question.share, 1 if made else 4
-            if made == 2 and not self._is_narrow():
-                most = max(most, MOST_WORK * self.question.share)
-            if made < 2 and self.slots != AGES:
-                most = MOST_WORK * math.sqrt(self.question.share)
-            if ahead * (size * len(device.start)) ** 3 > most:  # not even one product
-                return
-            projection = Projection(device, cells)
-            times, kept = products(device, self.slots, projection.size, len(self._offsets.chosen))
-            cost = times * projection.size**3 + 5e8  # that much time goes to building it
-            if 8 * kept * projection.size**2 > MEMORY or self.spent + ahead * cost > most:
-                return
-            self.spent += cost
-            yield fineness, projection
-
-    def _solve(self, projection: Projection) -> Estimates:
-        with np.errstate(all="ignore"):  # too few cells can be unstable
-            run = Run(projection, self.slots, self._offsets.chosen)
-            return self.measure(run, self._offsets.weights)
-
-    def _doubts(self) -> tuple[Estimates, bool]:
-        """Part 2 of each range, and whether finer cells could lessen it."""
-        (fineness, _, same), (_, cells, last) = self._history[-3:][0], self._history[-1]
-        step = allowances.half_step(self.device, cells)
-        if not (doubt := step + self._offsets.doubt):
-            return {}, False
-        if fineness not in self._shifted:
-            smaller, shift = allowances.smaller(self.device, doubt)
-            solved = self._solve(Projection(smaller, cells_at(smaller, fineness)))
-            self._shifted[fineness] = shift, solved
-        shift, shifted = self._shifted[fineness]
-        doubts = {
-            q: allowances.moved(last[q], same[q], shifted[q], doubt / shift) if shift else math.inf
-            for q in last
-        }
-        return doubts, step > allowances.half_step(self.device, cells_at(self.device, fineness + 6))
-
-    def _ranged(self, with_doubt: bool) -> tuple[dict[Quantity, Ranged], bool]:
-        """The last values with their ranges, and whether finer cells would be of no use."""
-        found: dict[Quantity, Ranged] = {}
-        settled = True
-        with np.errstate(all="ignore"):
-            doubts, curable = self._doubts() if with_doubt else ({}, False)
-            for quantity, value in self._history[-1][2].items():
-                error = allowances.refinement([each[quantity] for *_, each in self._history])
-                doubt, most = doubts.get(quantity, 0.0), self._most(quantity)
-                wanted = self._tolerance(quantity, value, found)
-                settled &= bool(np.all(error <= wanted) and np.all(doubt * curable <= 2 * wanted))
-                error = error + allowances.floor(value, math.inf if quantity.is_time else most)
-                low = (value - error) / (1 + doubt / np.maximum(np.abs(value), 1e-300))
-                high = np.abs(value) + error + doubt
-                sound = np.isfinite(high) & (value - error <= most)
-                found[quantity] = Ranged(
-                    np.where(sound, value, np.nan),
-                    np.where(sound, np.clip(low, 0, most), 0),
-                    np.where(sound, np.minimum(high, most), most),
-                )
-        return found, settled
-
-    def _most(self, quantity: Quantity) -> float:
-        if quantity.kind == Kind.COUNT:
-            return certain.most_packets(self.device, self.slots, self.question.warm_up)
-        return 1.0 if not quantity.is_time else math.inf if self.slots == AGES else self.slots
-
-    @staticmethod
-    def _tolerance(quantity: Quantity, value: Any, found: dict[Quantity, Ranged]) -> float:
-        """The error at which a quantity needs no finer cells. Small chances and times get more."""
-        chance = found.get(PASSAGES[quantity.event].chance) if quantity.is_time else None
-        if quantity.kind in (Kind.SPREAD, Kind.CURVE) or (chance and not chance.low > 0):
-            return math.inf
-        small = quantity.kind == Kind.CHANCE and abs(value) < 1e-6
-        return max(
-            float(abs(value)) * TOLERANCE * (10 if small or quantity.is_time else 1), NOTHING
-        )
 
 
 def _times(event: str, totals: Floats) -> Estimates:

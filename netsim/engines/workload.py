@@ -6,12 +6,14 @@ from netsim.model.node.spec import PERIODIC, WHEN_CHARGED
 from netsim.scenario.scenario import Scenario
 
 
-def run_cost(scenario: Scenario) -> float:
-    """One replication, in events of a lone node, of which some 40 million take a second."""
+def run_cost(scenario: Scenario, engine: str = "auto") -> float:
+    """One replication, in events of a lone node, of which some 10 to 100 million take a second."""
+    in_python = engine == "simpy" or scenario.own_policies or scenario.own_sources
+    nodes = scenario.node_count * (300 if in_python else 1)
     if not scenario.links:
-        return events_per_node(scenario) * scenario.node_count
+        return events_per_node(scenario) * nodes
     tries = 1 / float(scenario.links.delivery.mean()) if len(scenario.links.delivery) else 1.0
-    return 3 * events_per_node(scenario, tries) * scenario.node_count
+    return 3 * events_per_node(scenario, tries) * nodes
 
 
 def events_per_node(scenario: Scenario, tries: float = math.inf) -> float:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Final
 
+import pandas as pd
+
 from netsim.output import words
 from netsim.output.quantities import label, said
 from netsim.output.views.view import Sheet, View
@@ -91,7 +93,9 @@ def _trials(name: str, group: Finding, summary: BudgetSummary) -> Sheet:
     )
 
 
-def _facts(group: Finding, summary: BudgetSummary) -> Iterator[tuple[str, str]]:
+def _facts(
+    group: Finding, summary: BudgetSummary, trials: pd.DataFrame
+) -> Iterator[tuple[str, str]]:
     solve = group["solve"]
     if mean := group["mean_energy"]:
         income, spending = (words.power(mean[key], summary) for key in ("income", "spending"))
@@ -109,7 +113,11 @@ def _facts(group: Finding, summary: BudgetSummary) -> Iterator[tuple[str, str]]:
         yield f"simulated, {runs}", f"{' and '.join(found)}: {check['verdict']}"
     beyond = f"{_BEYOND.get(solve, 'smaller')} values"
     if group["monotone_because"] and group["untried"]:
-        yield beyond, "the nearest are not shown to meet it, and the rest provably cannot"
+        failing = trials.loc[trials["verdict"] == "fails", "value"]
+        edge = failing.min() if solve == "rate" else failing.max()
+        unit = {"J": words.energy(edge, summary, 4), "V": f"{edge:g} V"}.get(group.get("unit", ""))
+        proof = f"; from {unit or words.number(edge)} on, they provably cannot" * (len(failing) > 0)
+        yield beyond, f"are not shown to meet it{proof}"
     elif group["monotone_because"]:
         yield beyond, "cannot meet it: that is provably monotone here"
     elif group["untried"] and group["method"] == "approximate" and group["answer"]:
@@ -131,7 +139,7 @@ def view(result: BudgetResult) -> View:
     sheets = []
     for name, group in solved.items():
         sheets.append(_trials(together or name, group, summary))
-        if facts := list(_facts(group, summary)):
+        if facts := list(_facts(group, summary, result.trials[result.trials["group"] == name])):
             sheets.append(Sheet("For comparison", ["", ""], facts, 2))
     tone = "unsure" if any(group["answer"] is None for group in solved.values()) else "plain"
     return View(answer, f"over {words.duration(summary['slots'], summary)}", sheets, tone)

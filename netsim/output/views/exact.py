@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.output import words
-from netsim.output.quantities import label, said, show
+from netsim.output.quantities import QUANTITIES, TIME, label, said, show
 from netsim.output.views import causes
 from netsim.output.views.view import Sheet, View, ranked
 from netsim.results.exact import PARTS, ExactGroup, ExactResult, ExactSummary, Part
@@ -18,7 +18,7 @@ def _cell(group: ExactGroup, part: Part, name: str, summary: ExactSummary) -> st
     values, bounds = group[part], group["bounds"][part].get(name, [None, None])
     value, power = values.get(name), values.get(f"log10_{name}")
     if not value and power is not None:
-        return words.from_log10(power) + " slots" * ("slots" in name)
+        return words.from_log10(power) + " slots" * (QUANTITIES[name][1] == TIME)
     if value is None and name == "packets_sent" and group["precision"][part] == "exact":
         return "no end"
     if bounds[1] is None:

@@ -124,7 +124,7 @@ def _places(nodes: pd.DataFrame, summary: Head, several: bool) -> Sheet:
             words.power(n.takes, summary),
             words.power(n.spends, summary),
             words.duration(n.interval, summary),
-            show("p_empty", summary, n.p_empty, n.p_empty_low, n.p_empty_high).value,
+            said("p_empty", summary, n.p_empty, n.p_empty_low, n.p_empty_high),
         ]
         for n in nodes.head(200).itertuples()
     ]

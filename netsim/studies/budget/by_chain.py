@@ -15,7 +15,7 @@ from analysis.solvers.question import Answer, Bounds, Question, is_vague
 from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
 from netsim.studies.budget.ladder import Ladder
-from netsim.studies.budget.trials import RESOLUTION, VERDICTS, Target, Trial, verdict_of
+from netsim.studies.budget.trials import RESOLUTION, VERDICTS, WIDE, Target, Trial, verdict_of
 from netsim.studies.exact.answers import among_others, any_change, bracketed
 from netsim.studies.exact.devices import Kin, find_chains
 from netsim.studies.exact.families import solve_all
@@ -36,11 +36,17 @@ def has_small_chains(scenario: Scenario, kins: list[Kin]) -> bool:
 
 @dataclass
 class ExactTrials:
-    """`orderly` says whether every node so far keeps its order, as a claim of monotony needs."""
+    """`orderly` says whether every node so far keeps its order, as a claim of monotony needs.
+
+    Where ranges are wide, so is the `resolution`. If they are wider than the interval that `runs`
+    replications would give, the search is cut short and is `left_to_simulation`.
+    """
 
     ladder: Ladder
     target: Target
     small: bool  # see `has_small_chains`
+    runs: int = 0
+    left_to_simulation: bool = False
     work: float = 0.0
     resolution: float = 0.0
     orderly: bool = True
@@ -58,6 +64,18 @@ class ExactTrials:
         )
 
     def __call__(self, step: int, hurry: bool = False) -> Trial:
+        trial = self._tried(step, hurry)
+        if (
+            trial.verdict == "undecided"
+            and (width := self.target.width(trial.lead or trial)) > WIDE
+        ):
+            events = self.runs * self.target.rarest
+            # A verdict by simulation takes a margin of nearly four standard deviations.
+            self.left_to_simulation |= events > 0 and width > (1 + 3.7 / math.sqrt(events)) ** 2
+            self.resolution = 0.3 if self.left_to_simulation else 4 * RESOLUTION
+        return trial
+
+    def _tried(self, step: int, hurry: bool) -> Trial:
         scenario, (risk, delivery, _) = self.ladder.at(step), self.target
         kins, skipped = find_chains(scenario)
         kins = [kin for kin in kins if scenario.links or kin.group in self.ladder.groups]
@@ -69,7 +87,8 @@ class ExactTrials:
         suspects, answers = self._suspects(kins, bool(scenario.links)), []
         for kin in suspects:
             answers.append(answer := self._risk(kin, scenario, len(kins), limit))
-            self.risks[kin.nodes[0]] = sum(answer.risk)
+            if not self.small:  # small chains are tried in threads, whose order must not matter
+                self.risks[kin.nodes[0]] = sum(answer.risk)
             if answer.risk[1] > limit and len(answers) < len(suspects):
                 # In a network this shows only that one of all its nodes runs empty.
                 fails = answer.risk[0] > limit * (scenario.node_count if scenario.links else 1)
@@ -118,7 +137,7 @@ class ExactTrials:
         stepped = answer.method in (methods.STEPPING, methods.DECAY, methods.SQUARING)
         ranged = answer.precision != "exact" and not stepped
         self.work += answer.work / (15 if ranged else 1)
-        self.resolution = RESOLUTION if ranged else self.resolution
+        self.resolution = max(self.resolution, RESOLUTION * ranged)
         return answer
 
     def _risk(self, kin: Kin, scenario: Scenario, chains: int, limit: float) -> Answer:
@@ -129,7 +148,7 @@ class ExactTrials:
             low, high = bounds[RISK.name]
             if risk is None:
                 return high < max(2 * low, 1e-6)
-            safe = high < risk / 30 / (chains if scenario.links else 1)
+            safe = high < risk / (30 * chains if scenario.links else 2)
             return safe or low > max(risk, high / 3) or high < 1.2 * low
 
         asked = self._limits() | {"enough": enough}

@@ -43,8 +43,7 @@ class SimulatedTrials:
         return 0.0 if self.finishing else max(SPARE_EVENTS, self.work / 2)
 
     def __post_init__(self) -> None:
-        scenario, target = self.ladder.scenario, self.target
-        rarest = min(target.risk or 1, 1 - (target.delivery or 0))
+        scenario, target, rarest = self.ladder.scenario, self.target, self.target.rarest
         # With no event at all, about 10 / risk replications make the call.
         ample = max(80 / rarest, min(3e8 / events_per_node(scenario), 4e6) / scenario.node_count)
         most = self.most_replications or math.ceil(ample)

@@ -29,8 +29,7 @@ def confirm(
     low, high = (trial.p_empty,) * 2 if math.isnan(trial.high) else (trial.low, trial.high)
     rarest = min(high if target.risk else 1, 1 - (target.delivery or 0))
     wanted = min(max(400 / max(rarest, 1e-9), 1000), 1e6 / scenario.node_count)
-    work = CONFIRMING_WORK / (1 if how.engine_for(scenario) == "compiled" else 300)
-    runs = int(min(wanted, work / run_cost(scenario)))
+    runs = int(min(wanted, CONFIRMING_WORK / run_cost(scenario, how.engine)))
     if runs < 2 or all(certain(scenario, name) for name in everyone):
         return None, None
     sample = simulate(scenario, how, range(runs), count_missed=bool(target.delivery))

@@ -2,7 +2,7 @@
 
 A survey climbs the whole ladder in strides, and narrows each stride that may hold an answer. Where
 trials are dear, it first halves its way to such a stride. Neither proves that no lower step will do
-unless the target is monotone, so what work is left goes to the steps below.
+unless the target is monotone, so where trials are cheap, what work is left goes to the steps below.
 """
 
 import bisect
@@ -80,8 +80,9 @@ class Search:
         except _BEYOND:
             if not self.trials:
                 raise
-        with contextlib.suppress(*_BEYOND):
-            self._explore()
+        if self.answer is None or not self.attempt.bisects:
+            with contextlib.suppress(*_BEYOND):
+                self._explore()
         if self.attempt.exact:
             with contextlib.suppress(*_BEYOND):
                 if self.trials[closest := self.closest].was_left:

@@ -1,7 +1,6 @@
 """How much may a node do, or how little may it have, at a stated risk?"""
 
 import dataclasses
-import math
 from typing import Any
 
 import pandas as pd
@@ -9,25 +8,22 @@ import pandas as pd
 from analysis.chains.device import TooLarge
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import Progress, cores
-from netsim.engines.workload import events_per_node, run_cost
+from netsim.engines.workload import events_per_node
 from netsim.errors import InputError, suggest
 from netsim.readers.messages import dotted
 from netsim.results.budget import BudgetResult, BudgetSummary, Confirmation, Finding
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.budget.by_chain import ExactTrials, has_small_chains
 from netsim.studies.budget.by_simulation import SimulatedTrials
-from netsim.studies.budget.confirmation import confirm
 from netsim.studies.budget.findings import describe
+from netsim.studies.budget.finishing import finished, finishing_runs
 from netsim.studies.budget.hardware import choose_ladder, power_ladder
 from netsim.studies.budget.ladder import Ladder
 from netsim.studies.budget.search import Search
-from netsim.studies.budget.trials import Target, Trial
+from netsim.studies.budget.trials import Target
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.measures.nodes import certain, members
 from netsim.studies.notes import policy_notes
-
-WIDE = 1.25  # the ratio of a range's ends from which a simulation finishes the search
-FINISHING_WORK = 6e8  # events of a lone node for one value; or three times that, if it must be
 
 
 def budget(
@@ -156,11 +152,12 @@ def _search(
         reason = "nothing in it is random, and one run decides"
     else:
         workers = (how.workers or cores()) if small else 1
-        search = Search(ladder, ExactTrials(ladder, target, small), tick, workers)
+        runs = finishing_runs(scenario, target, most, how)
+        search = Search(ladder, ExactTrials(ladder, target, small, runs), tick, workers)
         try:
             search.run()
-            if search.answer is not None or _finishing_runs(search, most) or not scenario.links:
-                return _finished(search, how, most, notes)
+            if search.answer is not None or runs or not scenario.links:
+                return finished(search, how, runs, notes)
             reason = "the chains of its nodes show no value to be safe"
         except TooLarge as error:
             reason = f"its chain is too large ({error})"
@@ -183,67 +180,3 @@ def _search(
     search = Search(ladder, trials, lambda done: None, 1)
     search.run()
     return search, None
-
-
-def _leaves_doubt(search: Search) -> bool:
-    """Whether wide ranges, and not the risks themselves, may have decided the search."""
-    if search.answer is None:
-        return any(trial.verdict == "undecided" for trial in search.trials.values())
-    trial, aims = search.trials[search.answer], search.attempt.target
-    if search.just_below is None or search.trials[search.just_below].verdict == "fails":
-        return False
-    lost = 1 - trial.data_yield_high, 1 - trial.data_yield_low
-    spans = [(trial.low, trial.high)] * bool(aims.risk) + [lost] * bool(aims.delivery)
-    return any(high > WIDE * low for low, high in spans)
-
-
-def _finishing_runs(search: Search, most: int | None) -> int:
-    """The replications for each value: enough for 40 to 400 events at the target, or else 0."""
-    scenario, target = search.ladder.scenario, search.attempt.target
-    rarest, cost = min(target.risk or 1, 1 - (target.delivery or 0)), run_cost(scenario)
-    if scenario.own_policies or scenario.own_sources:
-        cost *= 300
-    runs = most or math.ceil(min(max(FINISHING_WORK / cost, 40 / rarest), 400 / rarest))
-    return runs if most or runs * cost <= 3 * FINISHING_WORK else 0
-
-
-def _finished(
-    search: Search, how: Execution, most: int | None, notes: list[str]
-) -> tuple[Search, Confirmation | None]:
-    """A search by chains, tightened by simulation where it can be, with its answer confirmed."""
-    ladder, target, runs = search.ladder, search.attempt.target, _finishing_runs(search, most)
-
-    def simulated(known: dict[int, Trial]) -> Search:
-        trials = SimulatedTrials(
-            ladder, target, dataclasses.replace(how, progress=None), runs, True
-        )
-        further = Search(ladder, trials, search.tick, 1, known)
-        if runs:
-            further.run()
-        return further
-
-    if _leaves_doubt(search):
-        if runs:
-            notes.append(
-                "The chains give only wide ranges here, so a simulation finished the search."
-            )
-            search = simulated({n: t for n, t in search.trials.items() if t.verdict != "undecided"})
-        else:
-            notes.append(
-                "The chains give only wide ranges here, and a simulation would take too long. "
-                "A leaner value may do. Give --max-replications to simulate all the same."
-            )
-    if (answer := search.answer) is None or search.trials[answer].replications:
-        return search, None
-    check, refuted = confirm(ladder.at(answer), target, search.trials[answer], how)
-    if refuted:
-        notes.append(
-            f"A simulation refuted the chains' answer of {ladder.written(answer)}, so the search "
-            + ("went on by simulation." if runs else "has no answer: more would take too long.")
-        )
-        return simulated({answer: refuted}), None
-    if not check and not all(certain(ladder.scenario, name) for name in ladder.groups):
-        notes.append("The run is too long for a confirming simulation.")
-    elif check and target.risk and check["replications"] * target.risk < 1:
-        notes.append("The confirming simulation can show only a risk far above the target.")
-    return search, check

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 RESOLUTION = 0.005  # of a value, where its risk is known only within a range
+WIDE = 1.4  # the ratio of a range's ends from which it, and not the risk, may decide a search
 VERDICTS = ("fails", "undecided", "meets")
 
 
@@ -12,6 +13,17 @@ class Target(NamedTuple):
     risk: float | None
     delivery: float | None
     confidence: float
+
+    @property
+    def rarest(self) -> float:
+        """The smallest chance that must be told apart: of running empty, or of losing a packet."""
+        return min(self.risk or 1, 1 - (self.delivery or 0))
+
+    def width(self, trial: "Trial") -> float:
+        """The greatest ratio between the ends of a trial's ranges, of risk and of lost packets."""
+        lost = 1 - trial.data_yield_high, 1 - trial.data_yield_low
+        spans = [(trial.low, trial.high)] * bool(self.risk) + [lost] * bool(self.delivery)
+        return max((b / a if a else math.inf for a, b in spans if a < b), default=1.0)
 
     def shortfall(self, trial: "Trial") -> float:
         """The factor by which a trial misses the further target; infinite if that is not known."""

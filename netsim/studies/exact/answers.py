@@ -17,6 +17,7 @@ from netsim.studies.exact.devices import Kin
 from netsim.studies.exact.families import FEW, solve_all
 from netsim.studies.exact.questions import ask
 from netsim.studies.exact.relays import Bracket
+from netsim.studies.exact.simulated import SIMULATION
 from netsim.studies.measures.curves import share_by
 from netsim.studies.measures.nodes import certain, members
 from netsim.studies.measures.quantities import EVENTS, tallies
@@ -124,7 +125,8 @@ def final_levels(
     scenario: Scenario, kins: Sequence[Kin], answers: Sequence[Answer]
 ) -> dict[int, pd.DataFrame]:
     """The level at the end, in the scenario's unit, for the few chains most at risk."""
-    alone = [n for n, k in enumerate(kins) if not k.conditional and answers[n].method != ONE_RUN]
+    solved = [answer.method not in (ONE_RUN, SIMULATION, "") for answer in answers]
+    alone = [n for n, kin in enumerate(kins) if solved[n] and not kin.conditional]
     found = {}
     for number in sorted(alone, key=lambda n: -answers[n].risk[1])[: 4 if len(kins) <= FEW else 1]:
         question = ask(scenario, kins[number].device, wanted=("levels",), exact_work=5e8, share=0.1)

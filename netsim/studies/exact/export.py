@@ -60,7 +60,7 @@ def _kin(scenario: Scenario, node: str | None) -> Kin:
     if node is not None:
         numbers = find_nodes(scenario, [node], "node")
         kins = [kin for kin in kins if set(numbers) & set(kin.nodes.tolist())]
-    if len({kin.device for kin in kins}) != 1:
+    if len({(kin.device, kin.bracket) for kin in kins}) != 1:
         problem = "its nodes have different chains" if kins else f"node {node!r} has no exact chain"
         raise InputError(
             f"{scenario.origin}: {problem}. Name one with --node. {suggest('', names)}"

@@ -14,7 +14,11 @@ from netsim.studies.measures.nodes import members
 
 
 def for_group(
-    scenario: Scenario, name: str, kins: Sequence[Kin], answers: Sequence[Answer]
+    scenario: Scenario,
+    name: str,
+    kins: Sequence[Kin],
+    answers: Sequence[Answer],
+    part: str = "horizon",
 ) -> Answer | None:
     """The group's answer, if every one of its nodes has a chain."""
     pairs = [(len(k.nodes), a) for k, a in zip(kins, answers, strict=True) if k.group == name]
@@ -36,7 +40,9 @@ def for_group(
             bounds[quantity.name] = (low, high)
     for passage in PASSAGES.values():
         if passage.chance.name in bounds:
-            _add_times(passage, weights, own, values, bounds)
+            longest = scenario.slots if part == "horizon" else math.inf
+            times, spans = _times(passage, weights, own, longest)
+            values, bounds = values | times, bounds | spans
     method = " and ".join(sorted({answer.method for answer in own} - {""}))
     if all(answer.precision == "exact" for answer in own):
         return Answer("exact", values, {}, None, method, max(answer.error for answer in own))
@@ -49,36 +55,32 @@ def _row(answer: Answer, name: str) -> tuple[float, float, float]:
     return answer.values.get(name, (low + high) / 2), low, high
 
 
-def _add_times(
-    passage: Passage,
-    weights: Floats,
-    answers: list[Answer],
-    values: dict[str, float],
-    bounds: Bounds,
-) -> None:
-    """Each node's time counts by its chance of the event. One that is not known is taken to lie
-    among the others', which is allowed only if such nodes have under a thousandth of the events."""
+def _times(
+    passage: Passage, weights: Floats, answers: list[Answer], longest: float
+) -> tuple[dict[str, float], Bounds]:
+    """Each node's time counts by its chance of the event. One that is not known may be any."""
+    mean_name, spread_name = passage.mean.name, passage.spread.name
     chances, means, spreads = (np.array([_row(a, q.name) for a in answers]) for q in passage)
-    chances = chances * weights[:, None]
-    values |= {passage.mean.name: math.nan, passage.spread.name: math.nan}
-    known = np.isfinite(means[:, 0]) & (chances[:, 2] > 0)
-    if not known.any() or chances[~known, 2].sum() > 1e-3 * chances[:, 1].sum():
-        return
-    chances, means, spreads = chances[known], means[known], spreads[known]
-    shares = chances[:, 0] / chances[:, 0].sum()
+    held = chances[:, 2] > 0
+    chances, means, spreads = (chances * weights[:, None])[held], means[held], spreads[held]
+    shares = chances[:, 0] * np.isfinite(means[:, 0])
+    if not shares.any():
+        return dict.fromkeys([mean_name, spread_name], math.nan), {}
     with np.errstate(all="ignore"):
-        mean = values[passage.mean.name] = float(shares @ means[:, 0])
+        shares /= shares.sum()
+        spread_is_known = not np.isnan(spreads[shares > 0]).any()
+        means, spreads = (np.where(np.isnan(a), [0, 0, longest], a) for a in (means, spreads))
+        mean = float(shares @ means[:, 0])
         low, high = -_most(-means[:, 1], chances), _most(means[:, 2], chances)
-        bounds[passage.mean.name] = (low, high)
-        if np.isnan(spreads).any():
-            return
         # The variance is the least mean square about any point, and is taken about the mean.
         near = np.maximum(np.maximum(means[:, 1] - high, low - means[:, 2]), 0)
         far = np.maximum(means[:, 2] - mean, mean - means[:, 1])
         squares = spreads**2 + np.column_stack([means[:, 0] - mean, near, far]) ** 2
-        values[passage.spread.name] = math.sqrt(shares @ squares[:, 0])
-        ends = -_most(-squares[:, 1], chances), _most(squares[:, 2], chances)
-        bounds[passage.spread.name] = (math.sqrt(abs(ends[0])), math.sqrt(ends[1]))
+        least, most = -_most(-squares[:, 1], chances), _most(squares[:, 2], chances)
+        values = {mean_name: mean, spread_name: math.sqrt(shares @ squares[:, 0])}
+    bounds = {mean_name: (low, high), spread_name: (math.sqrt(abs(least)), math.sqrt(most))}
+    known = [mean_name] + [spread_name] * spread_is_known
+    return values, {name: bounds[name] for name in known if math.isfinite(bounds[name][1])}
 
 
 def _most(values: Floats, chances: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Where the chains leave a risk in a wide range, a simulation narrows it."""
+"""A simulation beside the chains: it checks each estimated range, and narrows the wide ones."""
 
 import math
 from collections.abc import Sequence
@@ -20,6 +20,9 @@ SIMULATION = "simulation"
 CONFIDENCE = 0.999  # of each range, so that it holds as surely as one from a chain
 WIDE = 1.5  # the ratio of a range's ends from which a simulation is worth its time
 WORK = 4e8  # events of a lone node: some ten seconds
+_CHECKING_WORK = 4e7
+_REFUTING = 1 - 1e-6  # the confidence of an interval that must miss a range to refute it
+REFUTED = "a simulation refuted the range from its chain"
 _PILOT, _EVENTS, _MOST_ROWS = 300, 1500, 500_000
 
 
@@ -32,13 +35,14 @@ def narrowed(
     scenario: Scenario, kins: Sequence[Kin], answers: Sequence[Answer], work: float = WORK
 ) -> list[Answer]:
     """A pilot shows how many replications the highest open risk needs. All use the run's seed."""
-    most = int(min(work / run_cost(scenario), _MOST_ROWS / scenario.node_count))
-    if all(certain(scenario, kin.group) for kin in kins):
-        most = min(most, 1)
+    cost, rows = run_cost(scenario), _MOST_ROWS / scenario.node_count
+    answers = _checked(scenario, kins, answers, int(min(_CHECKING_WORK / cost, rows, 2000)))
+    most, fixed = int(min(work / cost, rows)), all(certain(scenario, kin.group) for kin in kins)
     # With no event, n replications show a risk to be under 7.6 / n.
-    worth = [is_wide(a) and (most == 1 or a.risk[1] * most > 10) for a in answers]
-    if not any(worth) or (most == 1 and not certain(scenario, kins[worth.index(True)].group)):
+    worth = [is_wide(a) and (a.risk[1] * most > 10 or (fixed and most > 0)) for a in answers]
+    if not any(worth):
         return list(answers)
+    most = 1 if fixed else most
     count = min(most, _PILOT)
     while True:
         sample = simulate(scenario, Execution(), range(count))
@@ -51,10 +55,34 @@ def narrowed(
         count = wanted if count > _PILOT else min(wanted, 20 * count)
 
 
+def _checked(
+    scenario: Scenario, kins: Sequence[Kin], answers: Sequence[Answer], runs: int
+) -> list[Answer]:
+    """With nothing left of an answer that a short simulation refutes."""
+    if runs < 10 or not any(a.precision != "exact" and a.bounds for a in answers):
+        return list(answers)
+    sample = simulate(scenario, Execution(), range(runs))
+
+    def is_refuted(kin: Kin, answer: Answer) -> bool:
+        for name, tally in tallies(sample, kin.group, kin.nodes).items():
+            if name in answer.bounds:
+                (low, high), seen = answer.bounds[name], tally.estimate(_REFUTING)
+                if seen.high < low * (1 - 1e-9) or seen.low > high * (1 + 1e-9):
+                    return True
+        return False
+
+    # Of very many chains, those most at risk are checked.
+    order = sorted(range(len(kins)), key=lambda n: -answers[n].risk[1])[:200]
+    refuted = {n for n in order if is_refuted(kins[n], answers[n])}
+    unknown = Answer.within({}, {RISK.name: (0.0, 1.0)}, "", note=REFUTED)
+    return [unknown if n in refuted else answer for n, answer in enumerate(answers)]
+
+
 def _joined(sample: Sample, kin: Kin, answer: Answer) -> Answer:
     """Each range is what the chain's and the simulation's have in common."""
     values, bounds = dict(answer.values), dict(answer.bounds)
-    note = f"its chain gives only a wide range, so {sample.replications:,} runs were simulated"
+    reason = REFUTED if answer.note == REFUTED else "its chain gives only a wide range"
+    note = f"{reason}, so {sample.replications:,} runs were simulated"
     for name, tally in tallies(sample, kin.group, kin.nodes).items():
         mean, low, high = tally.estimate(CONFIDENCE)
         if name not in BY_NAME or math.isnan(low):
@@ -75,7 +103,7 @@ def _joined(sample: Sample, kin: Kin, answer: Answer) -> Answer:
         bounds[INTACT.name] = _intact(sample, kin, bounds[INTACT.name])
         values.setdefault(INTACT.name, values[RISK.name])
     found = Answer.within(values, bounds, SIMULATION, note=note)
-    return replace(found, distribution=answer.distribution, levels=answer.levels, work=answer.work)
+    return replace(found, distribution=answer.distribution, work=answer.work)
 
 
 def _intact(sample: Sample, kin: Kin, known: tuple[float, float]) -> tuple[float, float]:

@@ -32,7 +32,7 @@ from netsim.studies.exact.devices import Kin, find_chains, nothing_exact
 from netsim.studies.exact.floor import floor_risks, has_floor
 from netsim.studies.exact.mixture import for_group
 from netsim.studies.exact.questions import ask
-from netsim.studies.exact.simulated import is_wide, narrowed
+from netsim.studies.exact.simulated import REFUTED, is_wide, narrowed
 from netsim.studies.measures.nodes import positions
 from netsim.studies.notes import name_nodes, policy_notes
 
@@ -71,15 +71,15 @@ def exact(
                 f"{own[0].note}. Use `netsim run`."
             )
         answers: dict[Part, list[Answer]] = {"horizon": horizon, "eventual": []}
-        for kin, answer in zip(kins, own, strict=True):
-            open_ended = kin.conditional or answer.method == ONE_RUN
+        for kin, answer in zip(kins, horizon, strict=True):
+            open_ended = kin.conditional or answer.method == ONE_RUN or REFUTED in answer.note
             found = None if open_ended else eventually(scenario, kin, len(kins))
             answers["eventual"].append(found or Answer("unavailable"))
             done(1 + 0.9 * len(answers["eventual"]) / len(kins) / (1 + floor))
         notes = describe_skipped(skipped) + policy_notes(scenario)
         for part, each in answers.items():
             notes += answer_notes(kins, each, part)
-        levels = final_levels(scenario, kins, own)
+        levels = final_levels(scenario, kins, horizon)
         tables = {
             "values": _values(kins, answers),
             "distribution": _labelled(kins, [a.distribution for a in horizon]),
@@ -112,7 +112,8 @@ def exact(
 def eventually(scenario: Scenario, kin: Kin, chains: int) -> Answer:
     """With no end. Where there are many chains, only those that are exact are solved."""
     question = ask(scenario, kin.device, chains, slots=None, warm_up=0)
-    found = methods.solve(question, methods.exact_methods(question) if chains > 8 else None)
+    dear = chains > (1 if kin.device.schedule else 8)
+    found = methods.solve(question, methods.exact_methods(question) if dear else None)
     return Answer("unavailable") if found.precision == "unavailable" else found
 
 
@@ -121,7 +122,9 @@ def _summary(
 ) -> ExactSummary:
     groups = {}
     for name in dict.fromkeys(kin.group for kin in kins):
-        parts = {part: for_group(scenario, name, kins, each) for part, each in answers.items()}
+        parts = {
+            part: for_group(scenario, name, kins, each, part) for part, each in answers.items()
+        }
         if whole := {part: answer for part, answer in parts.items() if answer}:
             groups[name] = _entry(whole)
     pairs = zip(kins, answers["horizon"], strict=True)
@@ -222,6 +225,9 @@ def _labelled(kins: Sequence[Kin], tables: Sequence[pd.DataFrame | None]) -> pd.
 
 
 def _by_initial(scenario: Scenario, kin: Kin, notes: list[str]) -> pd.DataFrame | None:
+    if kin.bracket:
+        notes.append(f"The relays of {kin.group!r} have no values by initial level.")
+        return None
     parts = []
     for part, slots in (("horizon", scenario.slots), ("eventual", None)):
         try:

@@ -124,6 +124,7 @@ def _device(scenario: Scenario, name: str, index: int) -> Device | None:
 
 
 def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
+    scenario = scenario.with_changes({"run.stop": "end"})
     group = scenario.groups[name]
     number = int(np.argmax(node_labels(scenario)["group"] == name)) + index
     if device := _device(scenario, name, index):

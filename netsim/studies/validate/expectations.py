@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from analysis.solvers.quantities import BY_NAME
 from analysis.solvers.question import Answer
 from analysis.statistics import agreement
 from netsim.engines.simulation import Sample
@@ -66,7 +67,7 @@ def _read(path: Path, scenario: Scenario, notes: list[str]) -> list[Expectation]
             and not scenario.groups[name].spec.store.restart_level
         ):
             raise table.error(line, f"{asked} is for nodes that restart. Remove the row.")
-        if value < 0 or (value > 1 and asked.removeprefix("eventual.").startswith(("p_", "avail"))):
+        if value < 0 or (value > 1 and BY_NAME[asked.removeprefix("eventual.")].is_share):
             raise table.error(line, f"{text} is no possible value of {asked}. Mend it.")
         expectations.append(Expectation(name, asked, float(value), _tolerance(text, value)))
     notes += table.notes

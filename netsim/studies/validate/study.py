@@ -167,7 +167,8 @@ def _users_checks(
         at_end = not each.quantity.startswith("eventual.")
         if not at_end and not endless:
             endless = [eventually(sample.scenario, kin, len(kins)) for kin in kins]
-        answer = for_group(sample.scenario, each.group, kins, answers if at_end else endless)
+        found, part = (answers, "horizon") if at_end else (endless, "eventual")
+        answer = for_group(sample.scenario, each.group, kins, found, part)
         checks += check_expectation(sample, each, answer)
     if any(check.verdict == "disagree" and "." not in check.quantity for check in checks):
         notes.append(
