@@ -251,7 +251,10 @@ def _more_of_a_network(dice: Dice, group: Table, watts: float, period: int, slot
 
 
 def worst_risk(scenario: Table, replications: int) -> float:
-    nodes = netsim.run(netsim.load(scenario, {"run.replications": replications}), workers=1).nodes
+    quick: Table = {"run.replications": replications}
+    if scenario["nodes"]["n"]["policy"] == "safest":  # it would be designed afresh for each size
+        quick["nodes.n.policy"] = "long-run"
+    nodes = netsim.run(netsim.load(scenario, quick), workers=1).nodes
     emptied = nodes.slots_to_empty.notna()
     return float(emptied.groupby([nodes.group, nodes.node], observed=True).mean().max())
 

@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, Phase, settings
 from typer.testing import CliRunner
 
 from netsim.cli import app
+from netsim.studies.budget import confirmation
+from netsim.studies.exact import simulated
 
 # Several test processes share the cores, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,6 +27,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def short_simulations(monkeypatch):
+    """Those that only check or narrow a computed answer get a tenth of their usual work."""
+    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 2e7)
+    monkeypatch.setattr(simulated, "WORK", 4e7)
+    monkeypatch.setattr(simulated, "_CHECKING_WORK", 4e6)
+    monkeypatch.setattr(simulated, "_MOST_ROWS", 20_000)
 
 
 @pytest.fixture

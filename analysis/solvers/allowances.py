@@ -20,8 +20,8 @@ None is a proof. `benchmarks/ranges.py` holds their sum against exact chains, an
 All three take the quantity to be smooth on the scale of a cell. It is not at a *front*: where many
 paths end nearly level with empty at one fixed time, such as the end of a dark night or of the run.
 There finer cells give much the same wrong value, but an ever steeper slope. So wherever such a time
-can matter, the slope is measured on the last sets of cells. If it has not settled, there is no range,
-but for a ceiling on the risk from a battery that is smaller by a whole cell.
+can matter, the slope is measured on the last sets of cells. If it has not settled, there is no
+range, but for a ceiling on the risk from a battery that is smaller by a whole cell.
 """
 
 import itertools

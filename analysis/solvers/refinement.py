@@ -25,7 +25,7 @@ from analysis.solvers.quantities import (
 from analysis.solvers.question import Bounds, Question
 
 WORK = 6e10  # multiplications in whole matrices, for one chain: about three seconds
-MOST_WORK = 4e11  # for its first two projections, without which it has no answer
+MOST_WORK = 2.5e11  # for its first two projections, without which it has no answer
 MEMORY = 1.5e9  # bytes
 TOLERANCE = 0.02  # refining ends at this relative error
 NOTHING = 1e-14  # no finer cells are tried for a chance below this

@@ -20,7 +20,7 @@ def ask(scenario: Scenario, device: Device, chains: int = 1, **asked: Any) -> Qu
         "slots": scenario.slots,
         "warm_up": scenario.warm_up,
         "exact_work": work / min(chains, 20),
-        "share": min(max(3 / chains, 0.08), 1),
+        "share": min(max(1.5 / chains, 0.1), 1.0),
     }
     return Question(device, **(usual | asked))  # type: ignore[arg-type]
 

@@ -23,7 +23,7 @@ WORK = 4e8  # events of a lone node: some ten seconds
 _CHECKING_WORK = 4e7
 _REFUTING = 1 - 1e-6  # the confidence of an interval that must miss a range to refute it
 REFUTED = "a simulation refuted the range from its chain"
-_PILOT, _EVENTS, _MOST_ROWS = 300, 1500, 500_000
+_PILOT, _EVENTS, _MOST_ROWS = 300, 1500, 200_000
 
 
 def is_wide(answer: Answer) -> bool:
@@ -32,12 +32,18 @@ def is_wide(answer: Answer) -> bool:
 
 
 def narrowed(
-    scenario: Scenario, kins: Sequence[Kin], answers: Sequence[Answer], work: float = WORK
+    scenario: Scenario, kins: Sequence[Kin], answers: Sequence[Answer], share: float = 1.0
 ) -> list[Answer]:
-    """A pilot shows how many replications the highest open risk needs. All use the run's seed."""
+    """A pilot shows how many replications the highest open risk needs. All use the run's seed.
+
+    They may take a `share` of the usual work.
+    """
     cost, rows = run_cost(scenario), _MOST_ROWS / scenario.node_count
     answers = _checked(scenario, kins, answers, int(min(_CHECKING_WORK / cost, rows, 2000)))
-    most, fixed = int(min(work / cost, rows)), all(certain(scenario, kin.group) for kin in kins)
+    most, fixed = (
+        int(min(share * WORK / cost, rows)),
+        all(certain(scenario, kin.group) for kin in kins),
+    )
     # With no event, n replications show a risk to be under 7.6 / n.
     worth = [is_wide(a) and (a.risk[1] * most > 10 or (fixed and most > 0)) for a in answers]
     if not any(worth):

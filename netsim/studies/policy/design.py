@@ -24,7 +24,7 @@ from netsim.results.design import DesignResult, DesignSummary, Rival, Sleeps
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.exact.devices import Kin, following
 from netsim.studies.exact.questions import ask
-from netsim.studies.exact.simulated import SIMULATION, WORK, narrowed
+from netsim.studies.exact.simulated import SIMULATION, narrowed
 from netsim.studies.measures.nodes import find_nodes, members
 from netsim.studies.notes import policy_notes
 
@@ -130,9 +130,9 @@ def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
     if device := _device(scenario, name, index):
         answer = Answer("unavailable")
         if not scenario.links:
-            answer = methods.solve(ask(scenario, device, 10, wanted=("empty",)))
+            answer = methods.solve(ask(scenario, device, 10, wanted=("empty",), share=0.6))
         kin = Kin(name, "", np.array([number]), device)
-        (answer,) = narrowed(scenario, [kin], [answer], WORK / 3)
+        (answer,) = narrowed(scenario, [kin], [answer], share=1 / 3)
         if answer.range("p_empty"):
             income, (low, high) = _income(device), answer.bounds.get("p_empty", (None, None))
             return Rival(

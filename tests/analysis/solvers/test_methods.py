@@ -26,7 +26,9 @@ NODE = Device.gilbert_elliott(0.04, 0.1, gain=2, cost=1, capacity=150, initial=1
 def test_every_method_that_applies_gives_the_same_answer(slots, monkeypatch):
     monkeypatch.setattr(horizon, "SHORT_WORK", 0)
     question = Question(NODE, slots)
-    answers = [method.solve(question) for method in methods.METHODS if method.applies(question)]
+    answers = [
+        methods.solve(question, [each]) for each in methods.METHODS if each.applies(question)
+    ]
     exact = [answer for answer in answers if answer.precision == "exact"]
     assert len(exact) == (3 if slots else 2)
     for answer in answers:

@@ -3,15 +3,9 @@
 import pytest
 
 import netsim
-from netsim.studies.budget import confirmation
 from tests.support import ALWAYS_ON, EXAMPLES, REFERENCE, close, plain
 
 EXAMPLE = EXAMPLES / "rate-budget.toml"
-
-
-@pytest.fixture(autouse=True)
-def short_confirmations(monkeypatch):
-    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 3e7)
 
 
 def risk(scenario, **changes):

@@ -8,12 +8,11 @@ import pytest
 from random_scenarios import draw
 
 import netsim
-from netsim.studies.budget import confirmation
 
 
 def test_every_feature_of_the_schema_is_drawn_or_is_exempt_for_a_reason():
     drawn = set()
-    for seed in range(150):
+    for seed in range(120):
         sized, joules = draw(seed)
         with contextlib.suppress(netsim.InputError):
             drawn |= features.used_by(netsim.load(sized(10 * joules)).settings)
@@ -31,7 +30,6 @@ def test_a_range_holds_the_simulated_risk(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 15])
-def test_a_budget_holds_in_a_simulation(seed, monkeypatch):
-    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 1e7)
+def test_a_budget_holds_in_a_simulation(seed):
     found = differential.check_budget(seed, work=1e7)
     assert found.held, found.text

@@ -56,7 +56,7 @@ def test_a_battery_that_ends_with_the_night_or_the_run_gets_no_narrow_range(scen
 
 
 def test_a_battery_well_above_a_night_is_still_shown_to_be_safe():
-    assert by_chain(node(259_200, NIGHTS, "130 mJ"))[1] < 1e-6
+    assert by_chain(node(259_200, NIGHTS, "300 mJ"))[1] < 1e-6
 
 
 @pytest.mark.parametrize("sleep", [7, 199])

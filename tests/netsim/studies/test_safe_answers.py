@@ -7,19 +7,12 @@ from scipy import stats
 
 import netsim
 from analysis.solvers import methods
-from netsim.studies.budget import by_chain, confirmation
-from netsim.studies.exact import simulated
+from netsim.studies.budget import by_chain
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.exact.questions import ask
 from tests.support import CASES, EXAMPLES, ROOT
 
 UNSAFE, JOBS = CASES / "unsafe", ROOT / "benchmarks" / "jobs"
-
-
-@pytest.fixture(autouse=True)
-def short_simulations(monkeypatch):
-    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 1e7)
-    monkeypatch.setattr(simulated, "_MOST_ROWS", 20_000)
 
 
 def worst_deaths(scenario, changes, runs):
@@ -36,7 +29,7 @@ def worst_deaths(scenario, changes, runs):
         ("reserve-over", "n", (0.005, 0.007)),
     ],
 )
-def test_a_relays_range_holds_the_truth_by_its_chains_and_after_a_simulation(case, group, truth):
+def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(case, group, truth):
     result = netsim.exact(UNSAFE / f"{case}.toml")
     relay = result.by_node.query("group == @group").iloc[0]
     for name in ("p_empty", "risk"):
