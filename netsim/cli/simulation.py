@@ -74,7 +74,7 @@ def exact(
     everything: o.All = False,
     as_json: o.Json = False,
 ) -> None:
-    """Solve a scenario's Markov chains, without simulation."""
+    """Solve a scenario's Markov chains; simulate where they leave doubt."""
     with Command(as_json, out, plots=plots, everything=everything) as command:
         if by_initial and not out:
             raise netsim.InputError("--by-initial writes by_initial.csv. Add --out DIR.")

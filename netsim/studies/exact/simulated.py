@@ -109,12 +109,16 @@ def _joined(sample: Sample, kin: Kin, answer: Answer) -> Answer:
         bounds[INTACT.name] = _intact(sample, kin, bounds[INTACT.name])
         values.setdefault(INTACT.name, values[RISK.name])
     found = Answer.within(values, bounds, SIMULATION, note=note)
-    return replace(found, distribution=answer.distribution, work=answer.work)
+    curves = answer.distribution if RISK.name in answer.values else None
+    return replace(found, distribution=curves, work=answer.work)
 
 
 def _intact(sample: Sample, kin: Kin, known: tuple[float, float]) -> tuple[float, float]:
-    """A node that is first to run empty would do so among immortal others; if none does, it would
-    not. That needs routes which only a death can change."""
+    """The risk while the routes stand, if only a death can change them.
+
+    A node that is the first to run empty would do so among immortal others too. In a run in which
+    no node runs empty, it would not.
+    """
     scenario = sample.scenario
     if scenario.reroute_slots or any(g.spec.store.stop_when_full for g in scenario.groups.values()):
         return known

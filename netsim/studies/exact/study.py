@@ -101,16 +101,17 @@ def exact(
     if balance := _balance(scenario, riskiest[0]):
         summary["balance"] = balance
     if scenario.links and total is not None:
-        low, high = first_death(own, total)
-        total = any_change(scenario, kins, horizon) or 0.0  # a simulation may have narrowed it
-        low, high = max(low, first_death(horizon, total)[0]), min(high, total)
-        low = min(low, high)
+        # Both the chains, unless one was refuted, and the nodes' final risks bound it.
+        refuted = any(REFUTED in answer.note for answer in horizon)
+        low, high = (0.0, 1.0) if refuted else first_death(own, total)
+        least, most = first_death(horizon, need(any_change(scenario, kins, horizon)))
+        low, high = sorted((max(low, least), min(high, most)))
         summary["lifetime"] = {"p_first_death": {"low": low, "high": high}}
     return ExactResult.of(scenario, summary, tables, notes)
 
 
 def eventually(scenario: Scenario, kin: Kin, chains: int) -> Answer:
-    """With no end. Where there are many chains, only those that are exact are solved."""
+    """With no end. With many chains, or several under a schedule, only if it is exact."""
     question = ask(scenario, kin.device, chains, slots=None, warm_up=0)
     dear = chains > (1 if kin.device.schedule else 8)
     found = methods.solve(question, methods.exact_methods(question) if dear else None)
