@@ -107,7 +107,7 @@ def _outwards(end: float, away: Callable[[float], int]) -> str:
 def _at(value: float, place: int) -> str:
     if place < -7:
         return words.number(value, max(math.floor(math.log10(abs(value) or 1)) - place + 1, 1))
-    value = round(value, -place) + 0.0
+    value = round(float(value), -place) + 0.0
     return f"{value:,.{0 if value == 0 or abs(value - 100) < 1e-9 else max(-place, 0)}f}"
 
 

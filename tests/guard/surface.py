@@ -5,6 +5,7 @@ It uses public names only, so it runs on any release. To record a new release, g
 """
 
 import dataclasses
+import functools
 import hashlib
 import inspect
 import json
@@ -99,8 +100,9 @@ def key_paths(value, path=""):
     return {path}
 
 
+@functools.cache
 def studies():
-    """A small study of each kind, as a function that makes it."""
+    """A small study of each kind, as a function that makes it once."""
     folder = FIRST
     lone = netsim.load(
         folder / "fixed-sleeps.toml",
@@ -121,7 +123,7 @@ def studies():
         folder / "hops.toml",
         {"nodes.n.count": 3, "nodes.n.layout": {"kind": "line", "spacing": 4}, "run.slots": 200},
     )
-    return {
+    makers = {
         "run": lambda: netsim.run(folder / "learners.toml"),
         "run of a network": lambda: netsim.run(folder / "link-budget.toml"),
         "run to the first death": lambda: netsim.run(folder / "first-death.toml"),
@@ -145,6 +147,7 @@ def studies():
         "budget with ranges": lambda: netsim.budget(placed, 0.1, solve="capacity"),
         "reproduce": lambda: netsim.reproduce(paths=2, runs=1),
     }
+    return {name: functools.cache(make) for name, make in makers.items()}
 
 
 def shape(result):

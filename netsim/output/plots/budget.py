@@ -37,7 +37,7 @@ def _draw(
     axes: Any, summary: BudgetSummary, name: str, rows: pd.DataFrame, aim: str, target: float
 ) -> None:
     group, (mean, low, high, measure) = summary["groups"][name], _MEASURES[aim]
-    rows = rows[rows[mean].notna() | (rows[high] < 1)]
+    rows = rows[rows[mean].notna() | (rows["value"] == group["value"]) | (group["value"] is None)]
     units = {"period": (1.0, "slots"), "rate": (1.0, "packets a slot"), "eirp": (1.0, "W")}
     units |= {group["solve"]: (1.0, group["unit"])} if group.get("unit") in ("V", "F") else {}
     if group["solve"] == "period" and summary["slot_seconds"]:

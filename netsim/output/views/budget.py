@@ -104,9 +104,9 @@ def _facts(
             value = words.duration(limit, summary) if solve == "period" else words.number(limit, 4)
             yield "mean-energy limit", f"{solve} {value}, which takes no account of risk"
     if check := group["confirmation"]:
-        whose = f"the worst of {count:,} nodes" if (count := check.get("nodes", 1)) > 1 else "it"
+        whose = f" of the worst of {n:,} nodes" if (n := check.get("nodes", 1)) > 1 else ""
         risk = said("p_empty", summary, check["mean"], check["low"], check["high"])
-        found = [f"{whose} runs empty in {risk}"] * bool(summary["risk"] or "nodes" not in check)
+        found = [f"the risk{whose} is {risk}"] * bool(summary["risk"] or "nodes" not in check)
         if summary["delivery"] and "nodes" in check:
             found.append(f"delivery is {_delivery(check, summary)}")
         runs = f"{check['replications']:,} runs"
