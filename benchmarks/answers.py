@@ -9,7 +9,7 @@ from pathlib import Path
 from release import ROOT, checkout
 
 JOBS = Path(__file__).parent / "jobs"
-PATIENCE = 120  # seconds
+PATIENCE = 60  # seconds
 BUDGET = "budget {} --workers 1 --solve"
 COMMANDS = {
     "The tutorial's budget": f"{BUDGET.format('tutorial-node.toml')} capacitance --risk 0.01 "

@@ -8,6 +8,7 @@ from scipy import stats
 import netsim
 from analysis.solvers import methods
 from netsim.studies.budget import by_chain
+from netsim.studies.exact import simulated
 from netsim.studies.exact.devices import find_chains
 from netsim.studies.exact.questions import ask
 from tests.support import CASES, EXAMPLES, ROOT
@@ -29,7 +30,10 @@ def worst_deaths(scenario, changes, runs):
         ("reserve-over", "n", (0.005, 0.007)),
     ],
 )
-def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(case, group, truth):
+def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(
+    case, group, truth, monkeypatch
+):
+    monkeypatch.setattr(simulated, "WORK", 2e8)
     result = netsim.exact(UNSAFE / f"{case}.toml")
     relay = result.by_node.query("group == @group").iloc[0]
     for name in ("p_empty", "risk"):
@@ -45,7 +49,7 @@ def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(case, grou
 )
 def test_a_lone_nodes_range_holds_the_truth(case, truth):
     scenario = netsim.load(UNSAFE / f"{case}.toml")
-    question = ask(scenario, find_chains(scenario)[0][0].device, 10, wanted=("empty",))
+    question = ask(scenario, find_chains(scenario)[0][0].device, wanted=("empty",))
     low, high = methods.solve(question).risk
     assert low <= truth[1] and truth[0] <= high < 4 * low
 
