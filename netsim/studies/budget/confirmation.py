@@ -27,8 +27,7 @@ def confirm(
     """The check of a trial that met the target; and, if it is refuted, the trial as it failed."""
     everyone = members(scenario)
     low, high = (trial.p_empty,) * 2 if math.isnan(trial.high) else (trial.low, trial.high)
-    rarest = min(high if target.risk else 1, 1 - (target.delivery or 0))
-    wanted = min(max(400 / max(rarest, 1e-9), 1000), 1e6 / scenario.node_count)
+    wanted = min(max(200 / target.rarest, 1000), 1e6 / scenario.node_count)
     runs = int(min(wanted, CONFIRMING_WORK / run_cost(scenario, how.engine)))
     if runs < 2 or all(certain(scenario, name) for name in everyone):
         return None, None
