@@ -64,6 +64,10 @@ class Refiner:
         self._solved: dict[tuple[Device, int], Estimates] = {}
         self._degrees: dict[int, int] = {}  # of the level's polynomials, by fineness
         self._resonant = resonant_sleeps(self.device)
+        rates, trickle = self.device.rates, max(self.device.trickle, default=0)
+        if trickle * rates.share[0] <= rates.off_leak[0] < trickle * max(rates.share):
+            # Polynomials would lose nodes to that trap, from levels that never reach it.
+            raise TooLarge("near 0 V a node that is down gains less than it leaks")
         if sum(self._resonant) > _MOST_WHOLE:
             raise TooLarge("its sleeps are long, and may keep in step with its source")
 

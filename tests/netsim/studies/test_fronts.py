@@ -80,3 +80,17 @@ def test_a_simulation_refutes_a_wrong_range_and_takes_its_place(monkeypatch):
     low, high = result.summary["groups"]["n"]["bounds"]["horizon"]["p_empty"]
     assert low < truth < high < 1.3 * low
     assert simulated.REFUTED in " ".join(result.notes)
+
+
+def test_a_node_that_resistive_charging_can_trap_is_simulated():
+    battery = {"capacitance": "22.17 uF", "capacity": "3.3 V", "off_level": "1.2 V"}
+    battery |= {"leak": "0.0125 uW", "when_empty": "restart", "restart_level": "52 %"}
+    changes = {"battery": battery, "harvest.charging": "resistive"}
+    changes["load"] = {"kind": "periodic", "period": 211, "cost": "3.52 uJ"}
+    lone = node(8000, FLICKER | {"mean_bad_slots": 362}, "1 mJ", "178 nJ", gain="1.277 uJ", sleep=9)
+    scenario = lone.with_changes({f"nodes.n.{key}": value for key, value in changes.items()})
+    group = netsim.exact(scenario).summary["groups"]["n"]
+    low, high = group["bounds"]["horizon"]["availability"]
+    seen = netsim.run(scenario.with_changes({"run.seed": 5})).summary["groups"]["n"]["availability"]
+    assert group["method"]["horizon"] == "simulation"
+    assert low <= seen["high"] and seen["low"] <= high
