@@ -25,6 +25,7 @@ from netsim.cli import app
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FIRST = FIXTURES / "release-1.0.0" / "scenarios"
 SECOND = FIXTURES / "release-b59df35" / "scenarios"
+THIRD = FIXTURES / "release-632d6a3" / "scenarios"
 RECTIFIER = {"kind": "constant", "efficiency": 0.5}
 # Of each study, the table and the columns that follow from its seed.
 SEEDED = {
@@ -33,6 +34,8 @@ SEEDED = {
     "sweep": ("sweep", ["mean", "low", "high"]),
     "fit": ("risks", ["p_empty"]),
     "reproduce": ("learners", ["mean"]),
+    "validate of a star": ("checks", ["simulated", "low", "high"]),
+    "calibrate": ("samples", ["predicted_dbm"]),
 }
 
 
@@ -125,6 +128,15 @@ def studies():
         {"nodes.n.count": 3, "nodes.n.layout": {"kind": "line", "spacing": 4}, "run.slots": 200},
     )
     doubt = {"uncertain": {f"sources.{next(iter(lone.sources))}.p": {"tolerance": "10 %"}}}
+    star = netsim.load(
+        THIRD / "lora-star.toml",
+        {"nodes.meters.harvest.gain": "1 W", "nodes.meters.load.period": "2 min"}
+        | {"nodes.meters.radio.spreading_factor": 9, "nodes.meters.radio.margin": None}
+        | {"network.access.repeats": 1, "network.links.path_loss.shadowing": "0 dB"}
+        | {"sources.ambient": {"kind": "constant"}, "nodes.meters.load.timer": "kept"}
+        | {"nodes.meters.battery": {"capacity": "100 J"}},
+    )
+    one_sink = star.with_changes({"network.sinks": [{"id": "gw", "position": [0, 0, 15]}]})
     makers = {
         "run": lambda: netsim.run(folder / "learners.toml"),
         "run of a network": lambda: netsim.run(folder / "link-budget.toml"),
@@ -156,6 +168,15 @@ def studies():
             assurance=0.5,
             workers=1,
         ),
+        "run of a star": lambda: netsim.run(THIRD / "lora-star.toml"),
+        "exact of a star": lambda: netsim.exact(one_sink),
+        "validate of a star": lambda: netsim.validate(one_sink),
+        "budget of a star": lambda: netsim.budget(star, delivery=0.8, max_replications=16),
+        "place chargers": lambda: netsim.place(THIRD / "floor.toml", risk=0.01, spacing="4 m"),
+        "place sinks": lambda: netsim.place(star, sinks=True, delivery=0.6, spacing="3 km"),
+        "calibrate": lambda: netsim.calibrate(
+            THIRD / "survey.csv", THIRD / "anchors.csv", "915 MHz", eirp="10 dBm"
+        ),
     }
     return {name: functools.cache(make) for name, make in makers.items()}
 
@@ -177,6 +198,15 @@ def digests(nodes):
     }
 
 
+def answers(result):
+    """What a search found. A later release may move it within its resolution, and no further."""
+    if result.kind == "budget":
+        return [group["value"] for group in result.summary["groups"].values()]
+    if result.kind == "sensitivity":
+        return [group["p_empty"]["mean"] for group in result.summary["groups"].values()]
+    return [result.summary["count"]] if result.kind == "placement" else []
+
+
 def seeded(name, result):
     table, columns = SEEDED[name]
     return digests(result.tables[table][columns])
@@ -190,6 +220,7 @@ def record(folder):
         "scenario": scenario_keys(),
         "results": {name: shape(result) for name, result in results.items()},
         "seeded": {name: seeded(name, results[name]) for name in SEEDED},
+        "answers": {name: found for name, each in results.items() if (found := answers(each))},
     }
     scenarios = sorted((folder / "scenarios").glob("*.toml"))
     numbers = {path.stem: digests(netsim.run(path).nodes) for path in scenarios}

@@ -9,16 +9,18 @@ import pytest
 
 import netsim
 from netsim.output.folder import KINDS
+from netsim.output.views import view_of
 from tests.guard import surface
 
-RELEASES = [surface.FIRST.parent, surface.SECOND.parent]
+RELEASES = [surface.FIRST.parent, surface.SECOND.parent, surface.THIRD.parent]
 SURFACES = {each.name: json.loads((each / "surface.json").read_text()) for each in RELEASES}
 DIGESTS = {
     each / "scenarios" / f"{name}.toml": columns
     for each in RELEASES
     for name, columns in json.loads((each / "digests.json").read_text()).items()
 }
-STUDIES = SURFACES[RELEASES[-1].name]["results"]
+FOLDERS = [(each.name, study) for each in RELEASES[1:] for study in SURFACES[each.name]["results"]]
+RESOLUTION = 0.02  # the coarsest that the manual states for a search: that by simulation
 each_release = pytest.mark.parametrize("released", SURFACES.values(), ids=SURFACES)
 
 
@@ -111,33 +113,38 @@ def test_results_fit_their_types_and_keep_their_keys_columns_and_seeded_numbers(
             assert_kept(released["results"][study], surface.shape(result))
         if study in released.get("seeded", ()):
             assert surface.seeded(study, result) == released["seeded"][study]
+        if study in released.get("answers", ()):
+            assert surface.answers(result) == pytest.approx(released["answers"][study], RESOLUTION)
 
 
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
     home = tmp_path_factory.mktemp("released")
-    with tarfile.open(RELEASES[-1] / "folders.tar.xz") as archive:
-        for member in filter(tarfile.TarInfo.isfile, archive):
-            (home / member.name).parent.mkdir(parents=True, exist_ok=True)
-            (home / member.name).write_bytes(archive.extractfile(member).read())
+    for release in RELEASES[1:]:
+        with tarfile.open(release / "folders.tar.xz") as archive:
+            for member in filter(tarfile.TarInfo.isfile, archive):
+                path = home / release.name / member.name
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(archive.extractfile(member).read())
     return home
 
 
-@pytest.mark.parametrize("study", STUDIES)
-def test_a_released_folder_opens_whole_and_gets_its_report(study, folders):
-    result = netsim.open_result(folders / study)
-    assert surface.shape(result) == STUDIES[study]
-    assert (result.scenario is not None) == (folders / study / "scenario.toml").exists()
-    assert 'id="answer"' in netsim.report(folders / study).read_text("utf-8")
+@pytest.mark.parametrize(("release", "study"), FOLDERS)
+def test_a_released_folder_opens_whole(release, study, folders):
+    result = netsim.open_result(folder := folders / release / study)
+    assert surface.shape(result) == SURFACES[release]["results"][study]
+    assert (result.scenario is not None) == (folder / "scenario.toml").exists()
+    assert view_of(result).answer
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("release", "study"), FOLDERS)
+def test_a_released_folder_gets_its_report(release, study, folders):
+    assert 'id="answer"' in netsim.report(folders / release / study).read_text("utf-8")
 
 
 def test_the_released_folders_are_of_every_kind(folders):
-    kinds = {netsim.open_result(folders / study).kind for study in STUDIES}
-    assert set(KINDS) - kinds == {
-        "sensitivity",
-        "calibration",
-        "placement",
-    }  # which no recorded release has
+    assert {netsim.open_result(folders.joinpath(*each)).kind for each in FOLDERS} == set(KINDS)
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
