@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from analysis.policies.pomdp import SleepRule, long_run_sleep, optimal_sleep
     from analysis.policies.posterior import Posterior
     from analysis.policies.value_iteration import iterate_values
+    from analysis.solvers.exact.outcomes import by_initial, eventually
     from analysis.solvers.methods import at_horizon
-    from analysis.solvers.outcomes import by_initial, eventually
 
 _HOMES = {
     "policies.bayes_adaptive": ("solve_bayes_adaptive",),
@@ -23,7 +23,7 @@ _HOMES = {
     "chains.device": ("Device", "Load", "TooLarge"),
     "chains.matrix": ("LabelledChain", "labelled_chain"),
     "solvers.methods": ("at_horizon",),
-    "solvers.outcomes": ("by_initial", "eventually"),
+    "solvers.exact.outcomes": ("by_initial", "eventually"),
     "policies.pomdp": ("SleepRule", "long_run_sleep", "optimal_sleep"),
     "policies.posterior": ("Posterior",),
     "policies.value_iteration": ("iterate_values",),

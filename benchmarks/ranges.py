@@ -17,8 +17,9 @@ from analysis.chains.chain import states
 from analysis.chains.income import mean_income
 from analysis.chains.projection import Projection
 from analysis.numerics import effort
-from analysis.solvers import methods, ranges
-from analysis.solvers.doubling import Run
+from analysis.solvers import methods
+from analysis.solvers.bounded import ranges
+from analysis.solvers.bounded.doubling import Run
 from analysis.solvers.question import Question
 
 

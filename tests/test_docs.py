@@ -8,7 +8,7 @@ import pytest
 
 import analysis
 import netsim
-from analysis.solvers import refinement
+from analysis.solvers.bounded import refinement
 from netsim.studies.budget import assurance, by_air
 from netsim.studies.exact import floor, needs
 from netsim.studies.place import sinks

@@ -14,10 +14,11 @@ from typing import NamedTuple
 from analysis.chains.chain import states
 from analysis.chains.device import Device, TooLarge
 from analysis.numerics import effort
-from analysis.solvers import outcomes, ranges, refinement, squaring
-from analysis.solvers.doubling import settling
-from analysis.solvers.finite_horizon import DECAY, SHORT_WORK, SQUARING, STEPPING
-from analysis.solvers.outcomes import Outcome
+from analysis.solvers.bounded import ranges, refinement
+from analysis.solvers.bounded.doubling import settling
+from analysis.solvers.exact import outcomes, squaring
+from analysis.solvers.exact.finite_horizon import DECAY, SHORT_WORK, SQUARING, STEPPING
+from analysis.solvers.exact.outcomes import Outcome
 from analysis.solvers.question import Answer, Question
 
 MOST_STATES = 8_000_000

@@ -24,7 +24,7 @@ from netsim.model.records import changed_fields
 from netsim.model.sources import Source
 from netsim.preparation.offers import MAX_PRODUCT, joint_chain, offers
 from netsim.scenario.resolve.context import need
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.scenario import Scenario
 
 SUPPORTED = (

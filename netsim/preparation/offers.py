@@ -14,7 +14,7 @@ from netsim.model.node.spec import HarvesterSpec
 from netsim.model.node.state import Offer
 from netsim.model.records import Rows, blank, pack
 from netsim.model.sources import Path, Source
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node.groups import Group
 
 MAX_PRODUCT = 64  # joint states that a policy is planned on; past that they are sampled
 

@@ -13,8 +13,8 @@ from netsim.readers.messages import dotted
 from netsim.readers.toml_file import read_toml
 from netsim.scenario import uncertain
 from netsim.scenario.changes import apply, look_up, parse_key, path_of, plain
-from netsim.scenario.resolve import topology
 from netsim.scenario.resolve.context import Shadows
+from netsim.scenario.resolve.network import topology
 from netsim.scenario.resolve.stages import Resolved, resolve
 from netsim.scenario.schema.uncertain import flattened
 

@@ -7,7 +7,7 @@ import pytest
 import netsim
 from analysis import Device, Load
 from analysis.chains import device, income, order, prism, projection
-from analysis.solvers import lundberg
+from analysis.solvers.bounded import lundberg
 from netsim.engines.compiled import fast_paths, forwarding
 from netsim.model.node.spec import ON_THE_AIR, Spec, fields
 from netsim.preparation import devices

@@ -17,18 +17,24 @@ from netsim.model.sources import Source
 from netsim.propagation.paths import Transmitters
 from netsim.propagation.walls import Walls
 from netsim.readers.messages import listed
-from netsim.scenario.resolve import checks, site
+from netsim.scenario.resolve import site
+from netsim.scenario.resolve.checks import faults
+from netsim.scenario.resolve.checks.warnings import warnings
 from netsim.scenario.resolve.context import Context, Key, Shadows, need
-from netsim.scenario.resolve.energies import Scale, count_energies
-from netsim.scenario.resolve.groups import Group, build_group, resolve_load
 from netsim.scenario.resolve.keys import read_keys
+from netsim.scenario.resolve.network.star import resolve_star
+from netsim.scenario.resolve.network.topology import (
+    find_sinks,
+    relaying,
+    reroute_slots,
+    resolve_links,
+)
+from netsim.scenario.resolve.node.energies import Scale, count_energies
+from netsim.scenario.resolve.node.groups import Group, build_group, resolve_load
+from netsim.scenario.resolve.node.power import resolve_reception
 from netsim.scenario.resolve.places import locate, with_gateways
-from netsim.scenario.resolve.power import resolve_reception
 from netsim.scenario.resolve.roster import Roster
 from netsim.scenario.resolve.sources import resolve_source
-from netsim.scenario.resolve.star import resolve_star
-from netsim.scenario.resolve.topology import find_sinks, relaying, reroute_slots, resolve_links
-from netsim.scenario.resolve.warnings import warnings
 from netsim.scenario.schema.file import COPY, ScenarioFile
 from netsim.scenario.snapshot import Snapshot
 
@@ -73,13 +79,13 @@ def resolve(
     drawn: Shadows | None = None,
 ) -> Resolved:
     """`earlier` are the input files that have been read already."""
-    file, faults = read_keys(data)
-    faults = [f"{origin}: {fault}" for fault in faults]
+    file, found = read_keys(data)
+    found = [f"{origin}: {fault}" for fault in found]
     if file is not None:
-        context = Context(origin, folder, file, earlier, faults, drawn)
+        context = Context(origin, folder, file, earlier, found, drawn)
         if resolved := context.attempt(_stages):
             return resolved
-    raise InputError(listed(faults))
+    raise InputError(listed(found))
 
 
 def _slots(context: Context) -> int:
@@ -96,13 +102,13 @@ def _warm_up(context: Context, slots: int | None) -> int:
 
 def _stages(context: Context) -> Resolved | None:
     file = context.settings
-    context.each(file.nodes, lambda name: checks.references(context, name))
+    context.each(file.nodes, lambda name: faults.references(context, name))
 
     # Time and sources
     slots = context.attempt(_slots)
     warm_up = context.attempt(_warm_up, slots)
     sources = context.each(file.sources, lambda name: resolve_source(context, name, slots))
-    context.each(file.nodes, lambda name: checks.horizon(context, name, need(slots), sources))
+    context.each(file.nodes, lambda name: faults.horizon(context, name, need(slots), sources))
 
     # Places, with a group of gateways if there are any
     nodes = context.attempt(with_gateways) or file.nodes
@@ -142,8 +148,8 @@ def _stages(context: Context) -> Resolved | None:
             links = star.links if star else resolve_links(context, file.network, rosters, sink)
     reroute = context.attempt(reroute_slots)
     relays = relaying(context, rosters, sink)
-    context.each(names, lambda name: checks.price(context, name, nodes[name], name in relays))
-    context.each(file.nodes, lambda name: checks.radio(context, name))
+    context.each(names, lambda name: faults.price(context, name, nodes[name], name in relays))
+    context.each(file.nodes, lambda name: faults.radio(context, name))
 
     # Groups
     uplinks = star.uplinks if star else {}
@@ -154,9 +160,9 @@ def _stages(context: Context) -> Resolved | None:
         ),
     )
     slots, energies = need(slots), need(energies)
-    context.attempt(checks.ledgers, slots, sources, groups, energies.finest)
+    context.attempt(faults.ledgers, slots, sources, groups, energies.finest)
     if links and len(groups) == len(nodes):
-        checks.queues(context, groups)
+        faults.queues(context, groups)
     if context.faults:
         return None
 

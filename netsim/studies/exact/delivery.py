@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.numerics.arrays import Floats, Ints
-from analysis.solvers import pure_aloha
+from analysis.solvers.bounded import pure_aloha
 from analysis.solvers.quantities import PACKETS
 from analysis.solvers.question import Answer
 from netsim.engines.collector import node_labels
@@ -19,8 +19,8 @@ from netsim.readers.units import si
 from netsim.results.result import Interval
 from netsim.results.star import Delivery, Star, WorstNode
 from netsim.scenario.resolve.context import need
-from netsim.scenario.resolve.groups import Group
-from netsim.scenario.resolve.star import heard_chances
+from netsim.scenario.resolve.network.star import heard_chances
+from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact import delays
 from netsim.studies.exact.node_classes import NodeClass

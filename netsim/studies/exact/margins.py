@@ -6,7 +6,7 @@ import pandas as pd
 from analysis.numerics.arrays import Floats
 from netsim.engines.simulation import Execution
 from netsim.scenario.resolve.context import need
-from netsim.scenario.resolve.power import antenna_factor
+from netsim.scenario.resolve.node.power import antenna_factor
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.needs import lone_node, needed_power
 

@@ -16,7 +16,7 @@ from analysis.statistics import estimators
 from netsim import limits
 from netsim.engines.simulation import Execution, grown, simulate
 from netsim.preparation.workload import run_cost
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.answers import among_others, any_change, bracketed
 from netsim.studies.exact.families import solve_all

@@ -18,7 +18,7 @@ from netsim.preparation.devices import devices, following, joint_sources, unsupp
 from netsim.preparation.offers import distinct_rows
 from netsim.preparation.plan import Plan, make_plan
 from netsim.results.exact import Skipped
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.scenario import Scenario
 from netsim.scenario.schema.network import Network
 from netsim.studies.exact import delays

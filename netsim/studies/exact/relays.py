@@ -34,7 +34,7 @@ from netsim.model.network.routes import NO_ROUTE
 from netsim.model.network.traffic import Mesh
 from netsim.model.node.battery import cost_at
 from netsim.model.node.spec import BERNOULLI, NO_RESERVE, PERIODIC, RANDOM_OFFSET
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node.groups import Group
 
 _NEVER = 1e-30  # a chance that stays negligible over the longest run
 _RARELY = 1e-14  # for a burst of Bernoulli packets that would break the bound on W

@@ -10,7 +10,8 @@ import pandas as pd
 from analysis.chains.device import TooLarge
 from analysis.chains.income import mean_income
 from analysis.numerics import effort
-from analysis.solvers import methods, outcomes
+from analysis.solvers import methods
+from analysis.solvers.exact import outcomes
 from analysis.solvers.quantities import INTACT, PACKETS, PASSAGES, RISK
 from analysis.solvers.question import Answer
 from netsim.engines.collector import node_labels

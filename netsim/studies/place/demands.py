@@ -18,7 +18,7 @@ from netsim.propagation.paths import Transmitters
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
 from netsim.scenario.changes import path_of
-from netsim.scenario.resolve.power import antenna_factor
+from netsim.scenario.resolve.node.power import antenna_factor
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.margins import peaks
 from netsim.studies.exact.needs import CHECKING_WORK, lone_node, needed_power, node_risks

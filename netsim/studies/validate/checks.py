@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.numerics.arrays import Ints
-from analysis.solvers.outcomes import SMALLEST
+from analysis.solvers.exact.outcomes import SMALLEST
 from analysis.solvers.quantities import BY_NAME
 from analysis.solvers.question import Answer
 from analysis.statistics import agreement, estimators

@@ -10,11 +10,11 @@ from analysis import Device, Load
 from analysis.chains.chain import EMPTY, SENT, Chain
 from analysis.chains.income import mean_income
 from analysis.numerics import effort
-from analysis.solvers import finite_horizon, squaring
-from analysis.solvers.outcomes import by_outliving
-from analysis.solvers.period_matrix import fold
+from analysis.solvers.exact import finite_horizon, squaring
+from analysis.solvers.exact.outcomes import by_outliving
+from analysis.solvers.exact.period_matrix import fold
+from analysis.solvers.exact.stepping import Stepper
 from analysis.solvers.question import Question
-from analysis.solvers.stepping import Stepper
 from tests.support import close
 
 YEAR = 315_576_000

@@ -14,7 +14,9 @@ from analysis.chains.cells import cells_at
 from analysis.chains.order import chains_of, keeps_order
 from analysis.chains.projection import Projection
 from analysis.numerics import banded
-from analysis.solvers import allowances, doubling, finite_horizon, methods, ranges
+from analysis.solvers import methods
+from analysis.solvers.bounded import allowances, doubling, ranges
+from analysis.solvers.exact import finite_horizon
 from analysis.solvers.question import Answer, Question
 from netsim.studies.exact.node_classes import find_chains
 from tests.support import close, groups, scenarios

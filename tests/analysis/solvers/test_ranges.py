@@ -15,9 +15,11 @@ from analysis.chains.device import Bands
 from analysis.chains.order import cut_down
 from analysis.chains.projection import Projection
 from analysis.numerics.axis import Axis
-from analysis.solvers import methods, outcomes, ranges
-from analysis.solvers.doubling import Run
-from analysis.solvers.lundberg import most_risk, rough_risk
+from analysis.solvers import methods
+from analysis.solvers.bounded import ranges
+from analysis.solvers.bounded.doubling import Run
+from analysis.solvers.bounded.lundberg import most_risk, rough_risk
+from analysis.solvers.exact import outcomes
 from analysis.solvers.question import Question
 from netsim.studies.exact.node_classes import find_chains
 from tests.support import close, groups, scenarios

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 import netsim
-from analysis.solvers import methods, ranges
+from analysis.solvers import methods
+from analysis.solvers.bounded import ranges
 from netsim.studies.exact import answers, simulated
 from netsim.studies.exact.node_classes import find_chains
 from netsim.studies.exact.questions import ask

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import netsim
-from analysis.solvers import ranges
+from analysis.solvers.bounded import ranges
 from analysis.solvers.question import Question
 from netsim.studies.exact.node_classes import find_chains
 from tests.support import CASES, RESTARTING

@@ -13,8 +13,8 @@ from netsim.propagation import paths
 from netsim.readers.units import dbm, si
 from netsim.scenario.resolve import places
 from netsim.scenario.resolve.context import Context, need
-from netsim.scenario.resolve.groups import Group
 from netsim.scenario.resolve.measured import listed_links
+from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.resolve.roster import Roster
 from netsim.scenario.schema.network import Budget, Network
 

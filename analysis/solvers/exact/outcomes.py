@@ -11,7 +11,7 @@ from analysis.chains.device import Device, TooLarge
 from analysis.numerics import effort
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.wide import Wide
-from analysis.solvers.finite_horizon import (
+from analysis.solvers.exact.finite_horizon import (
     STEPPING,
     Course,
     FiniteHorizon,
@@ -19,10 +19,10 @@ from analysis.solvers.finite_horizon import (
     every_start,
     marks_for,
 )
-from analysis.solvers.infinite_horizon import InfiniteHorizon, Moments, finite_moments
+from analysis.solvers.exact.infinite_horizon import InfiniteHorizon, Moments, finite_moments
+from analysis.solvers.exact.stepping import Stepper, slot_work
 from analysis.solvers.quantities import BY_NAME, PASSAGES
 from analysis.solvers.question import Answer, Question
-from analysis.solvers.stepping import Stepper, slot_work
 
 EVENTS = {"empty": EMPTY, "full": FULL}
 SMALLEST = 1e-280  # finite-run chances below this have lost digits to underflow

@@ -20,9 +20,9 @@ from analysis.chains.chain import Chain, Step
 from analysis.numerics import effort
 from analysis.numerics.arrays import Bools, Floats
 from analysis.numerics.wide import Wide
-from analysis.solvers.elimination import Elimination
-from analysis.solvers.period_matrix import fold
-from analysis.solvers.stepping import slot_work
+from analysis.solvers.exact.elimination import Elimination
+from analysis.solvers.exact.period_matrix import fold
+from analysis.solvers.exact.stepping import slot_work
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from analysis.chains.device import Device
 from analysis.chains.projection import Projection, Stage
 from analysis.numerics import banded, effort
 from analysis.numerics.arrays import Floats, Ints
-from analysis.solvers.stepping import later
+from analysis.solvers.exact.stepping import later
 
 _ROUNDING = 1e-124  # adding this and taking it away clears entries whose products would be slow
 

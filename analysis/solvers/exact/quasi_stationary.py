@@ -28,9 +28,9 @@ import numpy as np
 
 from analysis.chains.chain import EMPTY, FULL, Chain
 from analysis.numerics.arrays import Floats
-from analysis.solvers.elimination import Elimination
-from analysis.solvers.period_matrix import PeriodMatrix
-from analysis.solvers.stepping import Stepper, later
+from analysis.solvers.exact.elimination import Elimination
+from analysis.solvers.exact.period_matrix import PeriodMatrix
+from analysis.solvers.exact.stepping import Stepper, later
 
 STAGES = 200
 _STAGES_IN_RUN = 256

@@ -9,8 +9,8 @@ from netsim.model.sources import Source
 from netsim.prefixes import with_prefix
 from netsim.readers.messages import dotted
 from netsim.scenario.resolve.context import Context
-from netsim.scenario.resolve.energies import Scale
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node.energies import Scale
+from netsim.scenario.resolve.node.groups import Group
 
 
 def of_group(

@@ -16,10 +16,10 @@ from analysis.chains.device import TooLarge
 from analysis.numerics import effort
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.jit import kernel
-from analysis.solvers import squaring
-from analysis.solvers.period_matrix import PeriodMatrix, fold, fold_work, one_slot_earlier
-from analysis.solvers.quasi_stationary import Forecast, InverseIteration, QuasiStationary
-from analysis.solvers.stepping import Stepper, later, slot_work
+from analysis.solvers.exact import squaring
+from analysis.solvers.exact.period_matrix import PeriodMatrix, fold, fold_work, one_slot_earlier
+from analysis.solvers.exact.quasi_stationary import Forecast, InverseIteration, QuasiStationary
+from analysis.solvers.exact.stepping import Stepper, later, slot_work
 
 STEPPING, DECAY, SQUARING = "stepping", "decay rate", "squaring"
 TOLERANCE = 1e-10

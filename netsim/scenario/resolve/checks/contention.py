@@ -11,7 +11,7 @@ from netsim.model.node.spec import PERIODIC, RANDOM_OFFSET
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
 from netsim.scenario.resolve.context import Context
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.schema.network import Network
 
 _USUAL_DUTY = 0.01  # the limit in most of the European band at 868 MHz

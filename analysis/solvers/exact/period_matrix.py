@@ -23,7 +23,7 @@ from analysis.chains.device import TooLarge
 from analysis.numerics import effort
 from analysis.numerics.arrays import Floats
 from analysis.numerics.jit import kernel
-from analysis.solvers.stepping import TINY, later
+from analysis.solvers.exact.stepping import TINY, later
 
 MAX_ENTRIES = 60_000_000
 _LANES = 32  # start states that are stepped together, in vector registers

@@ -9,7 +9,7 @@ from netsim.errors import suggest
 from netsim.model.sources import Source
 from netsim.readers.units import parse
 from netsim.scenario.resolve.context import Context, Key, need
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.schema.network import Budget
 from netsim.scenario.schema.nodes import Nodes
 

@@ -28,11 +28,11 @@ from netsim.model.node.spec import (
 from netsim.model.randomness import wait_scale
 from netsim.model.sources import Source
 from netsim.readers.units import parse, si
-from netsim.scenario.resolve.capacitors import NO_BANDS, band_table
 from netsim.scenario.resolve.context import Context, Key
-from netsim.scenario.resolve.draws import Use
-from netsim.scenario.resolve.energies import Energies
-from netsim.scenario.resolve.power import Part, Reception
+from netsim.scenario.resolve.node.capacitors import NO_BANDS, band_table
+from netsim.scenario.resolve.node.draws import Use
+from netsim.scenario.resolve.node.energies import Energies
+from netsim.scenario.resolve.node.power import Part, Reception
 from netsim.scenario.resolve.roster import Roster
 from netsim.scenario.schema.loads import Periodic, WhenCharged
 from netsim.scenario.schema.nodes import Nodes

@@ -14,8 +14,8 @@ References:
 import numpy as np
 
 from analysis.numerics.arrays import Floats
-from analysis.solvers.period_matrix import PeriodMatrix
-from analysis.solvers.stepping import later
+from analysis.solvers.exact.period_matrix import PeriodMatrix
+from analysis.solvers.exact.stepping import later
 
 MAX_STATES = 3000
 

@@ -10,10 +10,11 @@ from netsim.model.node.spec import NO_RESERVE
 from netsim.model.sources import Source
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
-from netsim.scenario.resolve import budgets, contention, radios, validity
+from netsim.scenario.resolve.checks import budgets, contention, validity
 from netsim.scenario.resolve.context import Context
-from netsim.scenario.resolve.energies import NOTED_ROUNDING, Scale
-from netsim.scenario.resolve.groups import Group
+from netsim.scenario.resolve.node import radios
+from netsim.scenario.resolve.node.energies import NOTED_ROUNDING, Scale
+from netsim.scenario.resolve.node.groups import Group
 
 
 def warnings(

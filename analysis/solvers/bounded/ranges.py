@@ -14,9 +14,10 @@ from analysis.chains.chain import EMPTY, FULL, SENT, UP
 from analysis.chains.device import Device, TooLarge
 from analysis.chains.order import cut_down
 from analysis.numerics.arrays import Floats
-from analysis.solvers import certain
-from analysis.solvers.doubling import Run, Stretch
-from analysis.solvers.lundberg import most_risk
+from analysis.solvers.bounded import certain
+from analysis.solvers.bounded.doubling import Run, Stretch
+from analysis.solvers.bounded.lundberg import most_risk
+from analysis.solvers.bounded.refinement import AGES, NOTHING, Estimates, Ranged, Refiner, scalars
 from analysis.solvers.quantities import (
     AVAILABILITY,
     OUTAGE_RATE,
@@ -28,7 +29,6 @@ from analysis.solvers.quantities import (
     Quantity,
 )
 from analysis.solvers.question import Answer, Bounds, Question, is_vague
-from analysis.solvers.refinement import AGES, NOTHING, Estimates, Ranged, Refiner, scalars
 
 PROJECTION, CEILING = "projection", "ceiling"
 

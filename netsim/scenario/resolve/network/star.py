@@ -13,10 +13,10 @@ from netsim.model.network.routes import Links
 from netsim.model.node.spec import LoadSpec, UplinkSpec
 from netsim.propagation import paths
 from netsim.readers.units import dbm, si
-from netsim.scenario.resolve import topology
 from netsim.scenario.resolve.context import Context, need
-from netsim.scenario.resolve.groups import mean_period
 from netsim.scenario.resolve.measured import listed_links
+from netsim.scenario.resolve.network import topology
+from netsim.scenario.resolve.node.groups import mean_period
 from netsim.scenario.resolve.roster import Roster
 from netsim.scenario.schema.network import Budget, Network, Unslotted
 from netsim.scenario.schema.radio import Radio

@@ -12,7 +12,7 @@ from netsim.readers import units
 from netsim.readers.captures import Capture
 from netsim.readers.messages import dotted
 from netsim.scenario.resolve.context import Context, Key, Parts, need
-from netsim.scenario.resolve.draws import Supply, Use
+from netsim.scenario.resolve.node.draws import Supply, Use
 from netsim.scenario.schema.costs import Step
 from netsim.scenario.schema.nodes import Nodes
 from netsim.scenario.schema.radio import Radio

@@ -10,8 +10,8 @@ from netsim.readers.curves import NEAR_ENOUGH
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
 from netsim.scenario.resolve.context import Context, Key
-from netsim.scenario.resolve.groups import Group
-from netsim.scenario.resolve.power import Part
+from netsim.scenario.resolve.node.groups import Group
+from netsim.scenario.resolve.node.power import Part
 from netsim.scenario.schema.network import Budget
 from netsim.scenario.schema.propagation import FreeSpace, LogDistance
 from netsim.scenario.schema.rectifiers import Measured

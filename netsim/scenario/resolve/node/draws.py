@@ -9,7 +9,7 @@ from netsim.model.settings import Unchecked
 from netsim.readers import units
 from netsim.readers.captures import Capture, Integral, integrate
 from netsim.scenario.resolve.context import Context, Key
-from netsim.scenario.resolve.radios import transceiver
+from netsim.scenario.resolve.node.radios import transceiver
 from netsim.scenario.schema.battery import Battery
 from netsim.scenario.schema.costs import Step
 from netsim.scenario.schema.radio import Radio

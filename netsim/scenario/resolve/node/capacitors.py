@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.numerics.arrays import Floats
 from netsim.model.node.bands import WIDTH
-from netsim.scenario.resolve.draws import Use
+from netsim.scenario.resolve.node.draws import Use
 
 SPREAD = 0.008  # no rate changes by more than this share across a band
 _TOP = 0.001  # resistive charging ends this near the source's voltage, which it never reaches

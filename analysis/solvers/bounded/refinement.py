@@ -13,9 +13,9 @@ from analysis.chains.cells import DEGREE, Cells, cells_at, resonant_sleeps
 from analysis.chains.device import Device, TooLarge
 from analysis.chains.projection import Projection
 from analysis.numerics.arrays import Floats
-from analysis.solvers import allowances, certain
-from analysis.solvers.allowances import Offsets
-from analysis.solvers.doubling import Run, products
+from analysis.solvers.bounded import allowances, certain
+from analysis.solvers.bounded.allowances import Offsets
+from analysis.solvers.bounded.doubling import Run, products
 from analysis.solvers.quantities import (
     PASSAGES,
     RISK,

@@ -1,0 +1,1 @@
+"""The methods that give a range, at any scale. Start at `ranges`."""

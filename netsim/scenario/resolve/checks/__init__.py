@@ -1,0 +1,1 @@
+"""What shows only when tables are held against each other: `faults`, and then `warnings`."""
