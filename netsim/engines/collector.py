@@ -50,7 +50,10 @@ _FIELDS = {
     "discounted_reward": ("reward", "total"),
     "latency_slots": ("packets", "latency_slots"),
     "slots_run": ("slots_run",),
-    **{f"packets_{name}": ("radio", name) for name in ("sent", "received", "relayed", "lost_here")},
+    **{
+        f"packets_{name}": ("radio", name)
+        for name in ("sent", "received", "relayed", "lost_here", "starved")
+    },
     **{name: ("radio", name) for name in ("slots_to_cut_off", "disturbed")},
     **{name: ("store", name) for name in ("level", *TIMES, "outages", "slots_down")},
 }
@@ -93,6 +96,7 @@ class Collector:
             counts += ["outages", "slots_down"]
         counts += IN_NETWORKS if plan.has_network else ["packets_missed"] * plan.world.count_missed
         counts += ("dropped_duty_cycle", "dropped_no_receiver") if plan.air else ()
+        counts += ["packets_starved"] if plan.mesh and scenario.is_star else ()
         counts += ["slots_run"] if plan.world.stop_at_first_death else ()
         self.latency = np.zeros(LATENCY_BINS if plan.has_network else 0, dtype=np.int64)
         self.columns: dict[str, Any] = {name: np.zeros(len(rows)) for name in self.energies}

@@ -84,7 +84,9 @@ def report(node: Node, spec: Spec, network: Network, index: int, slot: int) -> N
     dropped = node.dropped.queue
     if create(node, spec, slot):
         packets.enqueue(node, spec, network, index, index, slot)
-    node.radio.lost_here += node.dropped.queue - dropped
+    elif node.dropped.queue > dropped:
+        node.radio.lost_here += 1
+        node.radio.starved += packets.waits_for_energy(node, spec, network, index)
     if routes.up[index] != (node.store.status == RUNNING):
         routes.up[index] = node.store.status == RUNNING
         routes.affected[traffic.lengths[CHANGED]] = index

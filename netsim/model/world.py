@@ -150,7 +150,7 @@ def end_warm_up(node: Node, spec: Spec, slot: int) -> None:
     node.store.outages = node.store.slots_down = 0
     ledger, radio, dropped = node.packets, node.radio, node.dropped
     ledger.created = ledger.delivered = ledger.queued = ledger.missed = ledger.latency_slots = 0
-    radio.sent = radio.received = radio.relayed = radio.lost_here = 0
+    radio.sent = radio.received = radio.relayed = radio.lost_here = radio.starved = 0
     dropped.queue = dropped.energy = dropped.dead = 0
     dropped.no_route = dropped.link = dropped.collision = dropped.duty_cycle = 0
 

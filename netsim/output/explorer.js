@@ -32,7 +32,9 @@
     if (form === "m") return value < 2000 ? `${digits(value, 3)} m` : `${digits(value / 1000, 3)} km`;
     if (form !== "share") return String(value);
     if (value > 0 && value < 1e-5) return value.toExponential(1);
-    return `${digits(100 * value, value > 0.99 ? 4 : 3)} %`;
+    // No share below 1 is rounded to 100 %.
+    const nines = value > 0.99 && value < 1 - 1e-12 ? -Math.floor(Math.log10(1 - value)) : 0;
+    return `${digits(100 * value, Math.max(nines + 1, 3))} %`;
   }
 
   function energy(value) {

@@ -78,8 +78,8 @@ def show(
     value, low, high = (None if words.is_blank(x) else x * factor for x in (value, low, high))
     if low is None or high is None or high - low <= 1e-9 * abs(high):
         only = low if value is None else value
-        if kind == CHANCE and 99.99 < only < 100 - 1e-10:
-            digits = max(digits, 3 - math.floor(math.log10(100 - only)))
+        if unit == " %":
+            digits = words.digits_short_of_all(only / 100, digits + (99.99 < only < 100))
         return Shown(f"{words.number(only, digits)}{unit}", "")
     if not value and low <= 0 and kind != ENERGY:
         top = _outwards(high, math.ceil)
@@ -92,6 +92,8 @@ def show(
     middle = "-" if value is None else _at(value, place) + unit
     if value and abs(value) < 10.0**place:
         middle = words.number(value, 1) + unit
+    elif middle == "100 %":
+        middle = words.percent(value / 100)
     step = 10.0**place
     outer = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
     return Shown(middle, f"{_at(outer[0], place)} to {_at(outer[1], place)}{unit}")

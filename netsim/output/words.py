@@ -45,8 +45,17 @@ def percent(chance: Any) -> str:
         return "-"
     if 0 < chance < 1e-5:
         return f"{chance:.3g}"
-    digits = 3 if chance < 0.99 or chance > 1 - 1e-6 else 1 - math.floor(math.log10(1 - chance))
-    return f"{100 * chance:.{digits}g} %"
+    return f"{100 * chance:.{digits_short_of_all(chance, 3)}g} %"
+
+
+def digits_short_of_all(share: float, digits: int) -> int:
+    """So many digits, or as many more as show that a share is under 100 %.
+
+    Within a rounding error of 1, a share that was computed stands for 1.
+    """
+    if not 0.99 <= share < 1 - 1e-12:
+        return digits
+    return max(digits, 1 - math.floor(math.log10(1 - share)))
 
 
 def between(low: float | None, high: float | None, digits: int = 5) -> str:

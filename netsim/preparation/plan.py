@@ -195,6 +195,7 @@ def _mesh(scenario: Scenario, world: World) -> Mesh | None:
         retries=network.retries,
         access=SCHEMES.index(type(network.access)),
         access_numbers=np.array(network.access.numbers, dtype=float),
+        defers=bool(network.access.defers),
         reroute_slots=scenario.reroute_slots,
         warm_up=scenario.warm_up,
         waits=waits,

@@ -15,7 +15,7 @@ from netsim.model.network.latency import latency_bin
 from netsim.model.network.routes import NO_ROUTE, Links, Routes
 from netsim.model.node.battery import cost_at, spend
 from netsim.model.node.load import refresh, transmit, waiting_price
-from netsim.model.node.spec import RadioSpec, Spec
+from netsim.model.node.spec import NO_RESERVE, RadioSpec, Spec
 from netsim.model.node.state import RUNNING, Node
 from netsim.model.randomness import LINK, STREAMS, uniform
 from netsim.model.records import Rows
@@ -34,6 +34,7 @@ class Mesh(NamedTuple):
     retries: int
     access: int  # its scheme's place in `access.SCHEMES`
     access_numbers: Floats
+    defers: bool  # whether that scheme may hold back a packet that has not been tried
     reroute_slots: int  # 0: tolls never change
     warm_up: int  # packets made before this slot are not counted
     waits: Floats  # the seconds that it takes to wake each node
@@ -122,6 +123,21 @@ def next_turn(node: Node, mesh: Mesh, index: int, slot: int, limit: int) -> int:
 
 
 @rule
+def waits_for_energy(node: Node, spec: Spec, network: Network, index: int) -> bool:
+    """Whether the oldest packet of a full queue is held back by the node's reserve.
+
+    It is so if the node cannot pay for it now. It is so too if it has never been tried, under an
+    access that would have let it go at once.
+    """
+    if spec.load.reserve == NO_RESERVE or network.routes.parent[index] == NO_ROUTE:
+        return False
+    wait = network.mesh.waits[network.routes.parent[index]]
+    cost, charge, decay = head_cost(node, spec, network, index, wait)
+    short = node.store.level < waiting_price(spec, cost, charge, decay)
+    return short or not (node.queue.tries or network.mesh.defers)
+
+
+@rule
 def send(nodes: Rows[Node], spec: Spec, network: Network, index: int, slot: int) -> bool:
     """Step 5, with a node's oldest packet. True if that is now on the air."""
     node = nodes[index]
@@ -133,12 +149,16 @@ def send(nodes: Rows[Node], spec: Spec, network: Network, index: int, slot: int)
         return False
     wait = network.mesh.waits[network.routes.parent[index]]
     cost, charge, decay = head_cost(node, spec, network, index, wait)
+    short = node.store.level < waiting_price(spec, cost, charge, decay)
     if (
-        slot < node.queue.resume
-        or node.store.level < waiting_price(spec, cost, charge, decay)
+        short
+        or slot < node.queue.resume
         or next_turn(node, network.mesh, index, slot, slot + 1) > slot
     ):
         if spec.load.no_queue:
+            rings, head = network.traffic.rings, _head(node, network, index)
+            own = rings[head] == index and rings[head + 1] >= network.mesh.warm_up
+            node.radio.starved += short and own
             _drop(nodes, spec, network, index, QUEUE)
         return False
     if not transmit(node, spec, cost_at(node.store.level, cost, charge, decay), slot):

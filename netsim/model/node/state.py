@@ -127,6 +127,7 @@ class Radio:
     received: int = 0
     relayed: int = 0
     lost_here: int = 0
+    starved: int = 0  # its own packets that could not wait while it lacked the energy to send
     slots_to_cut_off: int = NOT_YET
     disturbed: bool = False  # others have changed what it spent
 

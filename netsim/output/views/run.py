@@ -38,12 +38,27 @@ def _sheet(title: str, estimates: Mapping[str, Interval], first: set[str], summa
     return ranked(title, _COLUMNS, rows)
 
 
+def _brown_outs(nodes: pd.DataFrame, risk: str, summary: RunSummary) -> str:
+    """Which of a group's nodes go down, and when. A mean over many nodes would hide the few."""
+    down = nodes[nodes["p_empty"] > 0].sort_values("mean_slots_to_empty", kind="stable")
+    if down.empty or not (first := down.iloc[0])["mean_slots_to_empty"]:
+        return ""
+    when = words.duration(first["mean_slots_to_empty"], summary)
+    if not first["node"]:  # the row stands for a whole group
+        return f" {risk} of them brown out, for the first time after {when} on average."
+    sure = (down["p_empty"] == 1).all()
+    verb = "browns out" if len(down) == 1 else "brown out"
+    who = f"{len(down):,} of the {len(nodes):,} {verb}{'' if sure else ' in some runs'}"
+    return f" {who}: node {first['node']}{' is first,' * (len(down) > 1)} after {when}."
+
+
 def _answer(summary: RunSummary, name: str, nodes: pd.DataFrame) -> str:
     group, length = summary["groups"][name], words.duration(summary["slots"], summary)
     risk = said("p_empty", summary, *_ends(group["p_empty"]))
     if "availability" in group:
         up = said("availability", summary, *_ends(group["availability"]))
         text = f"The nodes of {name!r} are up {up} of the time, over {length}."
+        text += _brown_outs(nodes[nodes["group"] == name], risk, summary)
     elif group["p_empty"]["mean"]:
         when = words.duration(group["mean_slots_to_empty"]["mean"], summary, 2)
         text = (

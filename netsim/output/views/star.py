@@ -33,7 +33,8 @@ def _said(share: Interval, summary: Head) -> str:
 def _briefly(share: Interval, summary: Head) -> str:
     if (mean := share["mean"]) is None:
         return _said(share, summary)
-    return "< 0.01 %" if 0 < mean < 1e-4 else f"{words.number(100 * mean, 2 + (mean > 0.1))} %"
+    digits = words.digits_short_of_all(mean, 2 + (mean > 0.1))
+    return "< 0.01 %" if 0 < mean < 1e-4 else f"{words.number(100 * mean, digits)} %"
 
 
 def _size(share: Interval) -> float:

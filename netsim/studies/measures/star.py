@@ -19,7 +19,7 @@ from netsim.studies.measures.unseen import unseen
 # The columns of each cause. Under unslotted access, a packet waits only for energy or for the air.
 _SLOTTED = {
     "down": ("packets_missed", "dropped_dead"),
-    "no_energy": ("dropped_energy",),
+    "no_energy": ("dropped_energy", "packets_starved"),
     "full_queue": ("dropped_queue",),
     "too_weak": ("dropped_link", "dropped_no_route"),
     "collision": ("dropped_collision",),
@@ -82,6 +82,8 @@ def share_tallies(sample: Sample, nodes: Ints) -> dict[str, Tally]:
         "data_yield": (delivered, due),
     }
     pairs |= {LOST + cause: (total(*columns), due) for cause, columns in causes.items()}
+    if not sample.scenario.air:  # a queue that filled for want of energy is not the cause
+        pairs[LOST + "full_queue"] = (total("dropped_queue") - total("packets_starved"), due)
     met = functools.cache(functools.partial(unseen, sample, nodes, False))
     one = grain(sample, nodes) * is_a_crowd(sample.scenario)
     return {name: Tally("chance", *pair, unseen=met, grain=one) for name, pair in pairs.items()}
