@@ -25,8 +25,8 @@ import netsim
 from analysis.statistics import estimators
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.preparation.workload import run_cost
-from netsim.studies.budget.by_simulation import packets_due
-from netsim.studies.exact.simulated import REFUTED
+from netsim.studies.risk.deciding import packets_due
+from netsim.studies.risk.checking import REFUTED
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import tallies
 from netsim.studies.validate.rare_events import split

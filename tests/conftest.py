@@ -9,8 +9,10 @@ from typer.testing import CliRunner
 
 from analysis.solvers.question import Answer
 from netsim.cli import app
-from netsim.studies.budget import assurance, confirmation
-from netsim.studies.exact import simulated, study
+from netsim.studies.risk import assurance
+from netsim.studies.budget import confirmation
+from netsim.studies.risk import checking as simulated
+from netsim.studies.exact import study
 
 # Several test processes share the cores, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -9,8 +9,10 @@ import pytest
 import analysis
 import netsim
 from analysis.solvers.bounded import refinement
-from netsim.studies.budget import assurance, by_air
-from netsim.studies.exact import floor, needs
+from netsim.studies.risk import assurance
+from netsim.studies.budget import by_air
+from netsim.studies.exact import floor
+from netsim.studies.search import needs
 from netsim.studies.place import sinks
 from netsim.studies.validate import rare_events
 from tests.support import ROOT

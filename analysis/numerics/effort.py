@@ -1,11 +1,65 @@
-"""How much work one solution may take, counted in multiplications so that it is repeatable."""
+"""How much work a question may take. It is counted and never timed, so answers are repeatable.
+
+An `Effort` is passed down from a command to the judge of a design. Below that, inside one solver,
+`at_most` holds the limit that is in force.
+"""
 
 import contextlib
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from typing import Any
 
-MAX_WORK = 6e10  # about a minute
+MAX_WORK = 6e10  # multiplications: about a minute
+EVENTS_A_SECOND = 3e7  # of a lone node, in a simulation on one core
+_AMOUNTS = ("exact", "physical", "projection", "checking", "simulation", "spare")
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Less effort gives wider ranges, and so more cautious answers. It never gives unsafe ones."""
+
+    exact: float = MAX_WORK
+    """The multiplications of an exact method."""
+    physical: float = 8e9
+    """The same in physical units, where nine digits mean little."""
+    projection: float = 1.0
+    """The share of a projection's usual work. With 0, only exact methods are used."""
+    among: int = 1
+    """How many like questions share those three amounts."""
+    chains: float = float("inf")
+    """The most chains that are worth solving. With more, simulating all nodes is quicker."""
+    checking: float = 1e8
+    """The events of a simulation that only checks what the chains say."""
+    simulation: float = 6e8
+    """The events of a simulation that narrows a range, or decides a verdict."""
+    replications: int | None = None
+    """The replications of that simulation, if they are given and do not follow from its events."""
+    insists: bool = True
+    """Whether nodes with no chain get the replications that an answer takes, at any cost."""
+    hurry: bool = False
+    """Whether a search is only finding its way, so that a verdict may be foreseen and not shown."""
+    draws: int | None = None
+    """Of the uncertain inputs. By default, as many as `spare` allows."""
+    spare: float = 20.0
+    """The seconds for what only sharpens an answer: more values of a setting, and more draws."""
+
+    scale: float = 1.0
+    """The factor on the usual work, which the limits of `capped` follow."""
+
+    def times(self, factor: float) -> "Effort":
+        amounts: Any = {name: getattr(self, name) * factor for name in (*_AMOUNTS, "scale")}
+        return replace(self, **amounts)
+
+    def capped(self, **most: float) -> "Effort":
+        """With no more than these amounts, at the usual scale."""
+        amounts: Any = {name: min(getattr(self, name), most[name] * self.scale) for name in most}
+        return replace(self, **amounts)
+
+    def brief(self) -> "Effort":
+        """For one of hundreds of variants: under a second, and with no check."""
+        return self.capped(exact=3e8, physical=3e8, projection=0.15, checking=0, simulation=3e7)
+
 
 _allowed = ContextVar("allowed", default=MAX_WORK)
 _watcher: ContextVar[Callable[[], object]] = ContextVar("watcher", default=lambda: None)

@@ -16,6 +16,7 @@ Bounds = dict[str, Range]
 
 ALL = ("empty", "full", "counts")  # the groups of quantities; "levels" is one more
 NEGLIGIBLE = 1e-12  # a range that ends below this may keep its value, however wide it is
+SMALLEST = 1e-280  # finite-run chances below this have lost digits to underflow
 VAGUE = 10  # a range whose ends are more than this factor apart has no single value
 
 

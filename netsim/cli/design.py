@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 import netsim
 from netsim.cli import options as o
@@ -35,6 +35,7 @@ def budget(
     ] = None,
     confidence: Annotated[float, o.chance("The confidence of a search by simulation.")] = 0.95,
     max_replications: o.MaxReplications = None,
+    effort: o.Effort = 1.0,
     changes: o.Set = None,
     engine: o.Engine = "auto",
     workers: o.Workers = None,
@@ -57,11 +58,10 @@ def budget(
             max_replications=max_replications,
             engine=engine,
             workers=workers,
+            effort=effort,
             progress=command.progress,
         )
         command.finish(result)
-    confirmations = [entry["confirmation"] for entry in result.summary["groups"].values()]
-    raise Exit(int(any(each["verdict"] == "disagree" for each in confirmations if each)))
 
 
 def sensitivity(
@@ -73,6 +73,7 @@ def sensitivity(
         int | None,
         Option(metavar="N", help="Draws of the inputs, from 32. [default: by their cost]"),
     ] = None,
+    effort: o.Effort = 1.0,
     changes: o.Set = None,
     engine: o.Engine = "auto",
     workers: o.Workers = None,
@@ -91,6 +92,7 @@ def sensitivity(
             engine=engine,
             workers=workers,
             scheduler=scheduler,
+            effort=effort,
             progress=command.progress,
         )
         command.finish(result)

@@ -35,6 +35,14 @@ Engine = Annotated[str, Option(metavar="auto|simpy|compiled", help="Both give th
 MaxReplications = Annotated[
     int | None, Option(metavar="N", help="The largest number of replications.")
 ]
+Effort = Annotated[
+    float,
+    Option(
+        metavar="FACTOR",
+        envvar="NETSIM_EFFORT",
+        help="Scale the work. With less, answers come sooner and are more cautious.",
+    ),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, which you must trust.")
 ]

@@ -36,6 +36,7 @@ def policy(
     prefix: Annotated[
         str | None, Option(metavar="NAME", help="The prefix of the C names. [default: netsim]")
     ] = None,
+    effort: o.Effort = 1.0,
     changes: o.Set = None,
     out: o.Out = None,
     plots: o.Plots = "png",
@@ -63,7 +64,7 @@ def policy(
 
         prefix = checked_prefix("netsim" if prefix is None else prefix)
         result = netsim.design(
-            command.load(scenario, changes), node=node, progress=command.progress
+            command.load(scenario, changes), node=node, effort=effort, progress=command.progress
         )
         if c_header:
             from netsim.output import files

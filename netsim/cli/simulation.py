@@ -65,6 +65,7 @@ def run(
 
 def exact(
     scenario: o.ScenarioPath,
+    effort: o.Effort = 1.0,
     changes: o.Set = None,
     by_initial: Annotated[
         bool, Option("--by-initial", help="Also write the values for every initial level to --out.")
@@ -83,6 +84,7 @@ def exact(
                 command.load(scenario, changes),
                 by_initial=by_initial,
                 floor=bool(out),
+                effort=effort,
                 progress=command.progress,
             )
         )
@@ -90,6 +92,7 @@ def exact(
 
 def validate(
     scenario: o.ScenarioPath,
+    effort: o.Effort = 1.0,
     changes: o.Set = None,
     expect: Annotated[
         Path | None,
@@ -116,6 +119,7 @@ def validate(
             rare=rare,
             engine=engine,
             workers=workers,
+            effort=effort,
             progress=command.progress,
         )
         command.finish(result)

@@ -90,11 +90,12 @@ def place(
     ] = None,
     count: Annotated[int | None, Option(metavar="N", help="Place exactly this number.")] = None,
     assurance: Annotated[
-        float | None, o.chance("The share of the plausible shadowing to cover. [default: 0.9]")
+        float | None, o.chance("The share of the plausible inputs to cover. [default: 0.9]")
     ] = None,
     time_limit: Annotated[
         float, Option(metavar="SECONDS", help="The time for the integer programme.")
     ] = 15.0,
+    effort: o.Effort = 1.0,
     changes: o.Set = None,
     engine: o.Engine = "auto",
     workers: o.Workers = None,
@@ -121,6 +122,7 @@ def place(
             time_limit=time_limit,
             engine=engine,
             workers=workers,
+            effort=effort,
             progress=command.progress,
         )
         command.finish(result)

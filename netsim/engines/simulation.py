@@ -1,7 +1,7 @@
 """Run a scenario's replications on either engine, into tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -152,11 +152,3 @@ def simulate(
     levels = tables.levels(labels.iloc[list(watch)])
     parents = plan.first_routes()[0] if plan.has_network else None
     return Sample(scenario, engine, nodes, levels, tables.latency, parents)
-
-
-def grown(scenario: Scenario, how: Execution, sample: Sample | None, count: int) -> Sample:
-    """With at least `count` replications, of which those in `sample` are not played again."""
-    if sample and sample.replications >= count:
-        return sample
-    more = simulate(scenario, how, range(sample.replications if sample else 0, count))
-    return replace(more, nodes=pd.concat([sample.nodes, more.nodes])) if sample else more

@@ -40,6 +40,7 @@ class Inputs:
         ends = itertools.accumulate(map(len, sizes), initial=0)
         self.columns = [slice(*pair) for pair in itertools.pairwise(ends)]
         self.dimensions = len(self._sizes)
+        self.has_seeds = any(sum(sets.values()) > _MOST_PATHS for sets in self._shadows)
 
     def features(self, points: Floats) -> Floats:
         """Coordinates of about unit spread, in which a risk's logarithm tends to be a plane."""

@@ -22,6 +22,12 @@ def longest_stretch(scenario: Scenario) -> int:
     return max(int(min(held / (rate or 1e-30), scenario.slots)), 1)
 
 
+def packets_in_a_run(scenario: Scenario) -> float:
+    """Those that fall due, on average, at the nodes that have a fixed rate."""
+    groups = scenario.groups.values()
+    return sum(g.count * scenario.slots / g.mean_period for g in groups if g.mean_period)
+
+
 def run_cost(scenario: Scenario, engine: str = "auto") -> float:
     """One replication, in events of a lone node, of which some 10 to 100 million take a second."""
     in_python = engine == "simpy" or scenario.own_policies or scenario.own_sources

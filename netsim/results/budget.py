@@ -58,6 +58,9 @@ class Finding(TypedDict):
     p_empty_high: NotRequired[Number]
     answer: TrialRow | None
     next_worse: TrialRow | None
+    nearest_failing: NotRequired[
+        TrialRow | None
+    ]  # a leaner value may lie between it and the answer
     closest: TrialRow | None
     limiting: NodeName
     step: NotRequired[float | str | None]  # between the energies that may be tried
@@ -66,6 +69,9 @@ class Finding(TypedDict):
     untried: int
     mean_energy: MeanEnergy | None
     confirmation: Confirmation | None
+    lasts: NotRequired[bool | None]  # false if it meets the target only on a node's first charge
+    slots_lasted: NotRequired[int | None]  # about when that charge is then spent
+    lasting: NotRequired[TrialRow | None]  # the best value that lasts, if the answer does not
     star: NotRequired[Star]  # at the answer, or at the closest value
     longest: NotRequired[TrialRow]  # the other end of a window of periods, if longer ones fail
     assurance: NotRequired[Assurance]  # at the answer, or the highest that was found

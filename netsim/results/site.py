@@ -104,6 +104,8 @@ class PlacementSummary(Head):
     need_watts: NotRequired[dict[str, float]]
     least_margin_db: NotRequired[Number]
     assurance: NotRequired[Interval]
+    lasts: NotRequired[bool]  # false if it meets the target only on a node's first charge
+    slots_lasted: NotRequired[int | None]  # about when that charge is then spent
     power_density: NotRequired[Exposure]
     transmitters: NotRequired[dict[str, list[float]]]
 

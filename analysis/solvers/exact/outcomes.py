@@ -22,10 +22,9 @@ from analysis.solvers.exact.finite_horizon import (
 from analysis.solvers.exact.infinite_horizon import InfiniteHorizon, Moments, finite_moments
 from analysis.solvers.exact.stepping import Stepper, slot_work
 from analysis.solvers.quantities import BY_NAME, PASSAGES
-from analysis.solvers.question import Answer, Question
+from analysis.solvers.question import SMALLEST, Answer, Question
 
 EVENTS = {"empty": EMPTY, "full": FULL}
-SMALLEST = 1e-280  # finite-run chances below this have lost digits to underflow
 AGES = 10**15  # slots that stand for no end
 ELIMINATION = "elimination"
 _GROUPS = {"empty": [EMPTY], "full": [FULL], "counts": [SENT, UP], "levels": []}

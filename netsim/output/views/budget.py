@@ -7,12 +7,12 @@ import pandas as pd
 
 from netsim.output import words
 from netsim.output.quantities import label, said
-from netsim.output.views import star
+from netsim.output.views import causes, star
 from netsim.output.views.view import AS_KNOWN, Sheet, View
 from netsim.results.budget import BudgetResult, BudgetSummary, Confirmation, Finding, TrialRow
 
 _BEST = {"period": "shortest", "rate": "highest", "eirp": "weakest", "restart_level": "lowest"}
-_ROWS: Final = ("next_worse", "answer", "longest", "closest")
+_ROWS: Final = ("nearest_failing", "next_worse", "answer", "lasting", "longest", "closest")
 _BEYOND = {"period": "shorter", "rate": "higher"}
 
 
@@ -100,7 +100,7 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
             f"{_setting(group, closest, summary)}, {outcome(closest)}.{limited}"
         )
     sure = f" (at {words.percent(summary['confidence'])} confidence)" * (
-        group["method"] == "simulation"
+        group["method"] == "simulation" and answer["replications"] != 1
     )
     if group["outcome"] == "everything meets":
         tried = " that was tried" * (not group["monotone_because"])
@@ -122,9 +122,28 @@ def _sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
     )
 
 
+def _first_charge(group: Finding, summary: BudgetSummary) -> str:
+    if (slots := group.get("slots_lasted")) is None:
+        return ""
+    text = causes.first_charge(slots, summary)
+    if "assurance" in group:
+        return f" With the last of those inputs that it covers, this value{text}"
+    solve, best = (
+        group["solve"].replace("initial", "initial charge"),
+        _BEST.get(group["solve"], "smallest"),
+    )
+    if lasting := group.get("lasting"):
+        found = f"The {best} {solve} found to last is {_setting(group, lasting, summary)}."
+    else:
+        found = f"No {solve} that was tried lasts: give the node more power, or less to do."
+    return f" That value{text} {found}"
+
+
 def _trials(name: str, group: Finding, summary: BudgetSummary) -> Sheet:
     rows = []
     found: dict[str, Any] = {title: group.get(title) for title in _ROWS}
+    if not (found["next_worse"] and found["next_worse"]["verdict"] == "undecided"):
+        found["nearest_failing"] = None
     for title, trial in found.items():
         if trial:
             cells = {
@@ -192,7 +211,10 @@ def view(result: BudgetResult) -> View:
     together = " and ".join(summary["groups"]) if len(solved) < len(summary["groups"]) else ""
     assured = "assurance" in summary
     sentence, table = (_assured_sentence, _assured_sheet) if assured else (_sentence, _trials)
-    answer = " ".join(sentence(together or name, group, summary) for name, group in solved.items())
+    answer = " ".join(
+        sentence(together or name, group, summary) + _first_charge(group, summary)
+        for name, group in solved.items()
+    )
     answer += AS_KNOWN.format("budget --assurance 0.9") * (not assured)
     sheets = []
     for name, group in solved.items():
@@ -205,5 +227,6 @@ def view(result: BudgetResult) -> View:
         if found := group.get("star"):
             sheets.append(star.sheet(found, summary))
             why = f"There: {star.sentence(found, summary)} {star.explained(found, None)[0]}".strip()
-    tone = "unsure" if any(group["answer"] is None for group in solved.values()) else "plain"
+    unsure = any(g["answer"] is None or g.get("lasts") is False for g in solved.values())
+    tone = "unsure" if unsure else "plain"
     return View(answer, f"over {words.duration(summary['slots'], summary)}", sheets, tone, why=why)

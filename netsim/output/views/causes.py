@@ -66,6 +66,14 @@ def why(who: str, takes: float, spends: float, use: str, summary: Head) -> str:
     )
 
 
+def first_charge(slots: int, summary: Head) -> str:
+    """The end of a sentence about a design that does not last."""
+    return (
+        " lives off a node's first charge, which is spent after about "
+        f"{words.duration(slots, summary)}: the node takes in less than it spends."
+    )
+
+
 def remedy(scenario: Scenario | None, name: str, short: bool, use: str) -> list[str]:
     """The flags of the budget that would help a group, which may be `short` of mean energy."""
     if scenario is None or scenario.own_policies or scenario.own_sources:

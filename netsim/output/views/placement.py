@@ -2,6 +2,7 @@
 
 from netsim.output import words
 from netsim.output.quantities import said
+from netsim.output.views import causes
 from netsim.output.views.view import Sheet, View
 from netsim.results.result import Interval
 from netsim.results.site import PlacementResult, PlacementSummary
@@ -30,7 +31,9 @@ def _answer(summary: PlacementSummary) -> str:
         text = f"{count} {things} deliver{'s' * (count == 1)} {share} of the packets due{missed}."
     if sure := summary.get("assurance"):
         short = ", which is less than was asked" * (summary["outcome"] == "not assured")
-        text += f" That holds for {_share(sure, summary)} of the plausible paths{short}."
+        text += f" That holds for {_share(sure, summary)} of the plausible inputs{short}."
+    if slots := summary.get("slots_lasted"):
+        text += f" The plan{causes.first_charge(slots, summary)}"
     if unserved:
         first = unserved[0]
         lacks = "" if first["lacks_db"] is None else f", which lacks {first['lacks_db']:.1f} dB"

@@ -56,6 +56,9 @@ def _sentence(whose: str, quantity: str, entry: Any, summary: SensitivitySummary
     verb = f"may be as {way} as {worst}: 1 in 20 plausible inputs puts it there or {side}"
     if worst.startswith("under"):
         verb = f"stays {worst} for 19 in 20 plausible inputs"
+    elif spread["bounds"]["p95" if rising else "p05"] == [float(not rising)] * 2:
+        mean = _said(quantity, spread, "mean", summary)
+        verb = f"is {worst} for 19 in 20 plausible inputs, and its mean is {mean}"
     elif spread["bounds"]["p05"][0] > 0.5 and rising:
         verb = f"is high whatever the inputs: 19 in 20 plausible ones put it at {best} or above"
     return f"{_SUBJECTS[quantity]} of {whose} {verb}. As written it is {nominal}."
@@ -72,7 +75,7 @@ def _remedy(name: str, keys: set[str]) -> str:
 def _advice(shares: dict[str, Share], keys: set[str]) -> str:
     (first, top), *others = shares.items()
     if top["share"] is None:
-        return "No input moves it by enough to show."
+        return "In these draws, no input moved it by enough to show. More --draws may find one."
     if not others:
         return f"The only uncertain input is {first}: {_remedy(first, keys)}."
     level = [name for name, each in others if (each["high"] or 0) >= top["share"]]

@@ -1,102 +1,150 @@
 """What a finished search says: the answer, its neighbours, and the mean energy beside it."""
 
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
 from analysis.chains.income import mean_income
-from netsim.results.budget import Confirmation, Finding, MeanEnergy, TrialRow
-from netsim.scenario.scenario import Scenario
-from netsim.studies.budget.by_air import AirTrials
-from netsim.studies.budget.grids import SearchGrid
-from netsim.studies.budget.search import Search
-from netsim.studies.budget.trials import Trial
-from netsim.studies.exact.node_classes import find_chains
+from netsim.results import notes
+from netsim.results.budget import Assurance, Finding, MeanEnergy, TrialRow
+from netsim.results.result import interval
+from netsim.studies.measures.star import star_summary
+from netsim.studies.risk.assessment import APPROXIMATE, EXACT, FAILS, SIMULATION, Assessment
+from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.runs import SHOWING
+from netsim.studies.search.grids import SearchGrid
+from netsim.studies.search.search import Search
 
 
-def describe(
-    search: Search, confirmation: Confirmation | None, notes: list[str], longest: int | None = None
-) -> Finding:
-    """A group's entry in a budget's summary. `longest` is the far end of a window of periods."""
-    grid, answer = search.grid, search.answer
-    nearest = search.closest if answer is None else answer
-    found = limiting = search.trials[nearest]
-    exact = not (found.replications or isinstance(search.attempt, AirTrials))
-    method = "approximate" if search.attempt.resolution else "exact"
-    if not exact and search.just_below is not None:
-        limiting = search.trials[search.just_below]
-    scenario = grid.at(nearest)
-    notes += [f"At that {grid.name}: {n}" for n in scenario.notes if n not in grid.scenario.notes]
-    aims = {name for name in ("risk", "delivery") if getattr(search.attempt.target, name)}
-    outcome = _outcome(search, notes)
+def describe(grid: SearchGrid, search: Search) -> Finding:
+    """A group's entry in a budget's summary."""
+    answer, below = search.answer, search.just_below
+    found = limiting = search.trials[search.nearest]
+    if found.replications and below is not None and not found.coverage:
+        limiting = search.trials[below]  # the answer itself may show no node in trouble
+    methods = {search.trials[step].method for step in (search.nearest, below) if step is not None}
+    computed = EXACT if methods == {EXACT} else APPROXIMATE
+
+    def row(step: int | None) -> TrialRow | None:
+        return None if step is None else trial_row(grid, step, search.trials[step])
+
+    best, lowest = row(answer), answer == grid.steps.start and not _relapses(search)
     entry = Finding(
         key=grid.key(grid.groups[0]),
         solve=grid.name,
-        method=method if exact else "simulation",
-        outcome=outcome,
-        value=None if answer is None else grid.value(answer),
-        p_empty=None if answer is None else found.p_empty,
-        p_empty_low=None if answer is None else found.low,
-        p_empty_high=None if answer is None else found.high,
-        answer=_trial(search, answer),
-        next_worse=_trial(search, search.just_below),
-        closest=_trial(search, nearest) if answer is None else None,
-        limiting={"group": limiting.group, "node": limiting.node},
+        method=computed if found.method in (EXACT, APPROXIMATE) else SIMULATION,
+        outcome="everything meets" if lowest else "found" if best else "nothing meets",
+        value=best["value"] if best else None,
+        p_empty=best["p_empty"] if best else None,
+        p_empty_low=best["low"] if best else None,
+        p_empty_high=best["high"] if best else None,
+        answer=best,
+        next_worse=row(below),
+        nearest_failing=row(search.failing_below),
+        closest=None if best else row(search.closest),
+        limiting={"group": limiting.group or found.group, "node": limiting.node},
         step=grid.step_size,
         unit=grid.unit_name,
-        monotone_because=grid.grounds if aims <= search.proved else None,
+        monotone_because=grid.grounds if search.target.limits.keys() <= search.proved else None,
         untried=search.untried,
-        mean_energy=mean_energy_of(scenario, found, grid.name),
-        confirmation=confirmation,
+        mean_energy=_mean_energy(found, grid.name),
+        confirmation=found.check,
+        lasts=found.slots_lasted is None if best else None,
+        slots_lasted=found.slots_lasted if best else None,
     )
-    if longest is not None:
-        entry["longest"] = trial_row(grid, longest, search.trials[longest])
-    if isinstance(search.attempt, AirTrials) and nearest in search.attempt.stars:
-        entry["star"] = search.attempt.stars[nearest]
+    if longest := row(search.far_end):
+        entry["longest"] = longest
+    sample = found.runs and found.runs.scenario.air and found.replications and found.runs.sample
+    if sample and search.target.delivery and (star := star_summary(sample)):
+        entry["star"] = star
+    if covered := found.coverage:
+        share = interval(covered.share)
+        entry["assurance"] = Assurance(**share, draws=covered.draws, trials=covered.trials)
     return entry
 
 
-def _trial(search: Search, step: int | None) -> TrialRow | None:
-    return None if step is None else trial_row(search.grid, step, search.trials[step])
-
-
-def trial_row(grid: SearchGrid, step: int, trial: Trial) -> TrialRow:
+def trial_row(grid: SearchGrid, step: int, trial: Assessment) -> TrialRow:
+    """A value that is exact has no range."""
+    risk, share = (
+        each if each.low < each.high or trial.replications else (each.mean, math.nan, math.nan)
+        for each in (trial.risk, trial.delivery)
+    )
     return TrialRow(
         value=grid.value(step),
         written=grid.written(step),
         verdict=trial.verdict,
-        p_empty=trial.p_empty,
-        low=trial.low,
-        high=trial.high,
-        data_yield=trial.data_yield,
-        data_yield_low=trial.data_yield_low,
-        data_yield_high=trial.data_yield_high,
+        p_empty=risk[0],
+        low=risk[1],
+        high=risk[2],
+        data_yield=share[0],
+        data_yield_low=share[1],
+        data_yield_high=share[2],
         group=trial.group,
         node=trial.node,
         replications=trial.replications,
     )
 
 
-def _outcome(search: Search, notes: list[str]) -> str:
-    grid, answer = search.grid, search.answer
-    if answer is None:
-        return "nothing meets"
-    relapses = sorted(s for s, t in search.trials.items() if s > answer and t.verdict == "fails")
-    if relapses:
-        shown = ", ".join(str(grid.written(step)) for step in relapses[:5])
-        what = "risk" if "risk" in search.trials[relapses[0]].unmet else "delivery"
-        notes.append(
-            f"The {what} is not monotone: "
-            f"{grid.name} {shown} fails, though it looks safer than the answer."
-        )
-    return "everything meets" if answer == grid.steps.start and not relapses else "found"
+def trials_table(grid: SearchGrid, search: Search) -> pd.DataFrame:
+    table = pd.DataFrame([trial_row(grid, *each) for each in sorted(search.trials.items())])
+    table = table.drop(columns="written").rename(columns=lambda c: _LIMITING.get(c, c))
+    return table.assign(group=grid.groups[0])[["group", *table.columns]]
 
 
-def mean_energy_of(scenario: Scenario, trial: Trial, solve: str) -> MeanEnergy | None:
+_LIMITING = {"group": "limiting_group", "node": "limiting_node"}
+
+
+def shares_table(grid: SearchGrid, search: Search) -> pd.DataFrame:
+    """The share of the plausible inputs that meet the target, where enough is known of it."""
+    covered = search.trials[search.nearest].coverage
+    shares = covered.shares if covered else {search.nearest: float(search.answer is not None)}
+    rows = [(grid.value(step), share, step == search.nearest) for step, share in shares.items()]
+    table = pd.DataFrame(sorted(rows), columns=["value", "share", "chosen"])
+    return table.assign(group=grid.groups[0])[["group", *table.columns]]
+
+
+def _relapses(search: Search) -> list[int]:
+    """The steps that fail, though they lie above the answer."""
+    answer = math.inf if search.answer is None else search.answer
+    return sorted(n for n, trial in search.trials.items() if n > answer and trial.verdict == FAILS)
+
+
+def caveats(grid: SearchGrid, search: Search) -> Iterator[notes.Note]:
+    found, target, name = search.trials[search.nearest], search.target, grid.groups[0]
+    most, below = search.effort.replications, search.just_below
+    if search.restarted:
+        yield notes.ChainsGivenUp(name)
+    elif found.method not in (EXACT, APPROXIMATE):
+        yield notes.BySimulation(name, found.obstacle)
+    if target.risk and most and found.replications > 1 and most * target.risk < SHOWING:
+        yield notes.TooFewReplications(most, target.risk)
+    if below is not None and search.trials[below].blurred:
+        edge = search.failing_below
+        simulated = search.trials[below].method == SIMULATION
+        yield notes.LeanerMayDo(grid.name, None if edge is None else grid.written(edge), simulated)
+    if search.answer is not None and not found.replications and found.risk.high > 0:
+        runs = found.check["replications"] if found.check else 0
+        if not runs or (target.risk and runs * target.risk < 1):
+            yield notes.Unchecked(runs)
+    if search.answer is not None and found.coverage and found.coverage.assumed:
+        yield notes.TakenAsMonotone()
+    at_answer = grid.at(search.nearest).notes
+    yield from (notes.AtThatValue(grid.name, n) for n in at_answer if n not in grid.scenario.notes)
+    if relapses := _relapses(search):
+        aim = "risk" if "risk" in search.trials[relapses[0]].unmet else "delivery"
+        yield notes.NotMonotone(aim, grid.name, [grid.written(step) for step in relapses[:5]])
+
+
+def _mean_energy(found: Assessment, solve: str) -> MeanEnergy | None:
     """The income and spending in a slot, and the period or rate at which they would be equal."""
-    classes = [] if scenario.links else find_chains(scenario)[0]
-    alike = next((k for k in classes if (k.group, k.node) == (trial.group, trial.node)), None)
+    if not found.runs or (scenario := found.runs.scenario).links:
+        return None
+    classes = find_chains(scenario)[0]
+    alike = next((k for k in classes if (k.group, k.node) == (found.group, found.node)), None)
     if alike is None:
         return None
-    income = mean_income(alike.device)
-    load = alike.device.load
-    energy = scenario.scale.energy
+    income, load, energy = mean_income(alike.device), alike.device.load, scenario.scale.energy
     if income is None or (load and load.level):  # such a load spends what there is
         return None
     limit = None

@@ -6,27 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.chains.device import TooLarge
+from analysis.numerics.effort import Effort
+from analysis.statistics import sobol
+from netsim import limits
 from netsim.engines.simulation import Execution
-from netsim.engines.spread.workers import Progress, cores
+from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError, suggest
-from netsim.preparation.workload import events_per_node
+from netsim.output.notes import worded
+from netsim.preparation.draws import inputs_of
 from netsim.readers.messages import dotted
-from netsim.results.budget import BudgetResult, BudgetSummary, Confirmation, Finding
+from netsim.results import notes
+from netsim.results.budget import Assurance, BudgetResult, BudgetSummary, Finding
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
-from netsim.studies.budget.assured import assured, check_assurance
-from netsim.studies.budget.by_air import AirTrials, longest_period
-from netsim.studies.budget.by_chain import ExactTrials, has_small_chains
-from netsim.studies.budget.by_simulation import SimulatedTrials
-from netsim.studies.budget.findings import describe
-from netsim.studies.budget.finishing import finished, finishing_runs
-from netsim.studies.budget.grids import SearchGrid
-from netsim.studies.budget.hardware import choose_grid, power_grid
-from netsim.studies.budget.search import Search
-from netsim.studies.budget.trials import Target
-from netsim.studies.exact.node_classes import find_chains
-from netsim.studies.measures.nodes import certain, members
+from netsim.studies.budget import findings
+from netsim.studies.measures.nodes import members
 from netsim.studies.notes import design_notes, policy_notes
+from netsim.studies.risk.assess import effort_of
+from netsim.studies.risk.target import Target
+from netsim.studies.search.grids import SearchGrid
+from netsim.studies.search.hardware import choose_grid, power_grid
+from netsim.studies.search.search import Search, search
 
 
 def budget(
@@ -40,6 +39,7 @@ def budget(
     assurance: float | None = None,
     confidence: float = 0.95,
     max_replications: int | None = None,
+    effort: float | Effort = 1.0,
     engine: str = "auto",
     workers: int | None = None,
     progress: Progress | None = None,
@@ -55,70 +55,101 @@ def budget(
 
     With an `assurance`, the value meets the target for that share of the plausible inputs: the keys
     in `[uncertain]`, fitted sources, and shadowing. Otherwise the inputs are taken as written.
+    `effort` is a factor on the usual work.
     """
     scenario = load(scenario)
-    target = Target(risk, delivery, confidence)
-    how = Execution(engine, workers, progress)
+    target, how = (
+        Target(risk, delivery, confidence=confidence),
+        Execution(engine, workers, progress),
+    )
     how.engine_for(scenario)
     _check(scenario, target, group, max_replications)
-    if solve == "restart_level" and not delivery:
+    work = effort_of(effort)
+    work = dataclasses.replace(work, replications=max_replications or work.replications)
+    grids = _grids(scenario, target, solve, group, source)
+    said: list[notes.Note] = [*policy_notes(scenario)]
+    if assurance is not None:
+        _check_assurance(scenario, grids, assurance)
+        said += design_notes(scenario)
+    groups: dict[str, Finding] = {}
+    tables: dict[str, list[pd.DataFrame]] = {"trials": []} | (
+        {"assurance": []} if assurance else {}
+    )
+    for number, grid in enumerate(grids):
+        stores = [grid.scenario.groups[name].spec.store for name in grid.groups]
+        if risk and solve != "initial" and any(0 < s.off_level >= s.initial for s in stores):
+            said.append(notes.BeginsDown())
+        first, split, last = (number + np.array([0, 0.15 if assurance else 1, 1])) / len(grids)
+        found = search(grid, target, work, _part(how, first, split))
+        entry = _with_lasting(grid, found, _part(how, split, split))
+        tables["trials"].append(findings.trials_table(grid, found))
+        if assurance and (inputs := grid.scenario.uncertain_inputs):
+            assured = dataclasses.replace(target, assurance=assurance)
+            found = search(grid, assured, found.effort, _part(how, split, last), found.nearest)
+            entry = findings.describe(grid, found) | {"nominal": entry}
+            said += [notes.OneDrawOfShadowing()] * any(n.endswith(".shadowing") for n in inputs)
+        elif assurance:
+            said.append(notes.NothingUncertain(grid.groups[0]))
+            share = float(found.answer is not None)
+            sure = Assurance(mean=share, low=share, high=share, draws=1, trials=0)
+            entry = entry | {"nominal": entry, "assurance": sure}
+        if assurance:
+            tables["assurance"].append(findings.shares_table(grid, found))
+        said += findings.caveats(grid, found)
+        groups |= {name: entry | {"key": grid.key(name)} for name in grid.groups}
+    if (
+        not group
+        and not scenario.links
+        and (rest := [n for n in members(scenario) if n not in groups])
+    ):
+        said.append(notes.NotCovered(rest))
+    summary = BudgetSummary(risk=risk, delivery=delivery, confidence=confidence, groups=groups)
+    if assurance:
+        summary["assurance"] = assurance
+    whole = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
+    return BudgetResult.of(scenario, summary, whole, map(worded, said), as_written=not assurance)
+
+
+def _with_lasting(grid: SearchGrid, found: Search, how: Execution) -> Finding:
+    """An answer that lives off a node's first charge gets the best value that does not."""
+    entry = findings.describe(grid, found)
+    if entry["slots_lasted"] is not None:
+        target, effort = (
+            dataclasses.replace(found.target, lasting=True),
+            found.effort.capped(spare=0),
+        )
+        further = search(grid, target, effort, how, found.answer)
+        step = further.answer
+        entry["lasting"] = (
+            None if step is None else findings.trial_row(grid, step, further.trials[step])
+        )
+    return entry
+
+
+def _grids(
+    scenario: Scenario, target: Target, solve: str | None, group: str | None, source: str | None
+) -> list[SearchGrid]:
+    """A grid for each search: one for a network or a source's power, or else one for each group."""
+    if solve == "restart_level" and not target.delivery:
         raise InputError(
             "restart_level acts only after a first outage, so no risk "
             "depends on it. Give --delivery."
         )
-    names = [group] if group else list(members(scenario))
     if source is not None and solve != "eirp":
         raise InputError(
             "--source names the transmitter of --solve eirp. Add that, or leave it out."
         )
-    grids: list[SearchGrid]
+    names = [group] if group else list(members(scenario))
     if solve == "eirp":
-        grids = [power_grid(scenario.with_changes({"run.stop": "end"}), source, names)]
-    elif scenario.links:
-        grids = [choose_grid(scenario.with_changes({"run.stop": "end"}), solve, names)]
-    else:
-        if solve is None or delivery:
-            names = [name for name in names if scenario.groups[name].settings.load] or names
-        if solve is not None:
-            names = list(choose_grid(scenario, solve, names).groups)
-        grids = [choose_grid(_alone(scenario, name), solve, [name]) for name in names]
-    groups: dict[str, Finding] = {}
-    tables, shares, notes = [], [], policy_notes(scenario)
-    if assurance is not None:
-        check_assurance(scenario, grids, assurance)
-        notes += design_notes(scenario)
-    for number, grid in enumerate(grids):
-        stores = [grid.scenario.groups[name].spec.store for name in grid.groups]
-        if risk and solve != "initial" and any(0 < s.off_level >= s.initial for s in stores):
-            notes.append(
-                "A node that begins the run down has been empty, so its risk is 1. Use --delivery."
-            )
-        first, split, last = (number + np.array([0, 0.15 if assurance else 1, 1])) / len(grids)
-        search, check = _search(grid, target, _part(how, first, split), max_replications, notes)
-        longest = (
-            longest_period(search) if scenario.air and delivery and grid.name == "period" else None
-        )
-        entry = describe(search, check, notes, longest)
-        if assurance:
-            later = _part(how, split, last)
-            entry, found = assured(search, entry, assurance, later, max_replications, notes)
-            shares.append(found.assign(group=grid.groups[0])[["group", *found.columns]])
-        groups |= {name: entry | {"key": grid.key(name)} for name in grid.groups}
-        rows = [{"value": grid.value(s)} | vars(t) for s, t in sorted(search.trials.items())]
-        table = (
-            pd.DataFrame(rows)
-            .drop(columns=["unmet", "lead"])
-            .rename(columns={"group": "limiting_group", "node": "limiting_node"})
-        )
-        tables.append(table.assign(group=grid.groups[0])[["group", *table.columns]])
-    if not group and not scenario.links and (rest := members(scenario).keys() - groups.keys()):
-        listed = ", ".join(repr(name) for name in members(scenario) if name in rest)
-        notes.append(f"This setting does not act on {listed}, so the target does not cover them.")
-    summary = BudgetSummary(risk=risk, delivery=delivery, confidence=confidence, groups=groups)
-    whole = {"trials": pd.concat(tables, ignore_index=True)}
-    if assurance:
-        summary["assurance"], whole["assurance"] = assurance, pd.concat(shares, ignore_index=True)
-    return BudgetResult.of(scenario, summary, whole, notes, as_written=not assurance)
+        hearing = power_grid(scenario, source, names)
+        return [dataclasses.replace(hearing, scenario=_alone(scenario, hearing.groups))]
+    if scenario.links:
+        return [choose_grid(_alone(scenario, ()), solve, names)]
+    if solve is None or target.delivery:
+        names = [name for name in names if scenario.groups[name].settings.load] or names
+    if solve is not None:
+        names = list(choose_grid(scenario, solve, names).groups)
+    return [choose_grid(_alone(scenario, (name,)), solve, [name]) for name in names]
 
 
 def _part(how: Execution, first: float, last: float) -> Execution:
@@ -131,8 +162,8 @@ def _part(how: Execution, first: float, last: float) -> Execution:
 def _check(scenario: Scenario, target: Target, group: str | None, most: int | None) -> None:
     if target.risk is None and target.delivery is None:
         raise InputError("There is no target. Give --risk, such as 0.01, or --delivery.")
-    for name, value in target._asdict().items():
-        if value is not None and not 0 < value < 1:
+    for name in ("risk", "delivery", "confidence"):
+        if (value := getattr(target, name)) is not None and not 0 < value < 1:
             raise InputError(f"{name}: is {value}. Give a number between 0 and 1: 1 % is 0.01.")
     if most is not None and most < 2:
         raise InputError(f"max-replications: is {most}. Give 2 or more.")
@@ -150,64 +181,31 @@ def _check(scenario: Scenario, target: Target, group: str | None, most: int | No
         raise InputError(f"group: there is no {group!r}. {suggest(group, members(scenario))}")
 
 
-def _alone(scenario: Scenario, name: str) -> Scenario:
-    """The group without the others, and one of its nodes if they are all alike."""
-    changes: dict[str, Any] = {
-        dotted(("nodes", other)): None for other in scenario.groups if other != name
-    }
-    if scenario.groups[name].places is None:
-        changes[dotted(("nodes", name, "count"))] = 1
-    return scenario.with_changes(changes | {"run.stop": "end"})
-
-
-def _search(
-    grid: SearchGrid, target: Target, how: Execution, most: int | None, notes: list[str]
-) -> tuple[Search, Confirmation | None]:
-    """By the chains where there are any, and otherwise by simulation, which needs no confirming."""
-    scenario, tick = grid.scenario, how.progress or (lambda done: None)
-    classes, skipped = find_chains(scenario, delayed=bool(scenario.air or not target.delivery))
-    skipped = [each for each in skipped if scenario.links or each["group"] in grid.groups]
-    small = has_small_chains(scenario, classes)
-    if scenario.air and target.delivery and not (target.risk and skipped):
-        quiet = dataclasses.replace(how, progress=None)
-        search = Search(grid, AirTrials(grid, target, quiet, most), tick, 1)
-        search.run()
-        return search, None
-    if skipped:
-        reason = skipped[0]["reason"]
-    elif scenario.links and (
-        target.delivery or any(alike.device.stop_when_full for alike in classes)
-    ):
-        reason = "no chain gives that of a network"
-    elif (scenario.scale.physical or not small) and all(
-        certain(scenario, name) for name in grid.groups
-    ):
-        reason = "nothing in it is random, and one run decides"
-    else:
-        workers = (how.workers or cores()) if small else 1
-        runs = finishing_runs(scenario, target, most, how)
-        search = Search(grid, ExactTrials(grid, target, small, runs), tick, workers)
-        try:
-            search.run()
-            if search.answer is not None or runs or not scenario.has_mesh:
-                return finished(search, how, runs, notes)
-            reason = "the chains of its nodes show no value to be safe"
-        except TooLarge as error:
-            reason = f"its chain is too large ({error})"
-    notes.append(f"The budget of {grid.groups[0]!r} is by simulation, since {reason}.")
-
-    def within_a_trial(done: float) -> None:
-        tick(min((len(search.trials) + done / 2) / 24, 0.95))
-
-    trials = SimulatedTrials(grid, target, dataclasses.replace(how, progress=within_a_trial), most)
-    if target.risk and trials.looks[-1] * target.risk < 10 and most and not trials.certain:
-        notes.append(f"{most:,} replications cannot show a risk as low as {target.risk:g}.")
-    if trials.looks[-1] * scenario.node_count * events_per_node(scenario) > 1e13:
+def _check_assurance(scenario: Scenario, grids: list[SearchGrid], assurance: float) -> None:
+    if not 1 - limits.ASSURANCE <= assurance <= limits.ASSURANCE:
         raise InputError(
-            f"{scenario.origin}: this budget needs simulation, since {reason}, and that would take "
-            f"{trials.looks[-1]:,} replications of {scenario.slots:,} slots for each value. "
-            "Allow a higher risk, shorten the run, or set --max-replications."
+            f"assurance: is {assurance}. Give a share of up to {limits.ASSURANCE}: 90 % is 0.9."
         )
-    search = Search(grid, trials, lambda done: None, 1)
-    search.run()
-    return search, None
+    inputs = inputs_of(scenario)
+    solved = {grid.key(group) for grid in grids for group in grid.groups}
+    for key in inputs.keys:
+        if key.name in solved and not key.follows:
+            raise InputError(
+                f"{scenario.origin}: {dotted(('uncertain', key.name))}: this key is solved for, so "
+                'it has no range of its own. Give it one like { tolerance = "20 %" }, or remove it.'
+            )
+    for point in sobol.points(16, inputs.dimensions, scenario.seed):
+        inputs.at(scenario, point)
+
+
+def _alone(scenario: Scenario, names: tuple[str, ...]) -> Scenario:
+    """To the end of its run. Outside a network, the other groups cannot act on these, and go.
+
+    One node then stands for a lone group whose nodes are all alike.
+    """
+    changes: dict[str, Any] = {"run.stop": "end"}
+    if not scenario.links:
+        changes |= {dotted(("nodes", name)): None for name in scenario.groups if name not in names}
+        if len(names) == 1 and scenario.groups[names[0]].places is None:
+            changes[dotted(("nodes", names[0], "count"))] = 1
+    return scenario.with_changes(changes)

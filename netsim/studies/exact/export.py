@@ -6,8 +6,8 @@ from analysis.chains.prism import fits_prism, overflow
 from netsim.errors import InputError, suggest
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
-from netsim.studies.exact.node_classes import NodeClass, find_chains, nothing_exact
 from netsim.studies.measures.nodes import find_nodes
+from netsim.studies.risk.node_classes import NodeClass, find_chains, nothing_exact
 
 
 def export(scenario: ScenarioLike, *, node: str | None = None) -> LabelledChain:

@@ -1,24 +1,25 @@
 """The risk that a lone node of a group would have at each spot of the floor."""
 
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analysis.chains.device import Device
 from analysis.numerics.arrays import Floats
-from analysis.solvers import methods
-from analysis.solvers.question import Answer, Bounds, is_vague
+from analysis.numerics.effort import Effort
+from analysis.solvers.question import is_vague
 from netsim.readers.messages import dotted
+from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact.families import solve_all
-from netsim.studies.exact.node_classes import find_chains
-from netsim.studies.exact.questions import ask
+from netsim.studies.risk.assess import assess
+from netsim.studies.risk.target import Target
 
 LEAST = 1e-6  # smaller risks all look alike
 _MOST_SOURCES = 8  # with more, a spot has no chain
 _CELLS, _HALVINGS = 8, 2  # along the longer side at first
+_ROUGHLY = Target(within=2, negligible=LEAST)
 
 
 def has_floor(scenario: Scenario, name: str) -> bool:
@@ -39,7 +40,7 @@ def _is_uneven(scenario: Scenario, name: str) -> bool:
     return bool(scenario.walls) or any(scenario.emitters[each].beam for each in heard)
 
 
-def floor_risks(scenario: Scenario, name: str) -> pd.DataFrame:
+def floor_risks(scenario: Scenario, name: str, effort: Effort) -> pd.DataFrame:
     """A grid of `x`, `y` and `p_empty` with its range, at the median height and with no shadowing.
 
     A coarse cell is halved where its corners differ, or a transmitter stands in it, and always
@@ -57,8 +58,9 @@ def floor_risks(scenario: Scenario, name: str) -> pd.DataFrame:
     size = max(np.ptp(points[:, :2], axis=0).max(), 1.0)
     near = np.linalg.norm(senders[:, :2] - points[:, :2].mean(axis=0), axis=1) < 2 * size + 10
     shown = np.concatenate([points, senders[near]])[:, :2]
-    step = 1.2 * max(np.ptp(shown, axis=0).max(), 1.0) / _CELLS
-    counts = np.maximum(np.ceil(np.ptp(shown, axis=0) / step + 1), 3).clip(max=_CELLS).astype(int)
+    cells = _CELLS if effort.scale >= 1 else max(round(_CELLS * effort.scale**0.5), 3)
+    step = 1.2 * max(np.ptp(shown, axis=0).max(), 1.0) / cells
+    counts = np.maximum(np.ceil(np.ptp(shown, axis=0) / step + 1), 3).clip(max=cells).astype(int)
     corner = (shown.min(axis=0) + shown.max(axis=0) - counts * step) / 2
     stride = 2**_HALVINGS
     logs = np.full((*(counts * stride + 1), 3), np.nan)  # of the risk and its range
@@ -66,7 +68,7 @@ def floor_risks(scenario: Scenario, name: str) -> pd.DataFrame:
     wanted = np.zeros(logs.shape[:2], dtype=bool)
     wanted[::stride, ::stride] = True
     while True:
-        logs[wanted] = _logs(scenario, name, spots[wanted], float(np.median(points[:, 2])))
+        logs[wanted] = _logs(scenario, name, spots[wanted], float(np.median(points[:, 2])), effort)
         if stride == 1:
             break
         wanted[:], half = False, stride // 2
@@ -89,29 +91,16 @@ def floor_risks(scenario: Scenario, name: str) -> pd.DataFrame:
     return pd.DataFrame({"group": name, "x": x, "y": y} | ranged)
 
 
-def _logs(scenario: Scenario, name: str, spots: Floats, height: float) -> Floats:
+def _logs(scenario: Scenario, name: str, spots: Floats, height: float, effort: Effort) -> Floats:
     """log10 of the risk and its range at each spot, held between `LEAST` and 1."""
-    logs = np.full((len(spots), 3), np.nan)
+    effort = replace(effort.brief().capped(exact=0, physical=0, projection=0.03), insists=False)
+    risks = [np.zeros((0, 3))]
     for first in range(0, len(spots), 250):
-        variant = _lone(
-            scenario, name, [[*spot, height] for spot in spots[first : first + 250].tolist()]
-        )
-        classes = find_chains(variant)[0]
-
-        def solve(device: Device) -> Answer:
-            asked: dict[str, Any] = {"wanted": ("empty",), "exact_work": 0, "enough": _enough}
-            return methods.solve(ask(scenario, device, share=0.03, **asked))
-
-        answers = solve_all([alike.device for alike in classes], solve, rough=True)
-        for alike, answer in zip(classes, answers, strict=True):
-            risks = answer.values.get("p_empty", answer.risk[1]), *answer.risk
-            logs[first + alike.nodes] = np.log10(np.clip(risks, LEAST, 1))
-    return logs
-
-
-def _enough(bounds: Bounds) -> bool:
-    low, high = bounds["p_empty"]
-    return high < LEAST or high < 2 * low
+        places = [[*spot, height] for spot in spots[first : first + 250].tolist()]
+        risks.append(need(assess(_lone(scenario, name, places), _ROUGHLY, effort).by_node))
+    found = np.concatenate(risks)
+    found[:, 0] = np.where(np.isnan(found[:, 0]), found[:, 2], found[:, 0])
+    return np.asarray(np.log10(found.clip(LEAST, 1)))
 
 
 def _lone(scenario: Scenario, name: str, places: list[list[float]]) -> Scenario:
@@ -121,7 +110,6 @@ def _lone(scenario: Scenario, name: str, places: list[list[float]]) -> Scenario:
     changes |= {dotted(("nodes", name, key)): None for key in ("count", "layout")}
     changes |= {"network": None, dotted(("nodes", name, "positions")): places}
     group, key = scenario.groups[name], dotted(("nodes", name))
-    changes |= {f"{key}.load.{each}": None for each in ("jitter", "timer") if group.settings.load}
     if group.settings.radio and group.settings.radio.spreading_factor == "auto":
         changes[f"{key}.radio.spreading_factor"] = 7 + group.spec.uplink.factor
         changes[f"{key}.radio.margin"] = None

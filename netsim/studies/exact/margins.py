@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from analysis.numerics.arrays import Floats
+from analysis.numerics.effort import Effort
 from netsim.engines.simulation import Execution
+from netsim.preparation.parts import lone_nodes
 from netsim.scenario.resolve.context import need
 from netsim.scenario.resolve.node.power import antenna_factor
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact.needs import lone_node, needed_power
+from netsim.studies.search.needs import needed_power
 
 RISK = 0.01  # that a node must keep, where nobody has asked for another
 _SPOTS, _MOST_GROUPS = 16_000, 4
@@ -39,7 +41,7 @@ def received(scenario: Scenario, name: str, points: Floats, only: str | None) ->
     return watts
 
 
-def need_of(scenario: Scenario, name: str) -> float:
+def need_of(scenario: Scenario, name: str, effort: Effort) -> float:
     """In those watts, for the mix of sources that the group's weakest node has."""
     group = scenario.groups[name]
     totals = group.coupling @ peaks(scenario, name)
@@ -48,15 +50,20 @@ def need_of(scenario: Scenario, name: str) -> float:
     weakest = int(np.where(totals > 0, totals, np.inf).argmin())
     mix = group.coupling[weakest] / totals[weakest]
     return needed_power(
-        lambda watts: lone_node(scenario, name, group, watts * mix), RISK, Execution()
+        lambda watts: lone_nodes(scenario, {name: (group, watts * mix[None])}),
+        RISK,
+        effort,
+        Execution(),
     )
 
 
-def add_margins(scenario: Scenario, names: list[str], tables: dict[str, pd.DataFrame]) -> list[str]:
+def add_margins(
+    scenario: Scenario, names: list[str], tables: dict[str, pd.DataFrame], effort: Effort
+) -> list[str]:
     """Give `by_node` the margins of these groups, and map the first. Returns notes."""
     nodes, notes = tables["by_node"], []
     for name in names[:_MOST_GROUPS]:
-        if np.isinf(watts := need_of(scenario, name)):
+        if np.isinf(watts := need_of(scenario, name, effort)):
             notes.append(
                 f"No power is shown to keep the risk of {name!r} under {RISK:.0%}, so it has no "
                 "margins. Its store may be too small for the outages."

@@ -9,12 +9,11 @@ import pandas as pd
 
 from analysis.chains.device import TooLarge
 from analysis.chains.income import mean_income
-from analysis.numerics import effort
-from analysis.solvers import methods
-from analysis.solvers.exact import outcomes
+from analysis.numerics.effort import Effort, watched
 from analysis.solvers.quantities import INTACT, PACKETS, PASSAGES, RISK
 from analysis.solvers.question import Answer
 from netsim.engines.collector import node_labels
+from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
 from netsim.results.exact import Balance, ExactGroup, ExactResult, ExactSummary, Part, Skipped
@@ -22,23 +21,18 @@ from netsim.results.result import Number
 from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.exact import margins
-from netsim.studies.exact.answers import (
-    ONE_RUN,
-    among_others,
-    any_change,
-    at_horizon,
-    final_levels,
-    first_death,
-)
 from netsim.studies.exact.delivery import computed_or_noted
 from netsim.studies.exact.floor import floor_risks, has_floor, is_affordable
-from netsim.studies.exact.mixture import for_group
-from netsim.studies.exact.node_classes import NodeClass, find_chains, nothing_exact
-from netsim.studies.exact.questions import ask
-from netsim.studies.exact.simulated import is_wide, narrowed
 from netsim.studies.measures.nodes import positions
 from netsim.studies.measures.star import node_columns
 from netsim.studies.notes import name_nodes, policy_notes
+from netsim.studies.risk import beyond
+from netsim.studies.risk.assess import assess, effort_of
+from netsim.studies.risk.chains import ONE_RUN, any_change, first_death
+from netsim.studies.risk.checking import is_wide
+from netsim.studies.risk.mixture import for_group
+from netsim.studies.risk.node_classes import NodeClass, nothing_exact
+from netsim.studies.risk.target import EVERYTHING
 
 
 def exact(
@@ -46,6 +40,7 @@ def exact(
     *,
     by_initial: bool = False,
     floor: bool = False,
+    effort: float | Effort = 1.0,
     progress: Progress | None = None,
 ) -> ExactResult:
     """Solve each node's Markov chain, at the end of the run and with no end.
@@ -54,24 +49,20 @@ def exact(
     With `by_initial`, the result's `by_initial` table holds both for every initial level. With
     `floor`, its `floor` table holds the risk at each spot, for the placed group most at risk,
     and `margin` holds the decibels that each spot has over what keeps a risk of 1 %.
+    `effort` is a factor on the usual work.
     """
-    scenario = load(scenario)
-    classes, skipped = find_chains(scenario, delayed=True)
-    if not classes:
-        raise nothing_exact(scenario, skipped)
-    share = 0.0
+    scenario, share = load(scenario), 0.0
+    work = replace(effort_of(effort), insists=False)
 
     def done(part: float) -> None:
         nonlocal share
         share = part / 2
 
-    with effort.watched(lambda: progress and progress(share)):
-        own = at_horizon(scenario, classes, done)
-        total = any_change(scenario, classes, own)
-        horizon = [
-            among_others(alike, answer, total) for alike, answer in zip(classes, own, strict=True)
-        ]
-        horizon = narrowed(scenario, classes, horizon)
+    with watched(lambda: progress and progress(share)):
+        chains = need(assess(scenario, EVERYTHING, work, Execution(progress=done)).chains)
+        classes, skipped, own, horizon = chains.classes, chains.skipped, chains.own, chains.answers
+        if not classes:
+            raise nothing_exact(scenario, skipped)
         if all(answer.precision == "unavailable" for answer in horizon):
             raise InputError(
                 f"{scenario.origin}: nodes.{classes[0].group}: the chain is too large to solve: "
@@ -82,13 +73,13 @@ def exact(
             open_ended = (
                 alike.conditional or alike.bracket or answer.method == ONE_RUN or answer.refuted
             )
-            found = None if open_ended else eventually(scenario, alike, len(classes))
+            found = None if open_ended else beyond.eventually(scenario, alike, len(classes), work)
             answers["eventual"].append(found or Answer("unavailable"))
             done(1 + 0.9 * len(answers["eventual"]) / len(classes) / (1 + floor))
         notes = describe_skipped(skipped) + policy_notes(scenario)
         for part, each in answers.items():
             notes += answer_notes(classes, each, part)
-        levels = final_levels(scenario, classes, horizon)
+        levels = beyond.final_levels(scenario, chains, work)
         tables = {
             "values": _values(classes, answers),
             "distribution": _labelled(classes, [a.distribution for a in horizon]),
@@ -113,12 +104,12 @@ def exact(
             mapped = [name for name in ranked.unique() if has_floor(scenario, name)]
             if floor and mapped:
                 if is_affordable(scenario, mapped[0]):
-                    tables["floor"] = floor_risks(scenario, mapped[0])
-                notes += margins.add_margins(scenario, mapped, tables)
+                    tables["floor"] = floor_risks(scenario, mapped[0], work)
+                notes += margins.add_margins(scenario, mapped, tables, work)
     riskiest = max(zip(classes, horizon, strict=True), key=lambda pair: sum(pair[1].risk))
     if balance := _balance(scenario, riskiest[0]):
         summary["balance"] = balance
-    if scenario.links and total is not None:
+    if scenario.links and (total := any_change(scenario, classes, own)) is not None:
         # Both the chains, unless one was refuted, and the nodes' final risks bound it.
         refuted = any(answer.refuted for answer in horizon)
         low, high = (0.0, 1.0) if refuted else first_death(own, total)
@@ -126,14 +117,6 @@ def exact(
         low, high = sorted((max(low, least), min(high, most)))
         summary["lifetime"] = {"p_first_death": {"low": low, "high": high}}
     return ExactResult.of(scenario, summary, tables, notes)
-
-
-def eventually(scenario: Scenario, alike: NodeClass, chains: int) -> Answer:
-    """With no end. With many chains, or several under a schedule, only if it is exact."""
-    question = ask(scenario, alike.device, chains, slots=None, warm_up=0)
-    dear = chains > (1 if alike.device.schedule else 8)
-    found = methods.solve(question, methods.exact_methods(question) if dear else None)
-    return Answer("unavailable") if found.precision == "unavailable" else found
 
 
 def _summary(
@@ -258,7 +241,7 @@ def _by_initial(scenario: Scenario, alike: NodeClass, notes: list[str]) -> pd.Da
     parts = []
     for part, slots in (("horizon", scenario.slots), ("eventual", None)):
         try:
-            table = outcomes.by_initial(alike.device, slots).reset_index()
+            table = beyond.by_initial(alike, slots)
         except TooLarge as error:
             notes.append(f"{alike.group!r} has no {part} values by initial level: {error}.")
             continue

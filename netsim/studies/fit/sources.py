@@ -11,19 +11,18 @@ import pandas as pd
 import tomli_w
 
 from analysis.numerics.arrays import Bools, Floats
+from analysis.numerics.effort import Effort
 from analysis.statistics.hidden_states import HiddenModel
-from netsim.engines.simulation import Execution, simulate
+from netsim.engines.simulation import Execution
 from netsim.errors import InputError, suggest
 from netsim.readers.logs.form import LogFormat
 from netsim.readers.logs.log import Log
 from netsim.readers.messages import dotted
 from netsim.results.fit import TwoStates
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact.mixture import for_group
-from netsim.studies.exact.node_classes import find_chains
-from netsim.studies.exact.questions import exact_only
 from netsim.studies.measures.nodes import members
-from netsim.studies.measures.quantities import group_estimates
+from netsim.studies.risk.assess import assess, reading
+from netsim.studies.risk.target import Target
 
 REPLAYS = 20_000  # replications wanted
 REPLAY_WORK, REPLAY_ROWS = 2e9, 2e6  # within so many node-slots, and nodes times replications
@@ -137,16 +136,14 @@ def compare(
         variant = replace(
             scenario.with_changes({dotted(("sources", source)): block}), own_sources={}
         )
-        classes = find_chains(variant)[0]
-        classes, answers = exact_only(variant, classes, len(classes))
-        simulated = None
+        # A replay can only be simulated. A fit is held against it exactly, or on the same terms.
+        effort = Effort(projection=0, checking=0, simulation=0, replications=_replays(variant))
+        found = assess(variant, Target(), effort, how)
         for group in members(variant):
-            answer = for_group(variant, group, classes, answers)
-            if answer and answer.precision == "exact":
-                rows.append((group, model, "exact", answer.values["p_empty"], math.nan, math.nan))
-                continue
-            simulated = simulated or group_estimates(simulate(variant, how, _replays(variant)))[0]
-            rows.append((group, model, "simulation", *simulated[group]["p_empty"]))
+            (risk, *ends), method = reading(found, "p_empty", group)
+            rows.append(
+                (group, model, method, risk, *(ends if method != "exact" else [math.nan] * 2))
+            )
     table = pd.DataFrame(rows, columns=["group", "model", "method", "p_empty", "low", "high"])
     notes += _far_from_the_replay(table)
     return table
@@ -165,6 +162,6 @@ def _far_from_the_replay(risks: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _replays(scenario: Scenario) -> range:
+def _replays(scenario: Scenario) -> int:
     affordable = min(REPLAY_WORK / scenario.slots, REPLAY_ROWS) / scenario.node_count
-    return range(max(int(min(REPLAYS, affordable)), scenario.replications))
+    return max(int(min(REPLAYS, affordable)), scenario.replications)

@@ -1,28 +1,41 @@
-"""Choose the chargers from each node's need, check them on the full model, and repair them."""
+"""Choose the chargers from each node's need, have the plan judged, and repair it."""
 
-from dataclasses import dataclass
+import contextlib
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.numerics.arrays import Bools, Floats
+from analysis.numerics.effort import Effort
 from analysis.statistics import estimators
 from netsim.engines.collector import node_labels
+from netsim.errors import InputError
+from netsim.output.notes import worded
 from netsim.propagation.paths import Transmitters
 from netsim.readers.messages import dotted
-from netsim.results.result import interval, records
+from netsim.results import notes
+from netsim.results.result import records
 from netsim.results.site import Check, PlacementResult, PlacementSummary, Unserved
-from netsim.scenario.scenario import Scenario
-from netsim.studies.exact import margins, needs
+from netsim.scenario import uncertain
+from netsim.scenario.resolve.context import need
+from netsim.scenario.scenario import Scenario, as_drawn
+from netsim.studies.exact import margins
 from netsim.studies.measures.nodes import members, positions
 from netsim.studies.notes import policy_notes
 from netsim.studies.place import beams, demands
 from netsim.studies.place.choice import ASSURANCE, Choice, Request, choose, reach_of
 from netsim.studies.place.demands import Demands, Doubt
+from netsim.studies.risk.assess import assess
+from netsim.studies.risk.assessment import FAILS, MEETS, ONE_RUN, SIMULATION, Assessment
+from netsim.studies.risk.target import Target
+from netsim.studies.search.needs import Factors
+from netsim.studies.search.search import Search
 
-_REPAIRS = 7
-_MOST_MARGIN, _FINEST = 40.0, 0.3  # dB, of the search for a margin against doubt
+_REPAIRS = 9
+_FIRST_RAISE = 1.12  # half a decibel; each further repair takes half as many again
+_MARGINS, _FINEST = Factors(1.0, 1e4), 0.07  # against doubt: up to 40 dB, to within 0.3 dB
 
 
 @dataclass
@@ -45,7 +58,7 @@ class _Planner:
             self.demands.watts * np.minimum(self.options.gains * self.demands.factor, 1)
         )
 
-    def choice(self, margin_db: float, seconds: float, effort: float, frugal: bool) -> Choice:
+    def choice(self, margin: float, seconds: float, effort: float, frugal: bool) -> Choice:
         """A node that cannot have the whole margin gets what all the spots can give it.
 
         A `frugal` choice gives it no more than twice the power of its best spot.
@@ -53,45 +66,61 @@ class _Planner:
         powers = self.powers()
         reach = reach_of(powers, self.options.spot)
         most = np.minimum(2 * powers.max(axis=0), reach / 2) if frugal else 0.99 * reach
-        wanted = np.minimum(self.needs * 10 ** (margin_db / 10), np.maximum(self.needs, most))
+        wanted = np.minimum(self.needs * margin, np.maximum(self.needs, most))
+        effort *= min(self.request.effort.scale, 1) ** 0.5
         return choose(powers / wanted, self.options.spot, self.request.count, seconds, effort)
 
-    def assurance(self, choice: Choice, stream: str) -> estimators.Estimate:
-        """The share of the draws in which every node that can be served has its need."""
-        drawn = self.doubt.powers(self.hung(choice.columns), stream)
+    def proposed(self, seconds: float) -> Choice:
+        """With the least margin that seems to reach the assurance, or else the most there is."""
+        if not self.doubt.exists or self.request.count:
+            return self.choice(1, seconds, 1, True)
+        tried: dict[int, Choice] = {}
+
+        def attempt(step: int, effort: Effort, earlier: Assessment | None) -> Assessment:
+            tried[step] = self.choice(_MARGINS.value(step), 0, 0.1, frugal)
+            if self.seems_assured(tried[step]):
+                return Assessment(MEETS, resolution=_FINEST)
+            return Assessment(FAILS, unmet=frozenset(["risk"]), resolution=_FINEST)
+
+        for frugal in (True, False):  # noqa: B007
+            search = Search(_MARGINS, attempt, Target(), Effort(spare=0))
+            search.run(0)
+            if search.answer is not None:
+                break
+        final = self.choice(_MARGINS.value(search.nearest), seconds, 1, frugal)
+        if search.answer is None or self.seems_assured(final):
+            return final
+        return tried[search.answer]._replace(lower_bound=final.lower_bound)
+
+    def seems_assured(self, choice: Choice) -> bool:
+        """Whether every node that can be served has its need in enough draws of the paths."""
+        if not choice.columns:
+            return True
+        drawn = self.doubt.powers(self.hung(choice.columns))
         met = np.asarray((drawn >= self.needs)[:, choice.servable].all(axis=1))
         if (models := len(self.doubt.models)) == 1:
-            return estimators.binomial(met.sum(), len(met), 0.9)
-        found = estimators.ratio(
-            met.reshape(models, -1).sum(axis=1) * 1.0, np.full(models, len(met) / models), 0.9
-        )
-        return found._replace(high=min(found.high, 1.0))
+            found = estimators.binomial(met.sum(), len(met), 0.9)
+        else:
+            counts = np.full(models, len(met) / models)
+            found = estimators.ratio(met.reshape(models, -1).sum(axis=1) * 1.0, counts, 0.9)
+        return found.low >= (self.request.assurance or ASSURANCE)
 
-    def assured(self, seconds: float) -> Choice:
-        """With the least margin that reaches the assurance, or else the most that can be had."""
-        if not self.doubt.exists or self.request.count:
-            return self.choice(0, seconds, 1, True)
-        for frugal in (True, False):
-            low, high, best = 0.0, _MOST_MARGIN, None
-            while high - low > _FINEST:
-                middle = min((low + high) / 2, low + 10)
-                found = self.choice(middle, 0, 0.1, frugal)
-                low, high, best = (
-                    (low, middle, found) if self._meets(found) else (middle, high, best)
-                )
-            if best:
-                break
-        final = self.choice(high, seconds, 1, frugal)
-        return (
-            final
-            if best is None or self._meets(final)
-            else best._replace(lower_bound=final.lower_bound)
-        )
+    def raised_for_doubt(self, assured: Assessment, relaying: Floats, step: float) -> Floats:
+        """The needs in a draw that failed. If those are no higher, each node that failed gets more.
 
-    def _meets(self, choice: Choice) -> bool:
-        return not choice.columns or self.assurance(choice, "search").low >= (
-            self.request.assurance or ASSURANCE
-        )
+        No need is raised beyond what all the spots could give.
+        """
+        covered, request, wanted = need(assured.coverage), self.request, self.needs
+        if self.doubt.moves_needs and covered.drawn:
+            with contextlib.suppress(InputError):  # no power may do for that draw
+                drawn = replace(self.demands, scenario=covered.drawn)
+                lone = demands.needs(drawn, request.target, request.effort, request.how)
+                wanted = np.maximum(wanted, lone * relaying)
+        if not (wanted > 1.01 * self.needs).any() and covered.failures is not None:
+            failures = covered.failures[self.demands.nodes]
+            wanted = np.where(failures > failures.max() / 4, step * self.needs, self.needs)
+        reach = 0.99 * reach_of(self.powers(), self.options.spot)
+        return np.asarray(np.maximum(self.needs, np.minimum(wanted, reach)))
 
     def placed(self, scenario: Scenario, columns: list[int]) -> Scenario:
         key = dotted(("sources", self.demands.source))
@@ -101,50 +130,55 @@ class _Planner:
         return scenario.with_changes(changes)
 
 
+def _with_median_paths(scenario: Scenario) -> Scenario:
+    paths = uncertain.shadowed_paths(scenario.settings).values()
+    shadows = {names: np.zeros(1) for sets in paths for names in sets}
+    return as_drawn(scenario, {}, shadows) if shadows else scenario
+
+
 def place_chargers(scenario: Scenario, source: str, request: Request) -> PlacementResult:
+    """A plan is judged with its inputs as written and no shadowing, and then with all its doubt."""
     cautious = demands.with_others_weakened(scenario, source, request.notes)
     wanted, risk, how = demands.demands_of(cautious, source), request.target, request.how
-    lone = demands.needs(wanted, risk, how)
-    first = lone * demands.relaying_factors(wanted, risk, how)
-    found = beams.options(
-        scenario.emitters[source],
-        request.spots,
-        wanted.points,
-        first / wanted.watts / wanted.factor,
-    )
-    planner = _Planner(scenario, request, wanted, found, first, Doubt(wanted, request.notes))
-    bound, step, risks = 0, 1.12, None
+    lone = demands.needs(wanted, risk, request.effort, how)
+    relaying = demands.relaying_factors(wanted, risk, request.effort, how)
+    gains = lone * relaying / wanted.watts / wanted.factor
+    options = beams.options(scenario.emitters[source], request.spots, wanted.points, gains)
+    planner = _Planner(scenario, request, wanted, options, lone * relaying, Doubt(wanted))
+    bound, step, effort = 0, _FIRST_RAISE, replace(request.effort, insists=False)
     for repairs in range(_REPAIRS + 1):
-        choice = planner.assured(request.seconds / (5 if repairs else 1))
-        bound = bound or choice.lower_bound
+        choice = planner.proposed(request.seconds / (5 if repairs else 1))
+        bound, found, assured = bound or choice.lower_bound, None, None
         watts = planner.powers()[choice.columns].sum(axis=0)
         served = choice.servable & (watts >= planner.needs * (1 - 1e-9))
         if not served.any():
-            failing = served
             break
-        # Under doubt, a node is checked with no more than its need: the assured draws give it that.
-        checked = np.where(served, planner.needs, watts) if planner.doubt.exists else watts
-        placed = planner.placed(cautious, choice.columns).with_changes({"run.stop": "end"})
-        risks = needs.node_risks(
-            demands.with_power(wanted, placed, checked), risk, how, needs.CHECKING_WORK
-        )
-        if not (failing := served & (risks.high[wanted.nodes] > risk)).any():
+        placed = planner.placed(scenario, choice.columns).with_changes({"run.stop": "end"})
+        counted = tuple(wanted.nodes[served].tolist())
+        target = Target(risk, nodes=counted, each_node=True, confidence=0.99)
+        found = assess(_with_median_paths(placed), target, effort, how)
+        assured = request.assured(placed, target, found)
+        _, low, high = need(found.by_node)[wanted.nodes].T
+        if found.unmet:
+            # A node that fails for sure is mended first: its death may endanger the others.
+            sure = served & (low > risk)
+            raised = sure if sure.any() else served & (high > risk)
+            needs = np.where(raised, step * np.maximum(watts, planner.needs), planner.needs)
+        elif assured and assured.unmet and not request.count:
+            hopeless = planner.doubt.exists and not planner.seems_assured(choice)
+            needs = planner.needs if hopeless else planner.raised_for_doubt(assured, relaying, step)
+        else:
             break
-        # A node that fails for sure is mended first: its death may be what endangers the others.
-        sure = failing & (risks.low[wanted.nodes] > risk)
-        raised = sure if sure.any() else failing
-        planner.needs = np.where(raised, step * np.maximum(checked, planner.needs), planner.needs)
-        step **= 1.5
-    check = Check(
-        passed=not failing.any(),
-        method=risks.method if risks else "",
-        replications=risks.replications if risks else 0,
-        repairs=repairs,
-    )
-    if risks and served.any():
-        check["highest_risk"] = float(risks.high[wanted.nodes][served].max())
-        served |= (risks.high[wanted.nodes] <= risk) & (not planner.doubt.exists)
-    return _result(planner, choice._replace(lower_bound=bound), served, lone, risks, check)
+        if repairs == _REPAIRS or (needs == planner.needs).all():
+            break
+        planner.needs, step = needs, step ** (1.5 if found.unmet else 1.2)
+    check = Check(passed=not (found and found.unmet), method="", replications=0, repairs=repairs)
+    if found:
+        simulated = "chains and " * (not found.obstacle) + "simulation"
+        check["method"] = {ONE_RUN: ONE_RUN, SIMULATION: simulated}.get(found.method, "chains")
+        check["replications"], check["highest_risk"] = found.replications, float(high[served].max())
+        served |= (high <= risk) & (not scenario.uncertain_inputs)
+    return _result(planner, choice._replace(lower_bound=bound), served, lone, check, found, assured)
 
 
 def _result(
@@ -152,23 +186,24 @@ def _result(
     choice: Choice,
     served: Bools,
     lone: Floats,
-    risks: needs.Risks | None,
     check: Check,
+    found: Assessment | None,
+    assured: Assessment | None,
 ) -> PlacementResult:
-    wanted, request, notes = planner.demands, planner.request, planner.request.notes
+    wanted, request, said = planner.demands, planner.request, planner.request.notes
     columns = choice.columns if check["passed"] and served.any() else []
     scenario = planner.placed(planner.written, columns) if columns else planner.written
     margin = margins.decibels(planner.powers()[columns].sum(axis=0) / planner.needs)
     table = node_labels(scenario).astype(str)
     table[list("xyz")] = positions(scenario)
     table["sink"] = scenario.links.sink if scenario.links else False
-    if columns and risks:
+    if columns and found:
         table.loc[wanted.nodes, "need_watts"], table.loc[wanted.nodes, "margin_db"] = (
             planner.needs,
             margin,
         )
-        if not planner.doubt.exists:  # otherwise these are the risks at the bare need
-            table["p_empty_low"], table["p_empty_high"] = risks.low, risks.high
+        if not planner.doubt.exists:  # otherwise these hold for the median paths alone
+            table[["p_empty_low", "p_empty_high"]] = need(found.by_node)[:, 1:]
     lacks = np.where(choice.servable, -margin, -margins.decibels(choice.reach))
     lacking = table.iloc[wanted.nodes].assign(lacks_db=lacks)[
         ~served if check["passed"] else ~choice.servable
@@ -198,13 +233,9 @@ def _result(
         "by_node": table,
     }
     if others := [name for name in members(scenario) if name not in wanted.groups]:
-        notes.append(
-            f"The plan does not cover {', '.join(map(repr, others))}, which get no power from it."
-        )
+        said.append(notes.NotCovered(others, plan=True))
     if scenario.has_mesh and len(lacking):
-        notes.append(
-            "A node that is not served will stop relaying, and others may lose their route."
-        )
+        said.append(notes.UnservedRelays())
     if columns:
         hung, name = (
             planner.hung(columns),
@@ -219,27 +250,7 @@ def _result(
         tables["margin"] = margins.margin_grid(
             scenario, name, summary["need_watts"][name], wanted.source
         )
-        _add_assurance(planner, choice._replace(servable=served), summary)
-    return PlacementResult.of(
-        scenario, summary, tables, [*notes, *policy_notes(scenario)], as_written=False
-    )
-
-
-def _add_assurance(planner: _Planner, choice: Choice, summary: PlacementSummary) -> None:
-    request = planner.request
-    if not planner.doubt.exists:
-        request.notes.append(
-            "The plan takes the paths as known, and has no margin for shadowing. Real rooms have "
-            "several dB of it: give path_loss a shadowing, or fit one with `netsim calibrate`."
-            + " Until then, --assurance changes nothing."
-            * bool(request.assurance)
-        )
-        return
-    reached, asked = planner.assurance(choice, "check"), request.assurance or ASSURANCE
-    summary["assurance"] = interval(reached)
-    if reached.high < asked and summary["outcome"] == "found":
-        summary["outcome"] = "not assured"
-    request.notes.append(
-        f"The aim was an assurance of {asked:.3g}: the chance that every served node gets its "
-        "need, once the shadowing is known. A run of placed.toml meets one draw of it."
-    )
+        said += [notes.PathsTakenAsKnown()] * (not planner.doubt.exists)
+        request.concluded(summary, scenario, need(found), assured)
+    words = [*map(worded, said), *policy_notes(scenario)]
+    return PlacementResult.of(scenario, summary, tables, words, as_written=False)

@@ -1,18 +1,26 @@
-"""What a placement is asked, and its choice among the spots."""
+"""What a placement is asked and how sure its answer is, and its choice among the spots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from analysis.designs.covering import Covering
 from analysis.numerics.arrays import Bools, Floats, Ints
+from analysis.numerics.effort import Effort
 from netsim import limits
 from netsim.engines.simulation import Execution
 from netsim.errors import InputError
+from netsim.results.notes import Assured, Note, NothingUncertain
+from netsim.results.result import interval
+from netsim.results.site import PlacementSummary
+from netsim.scenario.scenario import Scenario
+from netsim.studies.risk.assess import assess
+from netsim.studies.risk.assessment import Assessment
+from netsim.studies.risk.target import Target
 
-ASSURANCE = 0.9  # where there is shadowing, and none is asked for
-SWAPS = 4000  # of the local search, for each count; fewer in a very large choice
+ASSURANCE = 0.9  # where an input is uncertain, and none is asked for
+_SWAPS = 4000  # of the local search, for each count; fewer in a very large choice
 
 
 @dataclass(frozen=True)
@@ -24,8 +32,42 @@ class Request:
     count: int | None
     assurance: float | None
     seconds: float
+    effort: Effort
     how: Execution
-    notes: list[str]
+    notes: list[Note]
+
+    def assured(self, placed: Scenario, target: Target, written: Assessment) -> Assessment | None:
+        """A plan that has passed as `written`, for all its uncertain inputs if it has any.
+
+        Draws that need a simulation get what that one showed to be affordable.
+        """
+        if written.unmet or not placed.uncertain_inputs:
+            return None
+        effort = replace(self.effort.capped(spare=5, checking=0), insists=written.replications > 1)
+        target = replace(target, assurance=self.assurance or ASSURANCE)
+        return assess(placed, target, effort, self.how)
+
+    def concluded(
+        self,
+        summary: PlacementSummary,
+        placed: Scenario,
+        written: Assessment,
+        assured: Assessment | None,
+    ) -> None:
+        """Add to the summary of a plan how long it lasts, and how sure it is."""
+        if not written.unmet:
+            summary["lasts"], summary["slots_lasted"] = (
+                not written.slots_lasted,
+                written.slots_lasted,
+            )
+        if assured and (covered := assured.coverage):
+            summary["assurance"] = interval(covered.share)
+            if assured.unmet and summary["outcome"] == "found":
+                summary["outcome"] = "not assured"
+            asked = self.assurance or ASSURANCE
+            self.notes.append(Assured(asked, placed.uncertain_inputs, covered.draws))
+        elif self.assurance and not placed.uncertain_inputs:
+            self.notes.append(NothingUncertain(None))
 
 
 class Choice(NamedTuple):
@@ -66,7 +108,7 @@ def choose(
     if not (servable := reach >= 1).any():
         return Choice([], 0, servable, reach)
     problem = Covering(np.ascontiguousarray(shares[:, servable]), spot)
-    swaps = max(int(effort * SWAPS * min(1, 1e6 / shares.size)), 50)
+    swaps = max(int(effort * _SWAPS * min(1, 1e6 / shares.size)), 50)
     columns, bound = problem.improved(swaps), 1
     if seconds and problem.covered(columns).all():
         columns, bound = problem.proved(columns, seconds)

@@ -1,4 +1,7 @@
-"""What each node needs from the chargers, and how sure a plan is to give it that."""
+"""What each node needs from the chargers, and how likely a plan is to give it that.
+
+All this only proposes a plan. The scenario with the plan in place is then judged.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,22 +11,28 @@ import numpy as np
 from scipy import special
 
 from analysis.numerics.arrays import Bools, Floats, Ints
+from analysis.numerics.effort import Effort
 from analysis.statistics import sobol
 from netsim.engines.collector import node_labels
 from netsim.engines.simulation import Execution, simulate
 from netsim.errors import InputError
 from netsim.model.randomness import generator, named_key
 from netsim.preparation.draws import Inputs
+from netsim.preparation.parts import first_nodes, lone_nodes
 from netsim.propagation.paths import Transmitters
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
+from netsim.results.notes import Note
 from netsim.scenario.changes import path_of
+from netsim.scenario.resolve.context import need
 from netsim.scenario.resolve.node.power import antenna_factor
 from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.margins import peaks
-from netsim.studies.exact.needs import CHECKING_WORK, lone_node, needed_power, node_risks
 from netsim.studies.measures.nodes import members, positions
 from netsim.studies.notes import name_nodes
+from netsim.studies.risk.assess import assess
+from netsim.studies.risk.target import Target
+from netsim.studies.search.needs import needed_power
 
 _LEVELS = 4  # of the power from other sources, for each of which a need is sought
 _MODELS, _SHADOWS = 64, 1024  # draws of the uncertain keys; and of the shadowing, in all
@@ -55,7 +64,7 @@ class Demands:
         return np.array([scenario.settings.written(each) == self.source for each in heard])
 
 
-def with_others_weakened(scenario: Scenario, source: str, notes: list[str]) -> Scenario:
+def with_others_weakened(scenario: Scenario, source: str, notes: list[Note]) -> Scenario:
     """Each other source's shadowing is replaced by a fixed loss that hardly any path exceeds."""
     others = {
         name: loss
@@ -100,12 +109,7 @@ def demands_of(scenario: Scenario, source: str) -> Demands:
     return Demands(scenario, source, groups, np.array(nodes), np.array(factors))
 
 
-def first_nodes(scenario: Scenario) -> dict[str, int]:
-    sizes = [group.count for group in scenario.groups.values()]
-    return dict(zip(scenario.groups, np.cumsum([0, *sizes]).tolist(), strict=False))
-
-
-def needs(demands: Demands, risk: float, how: Execution) -> Floats:
+def needs(demands: Demands, risk: float, effort: Effort, how: Execution) -> Floats:
     """The watts that each node needs as a lone one, from chargers that switch together.
 
     Nodes that get about as much from other sources share the need of the weakest of them.
@@ -127,9 +131,10 @@ def needs(demands: Demands, risk: float, how: Execution) -> Floats:
             for part in filter(len, parts):
 
                 def node(watts: float) -> Scenario:
-                    return lone_node(scenario, name, group, others[part].min(axis=0) + watts * unit)  # noqa: B023
+                    shares = others[part].min(axis=0) + watts * unit  # noqa: B023
+                    return lone_nodes(scenario, {name: (group, shares[None])})  # noqa: B023
 
-                found[rows[part]] = needed_power(node, risk, how)
+                found[rows[part]] = needed_power(node, risk, effort, how)
         if np.isinf(found[rows]).any():
             raise InputError(
                 f"{scenario.origin}: no power is shown to keep the risk of {name!r} at {risk:g}. "
@@ -139,15 +144,19 @@ def needs(demands: Demands, risk: float, how: Execution) -> Floats:
     return found
 
 
-def relaying_factors(demands: Demands, risk: float, how: Execution) -> Floats:
+def relaying_factors(demands: Demands, risk: float, effort: Effort, how: Execution) -> Floats:
     """A first guess: with ample power, what each node spends over the least in its group."""
     scenario, factors = demands.scenario, np.ones(len(demands.nodes))
     if scenario.has_mesh:
-        ample = with_power(
+        ample = _with_power(
             demands, scenario.with_changes({"run.stop": "end"}), np.full(len(factors), 0.01)
         )
-        doomed = node_risks(ample, risk, how, CHECKING_WORK / 10).low[demands.nodes] > risk
-        if doomed.any():
+        found = assess(
+            ample, Target(risk, each_node=True), replace(effort.brief(), insists=False), how
+        )
+        doomed = need(found.by_node)[demands.nodes, 1] > risk
+        # Nodes that send whenever they are charged would send less with less power.
+        if doomed.any() and not any(group.spec.load.level for group in scenario.groups.values()):
             ids = node_labels(scenario)["node"].iloc[demands.nodes[doomed]].tolist()
             raise InputError(
                 f"{scenario.origin}: no power keeps the risk of {name_nodes(ids)} at {risk:g}. "
@@ -161,7 +170,7 @@ def relaying_factors(demands: Demands, risk: float, how: Execution) -> Floats:
     return factors
 
 
-def with_power(demands: Demands, scenario: Scenario, watts: Floats) -> Scenario:
+def _with_power(demands: Demands, scenario: Scenario, watts: Floats) -> Scenario:
     """With the chargers' shares scaled so that each node gets so many watts from them."""
     groups = dict(scenario.groups)
     for name, rows in demands.groups.items():
@@ -174,9 +183,13 @@ def with_power(demands: Demands, scenario: Scenario, watts: Floats) -> Scenario:
 
 
 class Doubt:
-    """Plausible paths: the shadowing, and the uncertain keys of the chargers and the walls."""
+    """Plausible paths: the shadowing, and the uncertain keys of the chargers and the walls.
 
-    def __init__(self, demands: Demands, notes: list[str]) -> None:
+    They are quick to draw, and only propose a margin. Where other inputs are uncertain too, or a
+    wall may weaken another source, that `moves_needs`.
+    """
+
+    def __init__(self, demands: Demands) -> None:
         scenario, source = demands.scenario, demands.source
         self.demands, paths = (
             demands,
@@ -198,18 +211,14 @@ class Doubt:
             (each.emitters[source], float(each.sources[source].power.max())) for each in drawn
         ]
         self.exists = bool(own) or scenario.emitters[source].model.shadowing_db > 0
-        if len(scenario.uncertain_inputs) > len(own) + bool(
-            scenario.emitters[source].model.shadowing_db
-        ):
-            notes.append(
-                "The assurance covers the chargers' power and paths. Other uncertain inputs are "
-                "taken as written, and the links' shadowing as one draw. Run `netsim sensitivity "
-                "placed.toml`."
-            )
+        shadowed = bool(scenario.emitters[source].model.shadowing_db)
+        self.moves_needs = bool(scenario.walls and own) or (
+            len(scenario.uncertain_inputs) > len(own) + shadowed
+        )
 
-    def powers(self, chargers: Transmitters, stream: str) -> Floats:
+    def powers(self, chargers: Transmitters) -> Floats:
         """The watts at each node (column) in each draw (row)."""
-        rng, rows = generator(named_key(self.demands.scenario.seed, "placement", stream)), []
+        rng, rows = generator(named_key(self.demands.scenario.seed, "placement", "search")), []
         for drawn, watts in self.models:
             hung = drawn._replace(points=chargers.points, axes=chargers.axes)
             gains = hung.gains(self.demands.points) * self.demands.factor

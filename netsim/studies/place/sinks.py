@@ -1,31 +1,33 @@
-"""Choose sinks that every node reaches, and add more until a simulation meets the delivery."""
+"""Choose sinks that every node reaches, and add more until the delivery is shown to be met."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
 from analysis.numerics.arrays import Floats, Ints
-from analysis.statistics.estimators import Estimate
-from netsim.engines.simulation import Sample, simulate
+from netsim.engines.simulation import simulate
 from netsim.errors import InputError
-from netsim.preparation.workload import run_cost
+from netsim.output.notes import worded
 from netsim.readers.messages import dotted
 from netsim.readers.units import si
+from netsim.results.notes import SinksFallShort, SomeDeliverLess
 from netsim.results.result import interval, records
 from netsim.results.site import Check, PlacementResult, PlacementSummary, Unserved
 from netsim.scenario.resolve.context import need
-from netsim.scenario.scenario import Scenario, as_drawn
+from netsim.scenario.scenario import Scenario
 from netsim.studies.exact.margins import decibels
 from netsim.studies.measures import deployment, star
 from netsim.studies.measures.nodes import positions
 from netsim.studies.notes import policy_notes
 from netsim.studies.place.choice import ASSURANCE, Request, check_size, choose
+from netsim.studies.risk.assess import assess
+from netsim.studies.risk.assessment import Assessment
+from netsim.studies.risk.target import Target
 
-WORK = 6e7  # events of a lone node, for the check of one plan
-_ROUNDS, _MOST_DRAWS = 14, 300
+_ROUNDS = 14  # each adds a fifth, so together they allow for over ten times the first count
 
 
 def usual_height(scenario: Scenario) -> float:
@@ -86,24 +88,29 @@ def _chances(scenario: Scenario, spots: Floats, nodes: Ints) -> tuple[Floats, Fl
     return np.exp(-routes), np.full(routes.shape, np.nan)
 
 
-def _simulated(placed: Scenario, request: Request) -> tuple[Estimate, Sample]:
-    """The delivery. Under shadowing it is the worst of so many draws as show the assurance."""
-    assurance, draws = request.assurance or ASSURANCE, [placed]
-    if "network.shadowing" in placed.uncertain_inputs:
-        count = min(math.ceil(math.log(0.1) / math.log(assurance)), _MOST_DRAWS)
-        draws = [as_drawn(placed, {}, {("links",): placed.seed + n}) for n in range(count)]
-    affordable = (
-        WORK / len(draws) / (run_cost(placed, request.how.engine) + 300 * placed.node_count)
+class _Plan(NamedTuple):
+    """`written` is its assessment with the inputs as written."""
+
+    chosen: list[int]
+    placed: Scenario
+    written: Assessment
+    assured: Assessment | None
+
+    @property
+    def progress(self) -> float:
+        """It rises to 1 with the delivery as written, and then to 2 with the assurance."""
+        if self.assured and self.assured.coverage:
+            return 1 + self.assured.coverage.share.mean
+        return float(np.nan_to_num(self.written.delivery.mean))
+
+
+def _judged(scenario: Scenario, chosen: list[int], request: Request) -> _Plan:
+    placed, target = _with_sinks(scenario, request.spots[chosen]), Target(delivery=request.target)
+    whole = (
+        placed.with_changes({"run.stop": "end"}) if placed.settings.run.stop != "end" else placed
     )
-    fewest = (8 if len(draws) == 1 else 4) if star.is_a_crowd(placed) else 100 // len(draws) + 10
-    runs, found = int(min(max(affordable, fewest), 100 / (1 - request.target))), []
-    for drawn in draws:
-        sample = simulate(drawn, request.how, range(runs))
-        share = deployment.traffic_tallies(sample)["data_yield"].estimate()
-        found.append((share, sample))
-        if not share.low >= request.target:
-            break
-    return min(found, key=lambda pair: np.nan_to_num(pair[0].low))
+    written = assess(whole, target, request.effort.capped(simulation=6e7), request.how)
+    return _Plan(chosen, placed, written, request.assured(whole, target, written))
 
 
 def _added(spots: Floats, nodes: Floats, chosen: list[int], lost: Floats, margin: Floats) -> int:
@@ -133,25 +140,31 @@ def place_sinks(scenario: Scenario, request: Request) -> PlacementResult:
         chosen = choose(shares, np.arange(len(spots)), request.count).columns
     lost = np.ones(len(nodes))
     most = min(request.count or len(spots), len(spots))
-    size, best = most if request.count else len(chosen), 0.0
+    size, best = most if request.count else len(chosen), None
+    goal = {False: wanted, True: 1 + (request.assurance or ASSURANCE)}
     for repairs in range(_ROUNDS):
         while len(chosen) < size:
             chosen = [*chosen, _added(spots, points, chosen, lost, margin)]
         chosen = _centred(spots, points, chosen, shares[:, choice.servable])
-        placed = _with_sinks(scenario, spots[chosen])
-        share, sample = _simulated(placed, request)
-        table = deployment.by_node(sample)
-        lost = 1.001 - table["data_yield"].fillna(1).to_numpy()[nodes]
-        stalled = repairs > 3 and share.mean < best + (wanted - best) / 20
-        if share.low >= wanted or size == most or stalled:
+        plan, before = _judged(scenario, chosen, request), best.progress if best else 0.0
+        last = plan.assured or plan.written
+        best = plan if best is None or plan.progress > before or not last.unmet else best
+        stalled = repairs > 3 and plan.progress < before + (goal[bool(plan.assured)] - before) / 20
+        if not last.unmet or size == most or stalled:
             break
-        size, best = min(size + 1 + size // 5, most), max(best, share.mean)
-    passed = bool(share.low >= wanted)
-    if not passed:
-        request.notes.append(
-            f"With {len(chosen)} sinks, {share.mean:.1%} of the packets were delivered. "
-            "`netsim run` gives the causes. More sinks help with weak links and collisions alone."
+        failing = last.coverage and last.coverage.drawn
+        sample = (
+            simulate(failing, request.how, range(2)) if failing else need(plan.written.runs).grow(2)
         )
+        lost = 1.001 - deployment.by_node(sample)["data_yield"].fillna(1).to_numpy()[nodes]
+        size = min(size + 1 + size // 5, most)
+    chosen, placed, written, assured = need(best)
+    sample, passed = need(written.runs).grow(2), not written.unmet
+    table, share = deployment.by_node(sample), written.delivery
+    if math.isnan(share.mean):
+        share = deployment.traffic_tallies(sample)["data_yield"].estimate()
+    if not passed:
+        request.notes.append(SinksFallShort(len(chosen), share.mean))
     needed = special.ndtri(wanted) * si(getattr(need(scenario.settings.network).links, "fading", 0))
     far = table.iloc[nodes].assign(lacks_db=needed - margin.max(axis=0))[~choice.servable]
     shown = passed or bool(request.count)
@@ -169,34 +182,24 @@ def place_sinks(scenario: Scenario, request: Request) -> PlacementResult:
         check=Check(
             passed=passed,
             method="simulation",
-            replications=sample.replications,
+            replications=written.replications or sample.replications,
             repairs=repairs,
             data_yield=interval(share),
         ),
         transmitters={n: at.tolist() for n, at in placed.transmitters.items()},
     )
-    if "network.shadowing" in placed.uncertain_inputs:
-        request.notes.append(
-            f"The delivery is that of the worst of the draws of the shadowing that were needed for "
-            f"an assurance of {request.assurance or ASSURANCE:.3g}. Other inputs are taken as "
-            "written."
-        )
-    elif request.assurance:
-        request.notes.append("--assurance changes nothing, since the links have no shadowing.")
+    request.concluded(summary, placed, written, assured)
     own = table.iloc[nodes].dropna(subset="data_yield")
     if shown and len(short := own[own["data_yield"] < wanted].sort_values("data_yield")):
         worst = short.iloc[0]
-        request.notes.append(
-            f"The delivery is the mean over all nodes. {len(short):,} of them got less than the "
-            f"target, and node {worst['node']} of {worst['group']!r} got {worst['data_yield']:.1%}."
-        )
+        request.notes.append(SomeDeliverLess(len(short), *worst[["group", "node", "data_yield"]]))
     tables = {
         "positions": pd.DataFrame(summary["positions"], columns=list("xyz")),
         "by_node": table,
     }
-    notes = [*request.notes, *policy_notes(placed)]
+    notes = [*map(worded, request.notes), *policy_notes(placed)]
     return PlacementResult.of(
-        placed if shown else scenario, summary, tables, notes, as_written=False
+        placed if shown else scenario, summary, tables, notes, as_written=not assured
     )
 
 

@@ -22,12 +22,15 @@ from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.measures.nodes import members, positions
 
-GRID_NOTE = "Nodes with no places are taken to lie"
 HEIGHT = 2.5  # metres, of a charger on a grid
 _SPOTS, _MOST_SPOTS = 500, 100_000  # on a grid that netsim chooses, and on any
 _STAND_INS, _NODE_HEIGHT = 600, 1.0  # the most points that cover a floor, and their metres
 _ASIDE = 0.05  # metres from a wall, for a spot that was given on it
 _DOOR = 1.5  # metres: the outline of a floor closes gaps of twice this
+
+
+class GridNote(str):
+    """That a grid stands for nodes with no places. It holds for every variant of the scenario."""
 
 
 def load_for_placing(scenario: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -60,7 +63,10 @@ def load_for_placing(scenario: ScenarioLike, changes: Mapping[str, Any] | None =
     floor = outline(first, np.zeros((0, 3)))
     step = _rounded(max(math.sqrt(floor.area / _STAND_INS), 0.5))
     gridded = first.with_changes(dict.fromkeys(unplaced, _grid(first, floor, step, _NODE_HEIGHT)))
-    note = f"{GRID_NOTE} every {step:g} m on the floor, {_NODE_HEIGHT:g} m high."
+    note = GridNote(
+        f"Nodes with no places are taken to lie every {step:g} m on the floor, "
+        f"{_NODE_HEIGHT:g} m high."
+    )
     return replace(gridded, notes=(*gridded.notes, note))
 
 

@@ -4,17 +4,19 @@ import os
 
 import pandas as pd
 
-from analysis.numerics import effort
+from analysis.numerics.effort import Effort, watched
 from netsim import limits
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError, suggest
+from netsim.results.notes import Note
 from netsim.results.site import PlacementResult
 from netsim.scenario.scenario import Scenario, ScenarioLike
 from netsim.studies.place import sinks as gateways
 from netsim.studies.place import spots
 from netsim.studies.place.chargers import place_chargers
 from netsim.studies.place.choice import Request
+from netsim.studies.risk.assess import effort_of
 
 
 def place(
@@ -30,6 +32,7 @@ def place(
     count: int | None = None,
     assurance: float | None = None,
     time_limit: float = 15.0,
+    effort: float | Effort = 1.0,
     engine: str = "auto",
     workers: int | None = None,
     progress: Progress | None = None,
@@ -39,8 +42,8 @@ def place(
     With `sinks`, find the sinks that deliver a share `delivery` of the packets due. With a `count`,
     make the best use of so many. They hang at `candidates`, a file or DataFrame of places, or on a
     grid of this `spacing` and `height`. The plan holds for the share `assurance` of the plausible
-    shadowing, by default 0.9. The integer programme gets `time_limit` seconds. Every plan is
-    checked on the full model, and the result's `scenario` has it in place.
+    inputs, by default 0.9. The integer programme gets `time_limit` seconds, and `effort` scales
+    all other work. The result's `scenario` has the plan in place, and is what was judged.
     """
     loaded, how = spots.load_for_placing(scenario), Execution(engine, workers)
     how.engine_for(loaded)
@@ -55,15 +58,17 @@ def place(
         gateways.check_network(loaded)
     else:
         source = _source(loaded, source)
-    notes = [note for note in loaded.notes if note.startswith(spots.GRID_NOTE)]
+    said: list[str] = [note for note in loaded.notes if isinstance(note, spots.GridNote)]
     usual = gateways.usual_height(loaded) if sinks else spots.HEIGHT
-    points = spots.candidates(loaded, candidates, spacing, height, usual, notes)
+    points = spots.candidates(loaded, candidates, spacing, height, usual, said)
     if count and count > len(points):
         raise InputError(
             f"count: is {count}, but there are {len(points):,} spots. Give more spots."
         )
-    request = Request(target, points, count, assurance, time_limit, how, notes)
-    with effort.watched(lambda: progress and progress(0.5)):
+    request = Request(
+        target, points, count, assurance, time_limit, effort_of(effort), how, list[Note](said)
+    )
+    with watched(lambda: progress and progress(0.5)):
         return (
             place_chargers(loaded, source, request)
             if source

@@ -9,36 +9,43 @@ import numpy as np
 from analysis.chains.device import Device
 from analysis.chains.income import mean_income
 from analysis.designs import backoff
-from analysis.numerics import effort
-from analysis.solvers import methods
-from analysis.solvers.question import Answer, is_vague
-from analysis.statistics import estimators
+from analysis.numerics.effort import Effort, watched
+from analysis.solvers.question import is_vague
 from netsim.engines.collector import node_labels
-from netsim.engines.simulation import Execution, simulate
+from netsim.engines.simulation import Sample
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError, suggest
 from netsim.model.policies import comparisons
 from netsim.model.randomness import NEVER
 from netsim.preparation.devices import following
 from netsim.preparation.policy_tables import design_inputs, policy_tables
+from netsim.preparation.workload import run_cost
 from netsim.readers.messages import dotted
 from netsim.results.design import DesignResult, DesignSummary, Rival, Sleeps
+from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
-from netsim.studies.exact.node_classes import NodeClass
-from netsim.studies.exact.questions import ask
-from netsim.studies.exact.simulated import SIMULATION, narrowed
 from netsim.studies.measures.nodes import find_nodes, members
 from netsim.studies.notes import policy_notes
+from netsim.studies.risk.assess import assess, effort_of
+from netsim.studies.risk.assessment import APPROXIMATE
+from netsim.studies.risk.target import EVERYTHING, Target
+
+_MOST_CHAINS = 12  # of a mesh, all of which bear on one node's risk
+_MOST_RUNS = 3000  # of a network that has no chains
 
 
 def design(
-    scenario: ScenarioLike, *, node: str | None = None, progress: Progress | None = None
+    scenario: ScenarioLike,
+    *,
+    node: str | None = None,
+    effort: float | Effort = 1.0,
+    progress: Progress | None = None,
 ) -> DesignResult:
     """Design the policy of `node` (an id, or "group:id"), which is needed only if the nodes differ.
 
-    It is compared with the best fixed sleep and with none. In a network, the risks are simulated.
+    It is compared with the best fixed sleep and with none. `effort` is a factor on the usual work.
     """
-    scenario = load(scenario)
+    scenario, work = load(scenario), effort_of(effort)
     name, index = _chosen(scenario, node)
     group = scenario.groups[name]
     policy = group.settings.policy
@@ -47,7 +54,7 @@ def design(
             f"{scenario.origin}: the policy of {name!r} learns as it runs, or is a Python object, "
             f"so it has no design to show. {comparisons.TRY_A_DESIGN}"
         )
-    with effort.watched(lambda: progress and progress(0)):
+    with watched(lambda: progress and progress(0)):
         distinct, which = policy_tables(scenario, name)
         chosen, tunes = distinct[which[index]], group.spec.harvester.tunes
         kinds = [] if tunes else [kind for kind in comparisons.PLAIN if kind != policy.kind]
@@ -58,7 +65,7 @@ def design(
         rivals |= {k: scenario.with_changes({dotted(("nodes", name, "policy")): k}) for k in kinds}
         if tunes:
             rivals |= _single_bands(scenario, name)
-        compared = [_judged(title, each, name, index) for title, each in rivals.items()]
+        compared = [_judged(title, each, name, index, work) for title, each in rivals.items()]
     sleeps = (chosen.first_sleep, chosen.sleep_after_good, chosen.sleep_after_bad)
     first, good, bad = (None if s is None or s >= NEVER else int(s) for s in sleeps)
     table, misses = chosen.sleeps, 0
@@ -130,38 +137,36 @@ def _device(scenario: Scenario, name: str, index: int) -> Device | None:
     return bare and following(bare, distinct[which[index]], seen)
 
 
-def _judged(title: str, scenario: Scenario, name: str, index: int) -> Rival:
+def _judged(title: str, scenario: Scenario, name: str, index: int, effort: Effort) -> Rival:
+    """There are some three rivals, and each gets a third of the simulation that `exact` would."""
     scenario = scenario.with_changes({"run.stop": "end"})
-    group = scenario.groups[name]
     number = int(np.argmax(node_labels(scenario)["group"] == name)) + index
+    effort = dataclasses.replace(
+        effort.capped(projection=0.6, simulation=1.3e8), chains=_MOST_CHAINS
+    )
+    if scenario.links:
+        affordable = min(int(effort.simulation / run_cost(scenario)), _MOST_RUNS)
+        effort = dataclasses.replace(effort, replications=max(scenario.replications, affordable))
+    found = assess(scenario, Target(nodes=(number,), confidence=EVERYTHING.confidence), effort)
     if device := _device(scenario, name, index):
-        answer = Answer("unavailable")
-        if not scenario.links:
-            answer = methods.solve(ask(scenario, device, 10, wanted=("empty",), share=0.6))
-        alike = NodeClass(name, "", np.array([number]), device)
-        (answer,) = narrowed(scenario, [alike], [answer], share=1 / 3)
-        if answer.range("p_empty"):
-            income, (low, high) = _income(device), answer.bounds.get("p_empty", (None, None))
-            return Rival(
-                policy=title,
-                income=None if income is None else scenario.scale.energy(income),
-                p_empty=answer.values.get("p_empty"),
-                p_empty_low=low,
-                p_empty_high=high,
-                method=SIMULATION if answer.method == SIMULATION else answer.precision,
-            )
-    sample = simulate(scenario, Execution())
-    emptied = sample.grid("slots_to_empty", number)
-    stops = not group.spec.store.restart_level
-    slots = np.where(stops & (emptied >= 0), emptied, scenario.slots).sum()
-    earned = (sample.grid("energy_harvested", number) - sample.grid("energy_failed", number)).sum()
-    income = float(earned / slots) if slots else math.nan
-    risk, low, high = estimators.binomial(int((emptied >= 0).sum()), sample.replications)
+        quanta = _income(device)
+        income = None if quanta is None else scenario.scale.energy(quanta)
+    else:
+        income = _simulated_income(need(found.runs).grow(scenario.replications), name, number)
+    (risk, low, high), vague = found.risk, is_vague(found.risk.low, found.risk.high)
     return Rival(
         policy=title,
         income=income,
-        p_empty=None if is_vague(low, high) else risk,
-        p_empty_low=low,
-        p_empty_high=high,
-        method=SIMULATION,
+        p_empty=None if vague else risk,
+        p_empty_low=low if low < high else None,
+        p_empty_high=high if low < high else None,
+        method="bounds" if vague and found.method == APPROXIMATE else found.method,
     )
+
+
+def _simulated_income(sample: Sample, name: str, number: int) -> float:
+    scenario, emptied = sample.scenario, sample.grid("slots_to_empty", number)
+    stops = not scenario.groups[name].spec.store.restart_level
+    slots = np.where(stops & (emptied >= 0), emptied, scenario.slots).sum()
+    earned = (sample.grid("energy_harvested", number) - sample.grid("energy_failed", number)).sum()
+    return float(earned / slots) if slots else math.nan

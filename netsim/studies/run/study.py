@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from analysis.numerics.effort import Effort
 from netsim import limits
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.engines.spread.cluster import connect
@@ -78,7 +79,7 @@ def run(
             name for name in ranked if name in members(scenario) and has_floor(scenario, name)
         ]
         if with_exact and mapped and run_cost(scenario) < _MAPPED_WORK * scenario.node_count:
-            notes += margins.add_margins(scenario, mapped, tables)
+            notes += margins.add_margins(scenario, mapped, tables, Effort())
     if scenario.links:
         traffic = deployment.traffic_tallies(sample)
         summary["network"] = deployment.network_summary(sample, traffic, tables["by_node"])

@@ -7,15 +7,16 @@ import pandas as pd
 from scipy import special
 
 from analysis.numerics.arrays import Floats, Ints
-from analysis.solvers import methods
+from analysis.numerics.effort import Effort
 from analysis.statistics import estimators
 from netsim.engines.simulation import Sample
+from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact.node_classes import find_chains
-from netsim.studies.exact.questions import ask
 from netsim.studies.measures.curves import CURVE_POINTS, share_by
 from netsim.studies.measures.nodes import certain, independent, members
 from netsim.studies.measures.quantities import EVENTS
+from netsim.studies.risk.assess import assess
+from netsim.studies.risk.target import Target
 
 _KNOTS = 9  # shares at which the interval of dependent nodes is worked out
 
@@ -71,9 +72,10 @@ def _exact_curves(scenario: Scenario) -> dict[str, pd.DataFrame | None]:
         len(group.coupling) > 1 and group.places for group in scenario.groups.values()
     ):
         return {}
-    classes = [alike for alike in find_chains(scenario)[0] if not certain(scenario, alike.group)]
-    asked = {"wanted": ("empty", "full"), "curves": True}
-    return {
-        alike.group: methods.solve(ask(scenario, alike.device, 20, **asked)).distribution
-        for alike in classes[:4]
-    }
+    random = [nodes for name, nodes in members(scenario).items() if not certain(scenario, name)]
+    if not (nodes := tuple(int(own[0]) for own in random[:4])):
+        return {}
+    target = Target(nodes=nodes, wanted=("p_empty", "p_full"), curves=True)
+    effort = Effort(among=20, checking=0, simulation=0, insists=False)
+    chains = need(assess(scenario, target, effort).chains)
+    return {k.group: a.distribution for k, a in zip(chains.classes, chains.own, strict=True)}

@@ -18,6 +18,7 @@ PERCENTILES = np.arange(1, 100)
 MOST_UNEXPLAINED = 0.1  # of the variance, by a surrogate
 FEWEST_PLAIN = 80  # draws, of which the highest can bound the 95th percentile
 _DECADES = 12  # below the highest miss, all count alike
+_FEWEST_STEPS = 30  # different values of a miss; a key itself is drawn in over 100 steps
 _PARTS = 8  # of the jackknife
 _STUDENT = float(special.stdtrit(_PARTS - 1, 0.975))
 
@@ -49,6 +50,20 @@ def varies(misses: Floats) -> bool:
     return bool(np.ptp(_logs(misses[:, 0], _floor(misses))) > 1e-6)
 
 
+def _is_smooth(misses: Floats, floor: float) -> bool:
+    """Whether a smooth function can stand for these readings.
+
+    It cannot for a staircase, as where a share of some nodes runs empty for sure. Nor can it if it
+    must take a miss that is known to be far below the `floor` as only "under" a floor that matters.
+    """
+    values, _, highs = misses.T
+    between = values[(values > 0) & (values < CERTAIN)]
+    steps = len(np.unique(between)) < min(len(between) / 3, _FEWEST_STEPS)
+    exact = bool((highs == misses[:, 1]).all())
+    jumps = (highs < floor / 100).any() and floor > np.nanmean(values) / 100
+    return not (jumps or (steps and exact))
+
+
 def by_surrogate(
     features: Floats, probed: Floats, outer: list[int], simulated: bool, seed: int
 ) -> Found | None:
@@ -59,6 +74,8 @@ def by_surrogate(
     """
     misses, probes = np.split(probed, [len(probed) - len(outer)])
     floor, (values, low, high) = _floor(misses), log_hazards(misses)
+    if not _is_smooth(misses, floor):
+        return None
     faint = values < log_hazard(floor) - 1e-9
     low, high = np.where(faint, -np.inf, low), np.where(faint, log_hazard(floor), high)
     seen = Observed(features[0, : len(misses)], values, low, high)
@@ -88,7 +105,9 @@ def by_surrogate(
     middles = np.column_stack([means, np.percentile(logs, PERCENTILES, axis=1).T])
     error, known = _jackknife_error(middles), seen.known
     nearest = np.argsort(np.abs(values[known] - middles[0, :, None]), axis=1)[:, :5]
-    below, above = (np.median(np.abs(end - values)[known][nearest], axis=1) for end in (low, high))
+    below, above = (
+        np.median(np.abs(end[known] - values[known])[nearest], axis=1) for end in (low, high)
+    )
     ranged = chance_of(
         middles[0, :, None] + np.column_stack([0 * error, -error - below, error + above])
     )
@@ -107,16 +126,13 @@ def _jackknife_error(estimates: Floats) -> Floats:
     return np.asarray(_STUDENT * np.sqrt(_PARTS - 1) * estimates[1:].std(axis=0))
 
 
-def by_readings(misses: Floats, probed: Floats, inputs: int, seed: int) -> Found:
+def by_readings(misses: Floats, inputs: int, seed: int) -> Found:
     """`misses` (blocks, count, 3) are those at a `sobol.design`, or at its first block alone.
 
-    If even the extremes in `probed` are all alike, no input moves the miss.
+    Draws that are all alike still leave an interval: others may lie in a corner that none has met.
     """
     plain = misses[:2].reshape(-1, 3)
     indices, errors = np.full((2, inputs), np.nan), np.full(inputs, np.nan)
-    if not np.ptp(np.nan_to_num(probed[:, 0])):
-        same = np.array([np.nan_to_num(probed[:, 0]).max(), probed[:, 1].min(), probed[:, 2].max()])
-        return Found(same, np.tile(same, (len(PERCENTILES), 1)), indices, errors)
     if len(misses) > 1:
         scaled = _logs(misses[:, :, 0], _floor(misses.reshape(-1, 3)))
         with np.errstate(invalid="ignore"):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.numerics.arrays import Floats
+from analysis.numerics.effort import Effort
 from analysis.solvers.question import is_vague
 from analysis.statistics import sobol
 from netsim.engines.simulation import Execution, check_size
@@ -27,10 +28,10 @@ from netsim.results.sensitivity import (
 from netsim.results.sweep import EVERYONE
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.notes import design_notes, policy_notes
+from netsim.studies.risk.assess import effort_of
 from netsim.studies.sensitivity import spread
 from netsim.studies.sensitivity.readings import Output, Reader, Reading, as_miss, outputs_of
 
-SECONDS = 24.0  # of one core: for the surrogate's draws, and again for the others if it fails
 PILOT, FEWEST, MOST = 11, 41, 256  # draws for a surrogate
 DESIGN = 2048  # points in each block, and so the most draws that may be asked for
 _ROUGH = 0.1  # the share of its usual work that a projection gets at first
@@ -46,6 +47,7 @@ def sensitivity(
     *,
     quantity: str = "p_empty",
     draws: int | None = None,
+    effort: float | Effort = 1.0,
     engine: str = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -56,9 +58,10 @@ def sensitivity(
     Those are the keys in `[uncertain]`, fitted sources, and shadowing. `quantity` is "p_empty",
     "data_yield", "delivery_ratio" or "availability"; a network's delivery is always given too.
     `draws` is how many are solved or simulated at first. By default, what takes some ten seconds.
+    `effort` is a factor on the usual work.
     """
     scenario, how = load(scenario), Execution(engine, workers)
-    reader = _reader(scenario, quantity, draws, how)
+    reader = _reader(scenario, quantity, draws, how, effort_of(effort))
     inputs, seed = reader.inputs, scenario.seed
     design, planned = sobol.design(DESIGN, inputs.columns, seed), 2 * FEWEST
 
@@ -70,7 +73,7 @@ def sensitivity(
         nominal, *first = solve([(None, _ROUGH), *((p, _ROUGH) for p in design[0, :PILOT])])
         share = 1.0 if _are_blurred(first) else _ROUGH
         first = first if share == _ROUGH else solve([(p, share) for p in design[0, :PILOT]])
-        affordable = int(SECONDS / np.mean([each.seconds for each in first]))
+        affordable = int(reader.effort.spare / np.mean([each.seconds for each in first]))
         count = draws or min(max(affordable, FEWEST), MOST)
         planned = 1 + count + PILOT * (share != _ROUGH)
         first += solve([(point, share) for point in design[0, PILOT:count]])
@@ -81,17 +84,21 @@ def sensitivity(
         probed = np.array([each.misses for each in first + probes]).swapaxes(0, 1)
         found = [spread.by_surrogate(features, own, outer, simulated, seed) for own in probed]
         blocks = [first]
-        if any(not each and spread.varies(own) for each, own in zip(found, probed, strict=True)):
-            design = design[: 1 if len(inputs.names) == 1 else None]
+        if not all(found):
+            # Where all draws so far are alike, more of them can still meet a corner that fails.
+            varies = any(
+                not each and spread.varies(own) for each, own in zip(found, probed, strict=True)
+            )
+            design = design[: None if varies and len(inputs.names) > 1 else 1]
             rows = draws or min(affordable // len(design), 2 * MOST)
-            rows = max(rows, spread.FEWEST_PLAIN // min(len(design), 2))
+            rows = max(rows, spread.FEWEST_PLAIN // min(len(design), 2), count * (len(design) == 1))
             planned += rows * len(design) - min(rows, count)
             blocks = _whole_design(
                 design[:, :rows], first, lambda ps: solve([(p, share) for p in ps])
             )
     misses = np.array([[each.misses for each in block] for block in blocks])
     whole = [
-        each or spread.by_readings(misses[:, :, n], probed[n], len(inputs.names), seed)
+        each or spread.by_readings(misses[:, :, n], len(inputs.names), seed)
         for n, each in enumerate(found)
     ]
     first = max(first, blocks[0], key=len)
@@ -99,7 +106,9 @@ def sensitivity(
     return _result(reader, quantity, whole, nominal, first, design[0], count)
 
 
-def _reader(scenario: Scenario, quantity: str, draws: int | None, how: Execution) -> Reader:
+def _reader(
+    scenario: Scenario, quantity: str, draws: int | None, how: Execution, effort: Effort
+) -> Reader:
     engine = how.engine_for(scenario)
     if quantity not in QUANTITIES:
         raise InputError(f"quantity: {quantity!r} is not known. {suggest(quantity, QUANTITIES)}")
@@ -111,7 +120,7 @@ def _reader(scenario: Scenario, quantity: str, draws: int | None, how: Execution
         )
     if scenario.links:
         check_size(scenario, engine, scenario.replications)
-    return Reader(scenario, inputs_of(scenario), outputs, engine)
+    return Reader(scenario, inputs_of(scenario), outputs, engine, effort)
 
 
 def _are_blurred(readings: list[Reading]) -> bool:
@@ -142,7 +151,7 @@ def _influences(names: Sequence[str], quantity: str, found: spread.Found, nomina
     values: Any = {name: row[0] for name, row in named.items()}
     own = Spread(**values, bounds={name: row[1:] for name, row in named.items()})  # type: ignore[typeddict-item]
     (first, total), error = found.indices, found.errors
-    if len(names) == 1 and np.ptp(found.percentiles[:, 2]) > 0:
+    if len(names) == 1 and np.ptp(np.nan_to_num(found.percentiles[:, 0])) > 0:
         first, total, error = np.ones(1), np.ones(1), np.zeros(1)
     ends = np.clip([first, first - error, first + error, np.maximum(total, first)], 0, 1).T.tolist()
     shares = {

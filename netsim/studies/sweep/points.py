@@ -9,23 +9,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.numerics.arrays import Floats
+from analysis.numerics.effort import Effort
 from analysis.statistics import estimators
 from analysis.statistics.estimators import Estimate, Series
 from netsim import limits
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.errors import InputError, suggest
 from netsim.results.sweep import EVERYONE
+from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact.mixture import for_group
-from netsim.studies.exact.node_classes import find_chains
-from netsim.studies.exact.questions import exact_only
 from netsim.studies.measures import deployment, star
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import tallies
 from netsim.studies.measures.tally import Tally
 from netsim.studies.notes import policy_notes
+from netsim.studies.risk.assess import assess
+from netsim.studies.risk.mixture import for_group
+from netsim.studies.risk.target import EVERYTHING
 
-EXACT_SHARE = 20  # a point's chains get this fraction of the usual limits, as there are many points
+# There are many points, and each has its own simulation. So only quick, exact values are added.
+_EXACT_ONLY = Effort(projection=0, among=20, checking=0, simulation=0, insists=False)
 
 
 class Precision(NamedTuple):
@@ -155,8 +158,8 @@ def evaluate(scenario: Scenario, how: Execution, precision: Precision | None) ->
 
 
 def _exact_values(scenario: Scenario) -> dict[tuple[str, str], float]:
-    classes = find_chains(scenario)[0]
-    classes, answers = exact_only(scenario, classes, max(len(classes), EXACT_SHARE))
+    chains = need(assess(scenario, replace(EVERYTHING, curves=False), _EXACT_ONLY).chains)
+    classes, answers = chains.classes, chains.answers
     found: dict[tuple[str, str], float] = {}
     for group in dict.fromkeys(alike.group for alike in classes):
         answer = for_group(scenario, group, classes, answers)

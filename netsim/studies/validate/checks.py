@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from analysis.numerics.arrays import Ints
-from analysis.solvers.exact.outcomes import SMALLEST
 from analysis.solvers.quantities import BY_NAME
-from analysis.solvers.question import Answer
+from analysis.solvers.question import SMALLEST, Answer
 from analysis.statistics import agreement, estimators
 from netsim.engines.simulation import Sample
 from netsim.model.randomness import generator, named_key
-from netsim.studies.exact.node_classes import NodeClass
 from netsim.studies.measures.nodes import independent
 from netsim.studies.measures.quantities import EVENTS, tallies
 from netsim.studies.measures.tally import Tally
+from netsim.studies.risk.node_classes import NodeClass
 
 ENOUGH = 30  # events; with fewer, agreement would say little (the interval is wider than ±40 %)
 

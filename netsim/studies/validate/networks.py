@@ -11,10 +11,10 @@ from analysis.solvers.question import Answer
 from analysis.statistics import agreement, estimators
 from netsim.engines.simulation import Sample
 from netsim.results.star import Delivery, Star
-from netsim.studies.exact.answers import any_change, first_death
-from netsim.studies.exact.node_classes import NodeClass
 from netsim.studies.measures import star
 from netsim.studies.measures.nodes import members
+from netsim.studies.risk.chains import any_change, first_death
+from netsim.studies.risk.node_classes import NodeClass
 from netsim.studies.validate.checks import Check, need_enough
 
 EVERYONE = "(all)"

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from analysis.numerics.arrays import Floats
+from analysis.numerics.effort import Effort
 from analysis.solvers.question import Answer
 from analysis.statistics import estimators
 from analysis.statistics.estimators import Estimate
@@ -19,7 +20,7 @@ from netsim.model.node.spec import FIXED_SLEEP
 from netsim.model.randomness import NEVER, derive, named_key
 from netsim.preparation.plan import make_plan
 from netsim.scenario.scenario import Scenario
-from netsim.studies.exact.node_classes import NodeClass
+from netsim.studies.risk.node_classes import NodeClass
 from netsim.studies.validate.checks import Check
 
 RUNS = 60  # independent estimates, whose spread gives the interval
@@ -52,6 +53,7 @@ def split(
     how: Execution,
     spread: float = SPREAD,
     runs: int = RUNS,
+    copies: int = PILOT_COPIES,
 ) -> Splits | None:
     """None if the event is out of reach. Pilots choose the levels and copies, and are discarded."""
     plan = make_plan(scenario)
@@ -59,7 +61,7 @@ def split(
         plan = replace(plan, policies=None)  # or other groups' policies would be compiled
     splitter, most_slots = Splitter(plan, node, end), MOST_EVENTS * scenario.slots / plan.events
     key = named_key(scenario.seed, "splitting")
-    pilot = PILOT_COPIES if end == NEVER else int(min(PILOT_COPIES, most_slots / end / runs / 10))
+    pilot = copies if end == NEVER else int(min(copies, most_slots / end / runs / 10))
     if pilot < 20:
         return None
     tries = (splitter.find_levels(pilot * n, derive(key, n), most_slots / 10) for n in (2, 32))
@@ -90,7 +92,12 @@ def split(
 
 
 def rare_checks(
-    scenario: Scenario, alike: NodeClass, answer: Answer, endless: bool, how: Execution
+    scenario: Scenario,
+    alike: NodeClass,
+    answer: Answer,
+    endless: bool,
+    how: Execution,
+    effort: Effort,
 ) -> list[Check]:
     """The chance of empty and its mean time, by splitting, against the exact ones."""
     prefix = "eventual." * endless
@@ -104,7 +111,8 @@ def rare_checks(
         )
         for name in ("p_empty", "mean_slots_to_empty")
     )
-    found = split(scenario, int(alike.nodes[0]), NEVER if endless else scenario.slots, how)
+    end, spread = NEVER if endless else scenario.slots, min(SPREAD / effort.scale**0.5, 0.6)
+    found = split(scenario, int(alike.nodes[0]), end, how, spread)
     # A few runs that outweigh the rest are the sign of a tail that was not sampled.
     if found is None or found.log_error() * math.sqrt(RUNS) > 1:
         chance.verdict = "inconclusive"

@@ -8,24 +8,27 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from analysis.numerics import effort
+from analysis.numerics.effort import Effort, watched
 from analysis.solvers.question import Answer
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
 from netsim.results.result import records
 from netsim.results.validation import CheckRow, ValidationResult, ValidationSummary
+from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
-from netsim.studies.exact.answers import at_horizon, final_levels
 from netsim.studies.exact.delivery import computed_or_noted
-from netsim.studies.exact.mixture import for_group
-from netsim.studies.exact.node_classes import NodeClass, find_chains, nothing_exact
-from netsim.studies.exact.study import answer_notes, describe_skipped, eventually
+from netsim.studies.exact.study import answer_notes, describe_skipped
 from netsim.studies.measures.curves import CURVE_POINTS, share_by
 from netsim.studies.measures.deployment import by_node
 from netsim.studies.measures.nodes import independent
 from netsim.studies.measures.quantities import EVENTS
 from netsim.studies.measures.star import star_summary
+from netsim.studies.risk.assess import assess, effort_of
+from netsim.studies.risk.beyond import eventually, final_levels
+from netsim.studies.risk.mixture import for_group
+from netsim.studies.risk.node_classes import NodeClass, find_chains, nothing_exact
+from netsim.studies.risk.target import EVERYTHING
 from netsim.studies.validate.checks import (
     Check,
     compare,
@@ -44,6 +47,7 @@ def validate(
     expect: str | os.PathLike[str] | pd.DataFrame | None = None,
     false_alarm: float = 0.01,
     rare: bool = False,
+    effort: float | Effort = 1.0,
     engine: str = "auto",
     workers: int | None = None,
     progress: Progress | None = None,
@@ -53,6 +57,7 @@ def validate(
     `false_alarm` is the most that a right model may be called wrong, over all the tests together.
     `expect` is a file or DataFrame (group, quantity, value) of your own values, to check against
     both. With `rare`, a risk too small to simulate plainly is estimated by multilevel splitting.
+    `effort` is a factor on the usual work of the chains, and of that splitting.
     """
     scenario = load(scenario)
     if not 0 < false_alarm < 1:
@@ -63,10 +68,13 @@ def validate(
     if not classes and not wanted:
         raise nothing_exact(scenario, skipped)
     how = Execution(engine, workers, progress)
+    # The chains stand alone here, since it is they that the simulation is to test.
+    work = dataclasses.replace(effort_of(effort), checking=0, simulation=0, insists=False)
     sample = simulate(scenario, how)
-    with effort.watched(lambda: progress and progress(0.99)):
-        answers = at_horizon(scenario, classes)
-        levels = final_levels(scenario, classes, answers)
+    with watched(lambda: progress and progress(0.99)):
+        chains = need(assess(scenario, EVERYTHING, work).chains)
+        classes, answers = chains.classes, chains.own
+        levels = final_levels(scenario, chains, work)
     planned, checks = len(classes), network_checks(sample, classes, answers)
     held = [n for n, alike in enumerate(classes) if not is_disturbed(sample, alike)]
     tables = {"final_level": _final_levels(sample, classes, levels)}
@@ -77,8 +85,8 @@ def validate(
         checks = [c for c in checks if c.p_value < false_alarm or not _is_negligible(c)]
         checks += delivery_checks(sample, computed.star)
     if rare:
-        checks = _with_splitting(scenario, checks, classes, answers, how, notes)
-    checks += _users_checks(sample, wanted, classes, answers, notes)
+        checks = _with_splitting(scenario, checks, classes, answers, how, work, notes)
+    checks += _users_checks(sample, wanted, classes, answers, work, notes)
     # Which chains held depends on the run, so those that did not keep their share of the alarms.
     verdict = judge(checks, false_alarm, untested=8 * (planned - len(classes)))
     notes += describe_skipped(skipped) + answer_notes(classes, answers, "horizon")
@@ -140,6 +148,7 @@ def _with_splitting(
     classes: Sequence[NodeClass],
     answers: Sequence[Answer],
     how: Execution,
+    effort: Effort,
     notes: list[str],
 ) -> list[Check]:
     """Split for the node most at risk in each group, where depletions were too few to count."""
@@ -156,17 +165,17 @@ def _with_splitting(
         plain = [c for c in checks if c.group == alike.group and c.quantity.endswith("empty")]
         seen = any(c.verdict != "inconclusive" and c.exact > 0 for c in plain)
         if not seen and answer.risk[1] > 0:
-            found = rare_checks(scenario, alike, answer, False, how)
+            found = rare_checks(scenario, alike, answer, False, how, effort)
             if found[0].verdict != "inconclusive":  # plain checks stay only if they may fail
                 checks = [c for c in checks if c not in plain or c.p_value < 0.01]
             checks += found
         if not seen and alike.device.stop_when_full:
-            endless = eventually(scenario, alike, 1)
+            endless = eventually(scenario, alike, 1, effort)
             if (
                 endless.precision == "exact"
                 and endless.values["p_endless"] == 0 < endless.values["p_empty"]
             ):
-                checks += rare_checks(scenario, alike, endless, True, how)
+                checks += rare_checks(scenario, alike, endless, True, how, effort)
     if any(c.against == "splitting" and c.verdict == "inconclusive" for c in checks):
         notes.append("Splitting could not reach the event often enough, within its limit of work.")
     return checks
@@ -177,6 +186,7 @@ def _users_checks(
     wanted: Sequence[Expectation],
     classes: Sequence[NodeClass],
     answers: Sequence[Answer],
+    effort: Effort,
     notes: list[str],
 ) -> list[Check]:
     checks = []
@@ -184,7 +194,9 @@ def _users_checks(
     for each in wanted:
         at_end = not each.quantity.startswith("eventual.")
         if not at_end and not endless:
-            endless = [eventually(sample.scenario, alike, len(classes)) for alike in classes]
+            endless = [
+                eventually(sample.scenario, alike, len(classes), effort) for alike in classes
+            ]
         found, part = (answers, "horizon") if at_end else (endless, "eventual")
         answer = for_group(sample.scenario, each.group, classes, found, part)
         checks += check_expectation(sample, each, answer)

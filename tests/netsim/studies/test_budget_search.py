@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 import analysis
 import netsim
-from netsim.studies.budget import by_chain, by_simulation, confirmation, search
-from netsim.studies.exact.node_classes import find_chains
+from netsim.studies.budget import by_chain, confirmation
+from netsim.studies.risk import deciding as by_simulation
+from netsim.studies.search import search
+from netsim.studies.risk.node_classes import find_chains
 from tests.support import CASES, RESTARTING, plain
 
 

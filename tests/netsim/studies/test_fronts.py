@@ -7,8 +7,8 @@ import pytest
 import netsim
 from analysis.solvers import methods
 from analysis.solvers.bounded import ranges
-from netsim.studies.exact import answers, simulated
-from netsim.studies.exact.node_classes import find_chains
+from netsim.studies.risk import chains as answers, checking as simulated
+from netsim.studies.risk.node_classes import find_chains
 from netsim.studies.exact.questions import ask
 
 pytestmark = pytest.mark.usefixtures("horizon_only")

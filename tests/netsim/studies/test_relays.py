@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import netsim
-from netsim.studies.exact.answers import bracketed
-from netsim.studies.exact.node_classes import find_chains
+from netsim.studies.risk.chains import bracketed
+from netsim.studies.risk.node_classes import find_chains
 from tests.support import plain
 
 pytestmark = pytest.mark.usefixtures("horizon_only")

@@ -8,8 +8,8 @@ from scipy import stats
 import netsim
 from analysis.solvers import methods
 from netsim.studies.budget import by_chain
-from netsim.studies.exact import simulated
-from netsim.studies.exact.node_classes import find_chains
+from netsim.studies.risk import checking as simulated
+from netsim.studies.risk.node_classes import find_chains
 from netsim.studies.exact.questions import ask
 from tests.support import CASES, EXAMPLES, ROOT
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import netsim
 from netsim.output.views import view_of
-from netsim.studies.budget import assurance
+from netsim.studies.risk import assurance
 from tests.support import ALWAYS_ON, plain
 
 GAIN, CAPACITY, P = "nodes.sensors.harvest.gain", "nodes.sensors.battery.capacity", "sources.tv.p"

@@ -8,7 +8,7 @@ import netsim
 from analysis.solvers import methods
 from analysis.solvers.question import Answer, Question
 from netsim.engines.simulation import Execution, simulate
-from netsim.studies.exact.node_classes import find_chains
+from netsim.studies.risk.node_classes import find_chains
 from netsim.studies.validate import checks
 from netsim.studies.validate.expectations import Expectation, check_expectation
 from tests.support import EXAMPLES, REFERENCE, plain, scenarios

@@ -1,9 +1,10 @@
-"""The values that a budget can try for a setting, as a grid of whole steps.
+"""The values that a search can try for a setting, as a grid of whole steps.
 
 A higher step is meant to be safer: a longer period, a lower rate, more energy. This file has the
 common part, and the settings of a load. `levels` and `hardware` have the others.
 """
 
+import bisect
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,20 +17,10 @@ from netsim.scenario.scenario import Scenario
 PER_DECADE = 9000  # steps, for values of four digits
 
 
-@dataclass(frozen=True)
-class SearchGrid:
-    """Setting `name` of `groups`, which take one value together."""
+class Grid:
+    """All that a search knows of a setting."""
 
-    scenario: Scenario
-    name: str
-    groups: tuple[str, ...]
-    table: ClassVar[str] = "battery"
     geometric: ClassVar[bool] = False  # whether its survey goes by factors, and not by sums
-    fewer_due: ClassVar[bool] = False  # whether a higher step makes fewer packets
-
-    @property
-    def specs(self) -> list[Spec]:
-        return [self.scenario.groups[name].spec for name in self.groups]
 
     @cached_property
     def steps(self) -> range:
@@ -38,18 +29,18 @@ class SearchGrid:
     def value(self, step: int) -> float:
         raise NotImplementedError
 
-    def written(self, step: int) -> float | str:
-        """The value as a scenario takes it."""
-        return self.value(step)
-
     @property
-    def unit_name(self) -> str:
-        """Of `value`."""
-        raise NotImplementedError
+    def way(self) -> int:
+        """1 if a higher step has a higher value, and otherwise -1."""
+        return 1 if self.value(self.steps[-1]) >= self.value(self.steps[0]) else -1
 
-    @property
-    def step_size(self) -> float | str | None:
-        return None
+    def place(self, step: int) -> float:
+        """It rises with the step, as the logarithm of the value rises or falls."""
+        return self.way * math.log(self.value(step) or self.value(step + 1) / 2)
+
+    def step_at(self, place: float) -> int:
+        steps = self.steps
+        return steps[min(bisect.bisect_left(steps, place, key=self.place), len(steps) - 1)]
 
     def survey(self) -> list[int]:
         """Steps that span the grid, from the least safe."""
@@ -73,6 +64,39 @@ class SearchGrid:
     def width(self, low: int, high: int) -> float:
         """The length of a stretch of the grid, on the scale on which `survey` is even."""
         return high / max(low, 0.5) if self.geometric else high - low
+
+    @property
+    def monotone(self) -> frozenset[str]:
+        """The aims that no lower step is proved to meet once one has missed them."""
+        return frozenset()
+
+
+@dataclass(frozen=True)
+class SearchGrid(Grid):
+    """Setting `name` of `groups`, which take one value together."""
+
+    scenario: Scenario
+    name: str
+    groups: tuple[str, ...]
+    table: ClassVar[str] = "battery"
+    fewer_due: ClassVar[bool] = False  # whether a higher step makes fewer packets
+
+    @property
+    def specs(self) -> list[Spec]:
+        return [self.scenario.groups[name].spec for name in self.groups]
+
+    def written(self, step: int) -> float | str:
+        """The value as a scenario takes it."""
+        return self.value(step)
+
+    @property
+    def unit_name(self) -> str:
+        """Of `value`."""
+        raise NotImplementedError
+
+    @property
+    def step_size(self) -> float | str | None:
+        return None
 
     def key(self, group: str) -> str:
         return dotted(("nodes", group, self.table, self.name))
@@ -107,7 +131,7 @@ class SearchGrid:
 
     @property
     def monotone(self) -> frozenset[str]:
-        """The targets that no lower step can meet once one has missed them, on those grounds."""
+        """On those grounds."""
         if not self.grounds:
             return frozenset()
         # A node that outlives another sends all that the other did, unless it stops or returns.

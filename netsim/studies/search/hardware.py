@@ -11,8 +11,8 @@ from netsim.prefixes import prefixed
 from netsim.readers import units
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario
-from netsim.studies.budget.grids import PER_DECADE, PeriodGrid, RateGrid, SearchGrid
-from netsim.studies.budget.levels import CapacityGrid, InitialGrid, LevelGrid, ReserveGrid
+from netsim.studies.search.grids import PER_DECADE, PeriodGrid, RateGrid, SearchGrid
+from netsim.studies.search.levels import CapacityGrid, InitialGrid, LevelGrid, ReserveGrid
 
 
 @dataclass(frozen=True)

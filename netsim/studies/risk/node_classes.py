@@ -21,9 +21,9 @@ from netsim.results.exact import Skipped
 from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.scenario import Scenario
 from netsim.scenario.schema.network import Network
-from netsim.studies.exact import delays
-from netsim.studies.exact.relays import Bracket, Tree, bracket
 from netsim.studies.measures.nodes import members
+from netsim.studies.risk import delays
+from netsim.studies.risk.relays import Bracket, Tree, bracket
 
 # How a node of a network stands to the others.
 APART, SILENT, WHILE_ROUTES_STAND, RELAYS, CONTENDS, RETRIES = range(6)
@@ -40,7 +40,7 @@ class NodeClass:
 
     A `conditional` chain holds only until a death elsewhere changes these nodes' routes. For
     nodes that relay, retry or are delayed, `device` is only a lone node, and their risk lies in
-    the `bracket`.
+    the `bracket`. `delay` holds what delays them: their jitter, and their use of the air.
     """
 
     group: str
@@ -49,6 +49,7 @@ class NodeClass:
     device: Device
     conditional: bool = False
     bracket: Bracket | None = None
+    delay: str = ""
 
 
 def find_chains(scenario: Scenario, delayed: bool = False) -> tuple[list[NodeClass], list[Skipped]]:
@@ -77,7 +78,7 @@ def find_chains(scenario: Scenario, delayed: bool = False) -> tuple[list[NodeCla
         )
         held = standing <= WHILE_ROUTES_STAND if tree is None else np.full(len(nodes), True)
         left = {reason: nodes[~held & (standing == kind)] for kind, reason in _REASONS.items()}
-        alike: dict[tuple[Device, bool, Bracket | None] | str, list[Ints]] = defaultdict(list)
+        alike: dict[tuple[Device, bool, Bracket | None, str] | str, list[Ints]] = defaultdict(list)
         most = limits.POWERS if group.spec.sources == 1 and not mesh else limits.CHAINS
         too_many = f"only {most:,} different chains are solved for a group"
         for device, spec, stands, same in _devices(
@@ -88,7 +89,8 @@ def find_chains(scenario: Scenario, delayed: bool = False) -> tuple[list[NodeCla
             elif stands <= WHILE_ROUTES_STAND:
                 late = device.load and delays.is_delayed(spec)
                 ends = delays.bracket(device, spec, scenario.slots) if late else None
-                alike[device, stands == WHILE_ROUTES_STAND, ends].append(same)
+                delay = repr((spec.load.jitter, spec.load.resets, spec.uplink)) if late else ""
+                alike[device, stands == WHILE_ROUTES_STAND, ends, delay].append(same)
             elif tree:
                 enclose = functools.cache(functools.partial(bracket, device, group))
                 for at, node in enumerate(same.tolist()):
@@ -96,7 +98,7 @@ def find_chains(scenario: Scenario, delayed: bool = False) -> tuple[list[NodeCla
                         alike[too_many].append(same[at:])
                         break
                     ends = enclose(tree.traffic(node), scenario.slots)
-                    alike[device, True, ends].append(same[at : at + 1])
+                    alike[device, True, ends, ""].append(same[at : at + 1])
         ids = group.ids if len(alike) > 1 or not held.all() else None
         for key, parts in alike.items():
             same = np.sort(np.concatenate(parts))

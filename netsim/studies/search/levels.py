@@ -8,7 +8,7 @@ from functools import cached_property
 from netsim import limits
 from netsim.model.node.spec import Spec
 from netsim.readers.messages import dotted
-from netsim.studies.budget.grids import SearchGrid
+from netsim.studies.search.grids import SearchGrid
 
 
 def _held(spec: Spec, setting: str) -> int:

@@ -1,4 +1,4 @@
-"""Which of many plausible inputs meet a target at a step of a grid, from as few trials as will do.
+"""Which of many plausible inputs meet a target at a step of a setting, from few trials.
 
 A draw's *margin* is the logarithm of its hazard over the target's. A surrogate of the margins, in
 the inputs and the setting, passes only those draws that it puts far from 0 for its own error. It
@@ -6,100 +6,91 @@ cannot know of a cliff that no trial has met, such as a rectifier's sensitivity.
 draws that it passes are tried, and if one fails, it passes none.
 """
 
-import bisect
-import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
-from analysis.chains.device import TooLarge
 from analysis.numerics.arrays import Floats, Ints
+from analysis.numerics.effort import Effort
 from analysis.statistics.surrogate import Observed, Surrogate
 from netsim.engines.simulation import Execution
 from netsim.errors import InputError
 from netsim.preparation.draws import Inputs
-from netsim.preparation.workload import run_cost
 from netsim.scenario.scenario import Scenario
-from netsim.studies.budget.by_air import AirTrials
-from netsim.studies.budget.by_chain import ExactTrials, has_small_chains
-from netsim.studies.budget.by_simulation import SimulatedTrials
-from netsim.studies.budget.grids import SearchGrid
-from netsim.studies.budget.trials import Target, Trial
-from netsim.studies.exact.node_classes import find_chains
 from netsim.studies.measures.hazards import log_hazard, log_hazards
+from netsim.studies.risk.assessment import UNDECIDED, Assessment
+from netsim.studies.risk.judge import judge
+from netsim.studies.risk.target import Target
 
 MEETS, OPEN, FAILS = 1, 0, -1
 _STRIDE, _NEAR = 0.4, 9  # the setting's unit as a feature; and in that unit, the trials that count
 _MOST_POINTS, _FAR = 240, 12.0  # for a surrogate; and the margin beyond which all count alike
-_SHARE = 0.15  # of a projection's usual work
 _AUDITED = 24  # draws far from the middle, beside each input's extremes, if trials are cheap
 _BATCH = 4  # on any machine, so that the workers do not change the answer
+_DRAWING = 0.005  # the seconds that it takes to make a draw's scenario
 
 
-class _Drawn(SearchGrid):
-    """A grid of one scenario."""
+class Variants(Protocol):
+    """A scenario with one setting at each of some whole steps, of which a higher is safer."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+
+    @property
+    def monotone(self) -> frozenset[str]:
+        """The aims for which that is proved, as long as the nodes keep their order."""
+
+    def at(self, step: int) -> Scenario: ...
+
+    def place(self, step: int) -> float:
+        """It rises with the step, as the logarithm of the setting's value rises or falls."""
+
+
+@dataclass(frozen=True)
+class Only:
+    """The one variant of a scenario that is taken as it is."""
+
+    scenario: Scenario
+    monotone: frozenset[str] = frozenset()
 
     def at(self, step: int) -> Scenario:
         return self.scenario
 
-
-class _OneVerdict(SimulatedTrials):
-    """A wrong verdict moves the assurance by one draw, so the draws need not share a confidence."""
-
-    most_trials: ClassVar[float] = 1
-
-
-class _OneAirVerdict(AirTrials):
-    most_trials: ClassVar[float] = 1
+    def place(self, step: int) -> float:
+        return 0.0
 
 
 @dataclass
-class Judge:
-    """Tries one draw at one step, as a plain budget would: by `runs` replications, or by chains."""
+class Drawing:
+    """Assesses one draw at one step. It is what each worker is given."""
 
-    grid: SearchGrid
+    variants: Variants
     inputs: Inputs
     target: Target
     engine: str
-    runs: int
     _planned: dict[int, Scenario] = field(default_factory=dict)
 
     def scenario(self, step: int, point: Floats) -> Scenario:
         if step not in self._planned:
-            self._planned = {step: self.grid.at(step)}
+            self._planned = {step: self.variants.at(step)}
         return self.inputs.at(self._planned[step], point)
 
-    def __call__(self, step: int, point: Floats, projects: bool) -> tuple[Trial, float, bool]:
-        """The trial, about its seconds, and whether its nodes keep their order."""
+    def __call__(self, step: int, point: Floats, effort: Effort) -> Assessment:
         try:
             drawn = self.scenario(step, point)
-            grid = _Drawn(drawn, self.grid.name, self.grid.groups)
-            if self.runs and drawn.air and self.target.delivery:
-                air = _OneAirVerdict(grid, self.target, Execution(self.engine, 1), None, _SHARE)
-                return air(step), 0.1 + air.work / 3e7, False
-            if self.runs:
-                trial = _OneVerdict(grid, self.target, Execution(self.engine, 1), self.runs)(step)
-                return trial, 0.1 + trial.replications * run_cost(drawn, self.engine) / 3e7, False
-            small = has_small_chains(drawn, find_chains(drawn)[0])
-            trials = ExactTrials(grid, self.target, small, share=_SHARE * projects)
-            return trials(step), 0.01 + trials.work / 1.5e9, trials.orderly
-        except (TooLarge, InputError):  # as with a capacity whose tolerance reaches below its start
-            return Trial("undecided", math.nan, unmet=frozenset(["risk"])), 0.01, True
+        except InputError:  # as with a capacity whose tolerance reaches below its start
+            return Assessment(UNDECIDED, unmet=frozenset(self.target.limits), orderly=True)
+        return judge(drawn, self.target, effort, Execution(self.engine, 1)).light()
 
 
-def _margin(target: Target, trial: Trial) -> Floats:
-    """With its range. Of two targets, the further counts."""
-    rows = [(target.risk, trial.p_empty, trial.low, trial.high)] * bool(target.risk)
-    if target.delivery:
-        shares = target.delivery, trial.data_yield, trial.data_yield_high, trial.data_yield_low
-        rows.append(tuple(1 - share for share in shares))  # type: ignore[arg-type]
-    table = np.array(rows, dtype=float)
-    table[:, 2:] = np.where(np.isnan(table[:, 2:]), table[:, 1:2], table[:, 2:])
+def _margin(target: Target, trial: Assessment) -> Floats:
+    """With its range. Of two aims, the further counts."""
+    table = np.array([(limit, *trial.miss(aim)) for aim, limit in target.limits.items()])
     table[:, 2:] = np.where(np.isnan(table[:, 2:]), [0.0, 1.0], table[:, 2:])
     ranged = np.column_stack(log_hazards(table[:, 1:])) - log_hazard(table[:, :1])
     value, low, high = ranged[np.argmax(ranged[:, 2])]
@@ -110,57 +101,40 @@ class Plausible:
     """The draws at `points`, of which a question takes the first `size`.
 
     Where it may `assume` so, a draw that meets the target is taken to meet it at every higher step,
-    and one that fails to fail at every lower. So does one that met
-    it at a lower step, if its range here is too wide to tell.
+    and one that fails to fail at every lower. A draw whose range is too wide to tell is taken to
+    meet it if it did so at a lower step.
     """
 
     def __init__(
         self,
-        judge: Judge,
+        drawing: Drawing,
         points: Floats,
-        solve: Callable[[Sequence[tuple[int, Floats, bool]]], list[tuple[Trial, float, bool]]],
+        solve: Callable[[Sequence[tuple[int, Floats, Effort]]], list[Assessment]],
+        effort: Effort,
     ) -> None:
-        self.judge, self.points, self._solve = judge, points, solve
-        self.trials: dict[tuple[int, int], Trial] = {}  # by step and draw
-        self.seconds, self._projects = 0.0, True
+        self.drawing, self.points, self._solve, self.effort = drawing, points, solve, effort
+        self.trials: dict[tuple[int, int], Assessment] = {}  # by step and draw
+        self.seconds, self.place = 0.0, drawing.variants.place
         self.caution = 2.5  # the standard deviations at which a surrogate is sure
-        aims = {name for name in ("risk", "delivery") if getattr(judge.target, name)}
-        self.monotone = aims <= judge.grid.monotone  # as far as is proved
-        self._features = judge.inputs.features(points)
+        self.monotone = drawing.target.limits.keys() <= drawing.variants.monotone  # as is proved
+        self._features = drawing.inputs.features(points)
         self._margins: dict[tuple[int, int], Floats] = {}
-        self._by_draw: dict[int, dict[int, Trial]] = {}
+        self.by_draw: dict[int, dict[int, Assessment]] = {}
         self._logs: Floats | None = None
         self._tuned_at = 0
         self._surrogate = functools.lru_cache(maxsize=2)(self._fit)
 
-    def place(self, step: int) -> float:
-        """It rises with the step, as the logarithm of the value rises or falls."""
-        value, steps = self.judge.grid.value, self.judge.grid.steps
-        way = 1 if value(steps[-1]) >= value(steps[0]) else -1
-        return way * math.log(value(step) or value(step + 1) / 2)
-
-    def step_at(self, place: float) -> int:
-        steps = self.judge.grid.steps
-        return steps[min(bisect.bisect_left(steps, place, key=self.place), len(steps) - 1)]
-
     def solve(self, step: int, draws: Sequence[int] | Ints) -> None:
-        pairs = [(step, int(draw)) for draw in draws if (step, draw) not in self.trials]
-        found = self._solve([(step, self.points[draw], self._projects) for step, draw in pairs])
-        for (_, draw), (trial, seconds, orderly) in zip(pairs, found, strict=True):
-            self.trials[step, draw] = self._by_draw.setdefault(draw, {})[step] = trial
-            self._margins[step, draw] = _margin(self.judge.target, trial)
-            self.seconds, self.monotone = self.seconds + seconds, self.monotone and orderly
+        new = [int(draw) for draw in dict.fromkeys(draws) if (step, draw) not in self.trials]
+        found = self._solve([(step, self.points[draw], self.effort) for draw in new])
+        for draw, trial in zip(new, found, strict=True):
+            self.record(step, draw, trial)
 
-    @contextlib.contextmanager
-    def by_ceilings(self) -> Iterator[None]:
-        """Meanwhile no trial is projected. Those that this leaves undecided are then forgotten."""
-        self._projects = False
-        yield
-        self._projects = True
-        for (step, draw), trial in list(self.trials.items()):
-            if trial.verdict == "undecided":
-                del self.trials[step, draw], self._margins[step, draw], self._by_draw[draw][step]
-        self._surrogate.cache_clear()
+    def record(self, step: int, draw: int, trial: Assessment) -> None:
+        self.trials[step, draw] = self.by_draw.setdefault(draw, {})[step] = trial
+        self._margins[step, draw] = _margin(self.drawing.target, trial)
+        self.seconds += trial.seconds + _DRAWING
+        self.monotone &= trial.orderly
 
     def _fit(self, step: int, count: int) -> Surrogate | None:
         """About `step`, on the `count` trials so far."""
@@ -188,10 +162,10 @@ class Plausible:
 
     def _known(self, step: int, draw: int, assume: bool) -> int:
         """What its trials alone show. If they contradict each other, it stays open."""
-        own = self._by_draw[draw]
+        own = self.by_draw[draw]
         met = any(at < step and not trial.unmet for at, trial in own.items())
         if step in own:
-            blurred = met and not self.judge.runs and own[step].verdict == "undecided"
+            blurred = met and not own[step].replications and own[step].verdict == UNDECIDED
             return MEETS if blurred or not own[step].unmet else FAILS
         above = [trial for at, trial in own.items() if at > step and trial.unmet]
         failed = any(t.verdict == "fails" or (assume and not met) for t in above)
@@ -200,7 +174,7 @@ class Plausible:
     def chances(self, step: int, size: int, assume: bool = False) -> Floats:
         """That each draw meets the target: 0 or 1 where that is sure."""
         known, scores = np.zeros((2, size))
-        for draw in filter(size.__gt__, self._by_draw):
+        for draw in filter(size.__gt__, self.by_draw):
             known[draw] = self._known(step, draw, assume)
         if not known.all() and (found := self.predict(step, size, step)):
             scores = -found[0] / found[1]
@@ -215,7 +189,7 @@ class Plausible:
             [
                 draw
                 for draw in np.flatnonzero(self.chances(step, size, assume) == 1).tolist()
-                if draw not in self._by_draw or self._known(step, draw, assume) == OPEN
+                if draw not in self.by_draw or self._known(step, draw, assume) == OPEN
             ]
         )
         if not len(passed):

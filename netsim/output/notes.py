@@ -1,0 +1,89 @@
+"""Typed notes, in words."""
+
+from typing import assert_never
+
+from netsim.output.words import percent
+from netsim.results import notes as n
+
+
+def worded(note: n.Note) -> str:
+    match note:
+        case str():
+            return note
+        case n.BySimulation(_, ""):
+            return "The chains give only wide ranges here, so the search went on by simulation."
+        case n.BySimulation(group, obstacle):
+            return f"The budget of {group!r} is by simulation, since {obstacle}."
+        case n.ChainsGivenUp(group):
+            return (
+                f"A simulation refuted the chains' answer for {group!r}, or they showed no value "
+                "to be safe. So the search went on by simulation."
+            )
+        case n.TooFewReplications(replications, risk):
+            return f"{replications:,} replications cannot show a risk as low as {risk:g}."
+        case n.Unchecked(0):
+            return "The run is too long for a confirming simulation."
+        case n.Unchecked():
+            return "The confirming simulation can show only a risk far above the target."
+        case n.LeanerMayDo(setting, fails, simulated):
+            edge = "" if fails is None else f": the nearest {setting} that surely fails is {fails}"
+            more = "More" if simulated else "To search on by simulation, give"
+            return (
+                f"Values beside the answer are not decided, so a leaner one may meet the target "
+                f"too{edge}. {more} --max-replications"
+                + (" may find it." if simulated else " of some 400 / risk or more.")
+            )
+        case n.NotMonotone(aim, setting, failing):
+            return (
+                f"The {aim} is not monotone: {setting} {', '.join(map(str, failing))} fails, "
+                "though it looks safer than the answer."
+            )
+        case n.AtThatValue(setting, text):
+            return f"At that {setting}: {text}"
+        case n.BeginsDown():
+            return (
+                "A node that begins the run down has been empty, so its risk is 1. Use --delivery."
+            )
+        case n.NotCovered(groups, plan):
+            names = ", ".join(map(repr, groups))
+            if plan:
+                return f"The plan does not cover {names}, which get no power from it."
+            return f"This setting does not act on {names}, so the target does not cover them."
+        case n.NothingUncertain(None):
+            return "--assurance changes nothing, since no input is uncertain."
+        case n.NothingUncertain(group):
+            return f"No uncertain input acts on {group!r}, so its value is the nominal one."
+        case n.TakenAsMonotone():
+            return (
+                "Most draws met the target with a leaner value, and are taken to meet it with this "
+                "one too. That was tried for a few of them, and is not proved."
+            )
+        case n.OneDrawOfShadowing():
+            return "The value as written rests on one draw of the shadowing, from the seed."
+        case n.PathsTakenAsKnown():
+            return (
+                "The plan takes the paths as known, and has no margin for shadowing. Real rooms "
+                "have several dB of it: give path_loss a shadowing, or fit one with `netsim "
+                "calibrate`."
+            )
+        case n.Assured(assurance, inputs, draws):
+            names = ", ".join(inputs[:4]) + f" and {len(inputs) - 4} more" * (len(inputs) > 4)
+            return (
+                f"The aim was an assurance of {assurance:.3g}. The plan was judged in {draws:,} "
+                f"draws of {names}. A run of placed.toml takes those inputs as written, with one "
+                "draw of any shadowing."
+            )
+        case n.UnservedRelays():
+            return "A node that is not served will stop relaying, and others may lose their route."
+        case n.SinksFallShort(count, delivery):
+            return (
+                f"With {count} sinks, {percent(delivery)} of the packets were delivered. `netsim "
+                "run` gives the causes. More sinks help with weak links and collisions alone."
+            )
+        case n.SomeDeliverLess(count, group, node, delivery):
+            return (
+                f"The delivery is the mean over all nodes. {count:,} of them got less than the "
+                f"target, and node {node} of {group!r} got {percent(delivery)}."
+            )
+        case _:
+            assert_never(note)

@@ -1,0 +1,121 @@
+"""The caveats of a search or a plan, as facts. `output/notes.py` turns them into words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class BySimulation(NamedTuple):
+    """With no `obstacle`, the chains' ranges were too wide."""
+
+    group: str
+    obstacle: str
+
+
+class ChainsGivenUp(NamedTuple):
+    group: str
+
+
+class TooFewReplications(NamedTuple):
+    replications: int
+    risk: float
+
+
+class Unchecked(NamedTuple):
+    """No simulation could test the answer or, after some `replications`, only weakly."""
+
+    replications: int
+
+
+class LeanerMayDo(NamedTuple):
+    """Values below the answer are undecided, down to one that `fails` if any was found."""
+
+    setting: str
+    fails: float | str | None
+    simulated: bool
+
+
+class NotMonotone(NamedTuple):
+    aim: str
+    setting: str
+    failing: Sequence[float | str]
+
+
+class AtThatValue(NamedTuple):
+    """A note that the scenario gives only with the answer in place."""
+
+    setting: str
+    text: str
+
+
+class BeginsDown(NamedTuple):
+    pass
+
+
+class NotCovered(NamedTuple):
+    """Groups on which a setting, or with `plan` the chargers, do not act."""
+
+    groups: Sequence[str]
+    plan: bool = False
+
+
+class NothingUncertain(NamedTuple):
+    """An assurance was asked of a group, or of a plan, on which no uncertain input acts."""
+
+    group: str | None
+
+
+class TakenAsMonotone(NamedTuple):
+    pass
+
+
+class OneDrawOfShadowing(NamedTuple):
+    pass
+
+
+class PathsTakenAsKnown(NamedTuple):
+    pass
+
+
+class Assured(NamedTuple):
+    assurance: float
+    inputs: Sequence[str]
+    draws: int
+
+
+class UnservedRelays(NamedTuple):
+    pass
+
+
+class SinksFallShort(NamedTuple):
+    sinks: int
+    delivery: float
+
+
+class SomeDeliverLess(NamedTuple):
+    nodes: int
+    group: str
+    node: str
+    delivery: float
+
+
+Note = (
+    str
+    | BySimulation
+    | ChainsGivenUp
+    | TooFewReplications
+    | Unchecked
+    | LeanerMayDo
+    | NotMonotone
+    | AtThatValue
+    | BeginsDown
+    | NotCovered
+    | NothingUncertain
+    | TakenAsMonotone
+    | OneDrawOfShadowing
+    | PathsTakenAsKnown
+    | Assured
+    | UnservedRelays
+    | SinksFallShort
+    | SomeDeliverLess
+)
+"""A `str` is in words already: it comes from a reader, or from the scenario."""

@@ -1,0 +1,265 @@
+"""Decide a target by simulation: replications are added until the verdict is clear.
+
+Every verdict "meets" has the target's confidence, shared among its `verdicts` and among the looks
+at the growing sample. A simulation also ends once its last look could hardly show the target to be
+met. That can only make an answer more cautious.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from analysis.numerics.arrays import Floats, Ints
+from analysis.numerics.effort import EVENTS_A_SECOND, Effort
+from analysis.statistics import estimators
+from analysis.statistics.estimators import Estimate
+from netsim.engines.collector import node_labels
+from netsim.engines.simulation import simulate
+from netsim.model.node.spec import NO_RESERVE
+from netsim.preparation.workload import packets_in_a_run
+from netsim.scenario.resolve.context import need
+from netsim.scenario.scenario import Scenario
+from netsim.studies.measures import star, support
+from netsim.studies.measures.nodes import certain, members
+from netsim.studies.risk.assessment import (
+    FAILS,
+    MEETS,
+    ONE_RUN,
+    SIMULATION,
+    UNDECIDED,
+    UNKNOWN,
+    VERDICTS,
+    WIDE,
+    Assessment,
+    verdict_of,
+)
+from netsim.studies.risk.chains import Chains
+from netsim.studies.risk.runs import Runs
+from netsim.studies.risk.target import Target
+
+# Events that are expected at the target. With 40, a chance of half the target can be shown to meet
+# it, and with 1,000 one of nine tenths.
+_FEWEST, _AMPLE = 40, 1000
+_FIRST_LOOK, _FIRST_OF_A_STAR = 32, 8  # replications; one of a star holds very many packets
+_FORESIGHT = 0.99  # the confidence with which the outcome of the last look is foreseen
+_WORTH_FORESEEING = 0.2 * EVENTS_A_SECOND
+_PILOT = 300_000  # packets. A star with ten times as many is first tried on a shorter run.
+_RESOLUTION, _OF_ONE_RUN = 0.02, 2e-5  # the manual states these
+
+
+def grain(scenario: Scenario, target: Target) -> float:
+    """What one replication is worth. A node of a crowd can cost its own packets and as many."""
+    crowd = star.is_a_crowd(scenario) and not target.risk
+    return min(2 / len(star.senders(scenario)), 1.0) if crowd else 1.0
+
+
+def most_replications(runs: Runs, target: Target, effort: Effort, alone: bool) -> int:
+    """For one verdict, with the chains' help or `alone`."""
+    if effort.replications:
+        return effort.replications
+    scenario, each = runs.scenario, grain(runs.scenario, target) / target.rarest
+    affordable, fewest = effort.simulation / runs.cost, _FEWEST * each
+    if alone and effort.insists and not scenario.air:
+        return math.ceil(max(2 * fewest, affordable))
+    # A star's nodes may share an outage. But the chains can then rule that out, in `_delivery`.
+    beyond = 30 if alone and effort.insists else 4
+    least = fewest if fewest <= beyond * affordable or each * target.rarest < 1 else 0
+    most = max(min(affordable, _AMPLE * each), least, _FIRST_OF_A_STAR * bool(scenario.air))
+    return math.ceil(most) if most >= 2 else 0
+
+
+def by_one_run(runs: Runs, target: Target) -> Assessment:
+    """Where nothing is random."""
+    runs.grow(1)
+    counted, risks = target.counted(runs.scenario), np.minimum(runs.deaths, 1)
+    share = runs.delivered[0] / runs.due[0] if runs.due[:1].any() else math.nan
+    met = {"risk": not risks[counted].any(), "delivery": share >= (target.delivery or 0)}
+    unmet = frozenset(aim for aim in target.limits if not met[aim])
+    return Assessment(
+        verdict_of(not unmet, True),
+        Estimate(*[float(risks[counted].max())] * 3),
+        Estimate(*[float(share)] * 3),
+        *_worst(runs, counted, "risk" in unmet),
+        ONE_RUN,
+        1,
+        unmet,
+        np.tile(risks[:, None], 3),
+        resolution=_OF_ONE_RUN,
+    )
+
+
+def as_simulated(runs: Runs, target: Target, known: Floats, chains: Chains) -> Assessment:
+    """The replications so far, for a target with no limits."""
+    scenario, counted = runs.scenario, target.counted(runs.scenario)
+    by_node, sizes = (
+        _by_node(runs, known, estimators.CONFIDENCE),
+        [g.count for g in scenario.groups.values()],
+    )
+    fixed = np.repeat([certain(scenario, name) for name in scenario.groups], sizes)
+    by_node[fixed] = by_node[fixed, :1]
+    risk, worst = Estimate(*by_node[counted].max(axis=0).tolist()), _worst(runs, counted, True)
+    found = Assessment(UNDECIDED, risk, UNKNOWN, *worst, SIMULATION, runs.count, by_node=by_node)
+    return replace(found, obstacle=chains.obstacle, chains=chains)
+
+
+def by_simulation(
+    runs: Runs, target: Target, effort: Effort, most: int, known: Floats, bound: Callable[[], float]
+) -> Assessment:
+    """With `most` replications. `known` has each node's range of risk so far.
+
+    `bound` works out a ceiling on every node's risk, which a star's delivery may need.
+    """
+    scenario, counted = runs.scenario, target.counted(runs.scenario)
+    if scenario.air and target.delivery and (top := _ceiling(runs, target)) < target.delivery:
+        capped, unmet = Estimate(math.nan, 0.0, top), frozenset(["delivery"])
+        return Assessment(FAILS, delivery=capped, method=SIMULATION, unmet=unmet)
+    first = min(most, _FIRST_OF_A_STAR if scenario.air and target.delivery else _FIRST_LOOK)
+    looks = sorted({max(most // 2**n, first) for n in range(8)})
+    level = 1 - 2 * (1 - target.confidence) / target.verdicts / len(looks)
+    crowd = grain(scenario, target) < 1
+    unsure = counted[known[counted, 2] > (target.risk or 1)]
+    for look in [n for n in (2, 4) if crowd and n < first] + looks:
+        if look < runs.count and look < most:
+            continue
+        runs.grow(look)
+        calls = {"risk": _risk(runs, target, counted, unsure, level, most)} if target.risk else {}
+        if target.delivery:
+            calls["delivery"] = _delivery(runs, target, level if look >= first else 1, most, bound)
+        verdict = min((call for call, _, _ in calls.values()), key=VERDICTS.index)
+        foreseen = min((hope for _, hope, _ in calls.values()), key=VERDICTS.index)
+        dear = (most - runs.count) * runs.cost > _WORTH_FORESEEING
+        hopeful = verdict == UNDECIDED and foreseen == MEETS and effort.hurry and dear
+        if verdict != UNDECIDED or hopeful or (foreseen == FAILS and dear):
+            break
+    risk = estimators.binomial(runs.deaths[counted].max(), runs.count)
+    share = runs.delivery().estimate(None if scenario.air else 0.95) if len(runs.due) else None
+    # Once one aim has failed, the estimate of the other still shows a search its way.
+    leaning = {"risk": risk.mean <= (target.risk or 1)}
+    leaning["delivery"] = bool(share and share.mean >= (target.delivery or 0))
+    unmet = frozenset(
+        aim
+        for aim, (call, hope, _) in calls.items()
+        if call != MEETS and (not leaning[aim] or (call == verdict and hope in (foreseen, FAILS)))
+    )
+    if share and target.delivery:
+        share = share._replace(low=float(np.fmax(share.low, calls["delivery"][2].low)))
+    return Assessment(
+        verdict,
+        risk,
+        share or Estimate(math.nan),
+        *_worst(runs, counted, "risk" in unmet or not target.delivery),
+        SIMULATION,
+        runs.count,
+        frozenset() if hopeful else unmet,
+        _by_node(runs, known, level) if target.each_node else None,
+        resolution=_RESOLUTION,
+        blurred=verdict == UNDECIDED and not hopeful and _is_blurred(runs, target, most, level),
+        final=not hopeful,
+    )
+
+
+Call = tuple[str, str, Estimate]
+"""The verdict, the one that the last look is foreseen to give, and the interval behind them."""
+
+
+def _risk(runs: Runs, target: Target, counted: Ints, unsure: Ints, level: float, most: int) -> Call:
+    """Only the claim that some node fails must allow for the number of nodes."""
+    limit, deaths = need(target.risk), runs.deaths[unsure].max(initial=0)
+    found = estimators.binomial(deaths, runs.count, level)
+    worst, shared = runs.deaths[counted].max(), 1 - (1 - level) / len(counted)
+    if estimators.binomial(worst, runs.count, shared).low > limit:
+        return FAILS, FAILS, found
+    if found.high <= limit or not len(unsure):
+        return MEETS, MEETS, found
+    least = estimators.binomial(deaths, runs.count, _FORESIGHT).low
+    hopeless = estimators.binomial(least * most, most, level).high > limit
+    return UNDECIDED, verdict_of(False, hopeless), found
+
+
+def _delivery(
+    runs: Runs, target: Target, level: float, most: int, bound: Callable[[], float]
+) -> Call:
+    """At a `level` of 1 the replications are too few for "meets"."""
+    wanted, tally = need(target.delivery), runs.delivery()
+    if not tally.counts.any():
+        return UNDECIDED, FAILS, Estimate(math.nan)
+    found = tally.estimate(level if level < 1 else _FORESIGHT)
+    if level == 1:
+        found, level = found._replace(low=0.0), 1 - (1 - target.confidence) / target.verdicts / 2
+    last = runs.delivery(most).estimate(level).low
+    if runs.scenario.air and not tally.grain and found.low < wanted and _never_waits(runs.scenario):
+        # If no node ran empty, only the air would tie them together. The chains bound the rest.
+        now, then = (
+            runs.delivery(count)._replace(grain=runs.grain()).estimate(level).low
+            for count in (runs.count, most)
+        )
+        if now > wanted:
+            found = found._replace(low=max(found.low, now - bound()))
+        last = max(last, then if now <= wanted else then - bound())
+    if (verdict := verdict_of(found.low >= wanted, found.high < wanted)) != UNDECIDED:
+        return verdict, verdict, found
+    # A crowd's mean is nearly normal. Elsewhere a rare outage may still be to come.
+    doubt = float(special.stdtrit(runs.count - 1, _FORESIGHT)) * runs.delivery_error()
+    hopeful, sharp = bool(tally.grain) and last - doubt >= wanted, doubt < (1 - wanted) / 50
+    hopeless = last + doubt < wanted or (bool(tally.grain) and sharp)
+    return UNDECIDED, verdict_of(hopeful, hopeless), found
+
+
+def _is_blurred(runs: Runs, target: Target, most: int, level: float) -> bool:
+    """Whether even the last look can show only chances that are well under the limits."""
+    shown = {"risk": estimators.binomial((target.risk or 0) / WIDE * most, most, level).high}
+    if target.delivery and runs.due.any():
+        mean, low, _ = runs.delivery(most).estimate(level)
+        shown["delivery"] = target.limits["delivery"] / WIDE + 2 * (mean - low)
+    return any(shown.get(aim, 1.0) > limit for aim, limit in target.limits.items())
+
+
+def _by_node(runs: Runs, known: Floats, level: float) -> Floats:
+    """What the chains' range and the simulation's have in common, or else the latter."""
+    counts, which = np.unique(runs.deaths, return_inverse=True)
+    seen = np.array([estimators.binomial(n, runs.count, level) for n in counts])[which]
+    low, high = np.maximum(seen[:, 1], known[:, 1]), np.minimum(seen[:, 2], known[:, 2])
+    both = np.column_stack([seen[:, 0].clip(low, high), low, high])
+    return np.where((low <= high)[:, None], both, seen)
+
+
+def _worst(runs: Runs, counted: Ints, by_risk: bool) -> tuple[str, str]:
+    """Packets that are lost for want of a route are the fault of a relay that died."""
+    scenario, deaths, lost = runs.scenario, runs.deaths[counted], runs.lost[counted]
+    if scenario.air and not by_risk and (found := star.star_summary(need(runs.sample))):
+        return found["worst_node"]["group"], ""
+    by_risk |= bool(2 * runs.unrouted > lost.sum() and deaths.any()) or not lost.any()
+    name = node_labels(scenario).iloc[counted[np.argmax(deaths if by_risk else lost)]]
+    return str(name["group"]), str(name["node"]) if len(counted) > 1 else ""
+
+
+def _never_waits(scenario: Scenario) -> bool:
+    """Whether a node that does not run empty sends just what one with ample energy would."""
+    specs = [group.spec for group in scenario.groups.values()]
+    return not any(
+        s.load.reserve != NO_RESERVE or s.load.level or s.load.resets or s.store.stop_when_full
+        for s in specs
+    )
+
+
+def _ceiling(runs: Runs, target: Target) -> float:
+    """For a load too heavy to simulate whole: the delivery that energy and the air could allow."""
+    scenario, wanted = runs.scenario, need(target.delivery)
+    if runs.count or (packets := packets_in_a_run(scenario)) < 10 * _PILOT:
+        return 1.0
+    most = sum(
+        len(nodes) * support.packets_sent(scenario, name, len(nodes))[1]
+        for name, nodes in members(scenario).items()
+    )
+    slowest = max(group.mean_period for group in scenario.groups.values())
+    slots = math.ceil(max(scenario.slots * _PILOT / packets, 10 * slowest))
+    if most < wanted * packets or slots > scenario.slots / 4:
+        return min(most / packets, 1.0)
+    sample = simulate(replace(scenario, slots=slots, warm_up=0), runs.how, range(1))
+    found = star.share_tallies(sample, star.senders(scenario))
+    causes = (found[star.LOST + name] for name in ("duty_cycle", "no_receiver", "collision"))
+    lost = sum(float(each.sums.sum() / (each.counts.sum() or 1)) for each in causes)
+    return 1.0 if lost < 2 * (1 - wanted) and lost < 1 - wanted / 2 else 1 - lost

@@ -1,0 +1,116 @@
+"""Whether a design meets its target only by running down a node's first charge.
+
+Such a node takes in less than it spends. That alone proves nothing: a capacitor leaks less as its
+voltage falls, and a node with a reserve sends less. So the run is made longer and longer, until
+either the level stops falling, or the target is missed. A replayed log repeats meanwhile.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from analysis.numerics.arrays import Bools, Floats, Ints
+from analysis.numerics.effort import Effort
+from netsim import limits
+from netsim.engines.simulation import Sample
+from netsim.preparation.parts import some_nodes, starting_at
+from netsim.studies.measures.nodes import certain, members
+from netsim.studies.risk.runs import Runs
+from netsim.studies.risk.target import Target
+
+_SLIGHT = 1e-3  # of what a node spends: a smaller deficit counts as none
+_MOST_RUNS, _MOST_FOLLOWED = 2000, 8  # replications; and nodes outside a network, the weakest
+_LOW = 0.1  # of its usable charge: the level at which a very large capacitor is tried instead
+
+
+class _Ledger(NamedTuple):
+    """For each replication and node: what it spent, and what it took in less that."""
+
+    spent: Floats
+    surplus: Floats
+    emptied: Ints
+
+    @classmethod
+    def of(cls, sample: Sample) -> "_Ledger":
+        surplus = sample.grid("final_level") - sample.grid("initial_level")
+        surplus = surplus + sample.grid("energy_spilled")
+        return cls(
+            sample.grid("energy_harvested") - surplus, surplus, sample.grid("slots_to_empty")
+        )
+
+    def since(self, earlier: "_Ledger") -> "_Ledger":
+        """The same replications begin alike, so this is what the further slots added."""
+        return _Ledger(self.spent - earlier.spent, self.surplus - earlier.surplus, self.emptied)
+
+    def falling(self) -> Bools:
+        count = len(self.surplus)
+        error = self.surplus.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else 0.0
+        most = self.surplus.mean(axis=0) + special.stdtrit(max(count - 1, 1), 0.9) * error
+        return np.asarray(most < -_SLIGHT * self.spent.mean(axis=0))
+
+
+def slots_lasted(runs: Runs, target: Target, effort: Effort) -> int | None:
+    """About when the first charge is spent, or None if the design lasts or is not checked."""
+    if not effort.checking:
+        return None
+    scenario, counted = runs.scenario, target.counted(runs.scenario)
+    fixed = all(certain(scenario, name) for name in members(scenario))
+    count = 1 if fixed else min(max(runs.within(effort.checking), 3), _MOST_RUNS)
+    ledger = _Ledger.of(runs.grow(count))
+    falling = counted[ledger.falling()[counted]]
+    if not len(falling):
+        return None
+    stores = [group.spec.store for group in scenario.groups.values()]
+    sizes = [group.count for group in scenario.groups.values()]
+    charges = np.repeat([scenario.scale.energy(s.initial - s.off_level) for s in stores], sizes)
+    spans = charges[falling] / -ledger.surplus.mean(axis=0)[falling] * scenario.slots
+    if spans.max() <= 0:  # they began the run down
+        return None
+    followed, expected = falling[np.argsort(spans, kind="stable")], float(spans[spans > 0].min())
+    if not (scenario.links or target.delivery):
+        scenario = some_nodes(scenario, followed[:_MOST_FOLLOWED])
+        followed = np.arange(scenario.node_count)
+    return _followed(replace(runs, scenario=scenario), followed, expected, target, effort, fixed)
+
+
+def _followed(
+    runs: Runs, nodes: Ints, expected: float, target: Target, effort: Effort, fixed: bool
+) -> int | None:
+    """`expected` is when the weakest of the `nodes` would be spent, if it fell at a steady pace."""
+    scenario = runs.scenario
+    most_gain = max(float(g.most_gain(scenario.sources).max()) for g in scenario.groups.values())
+    each_slot = runs.cost / scenario.slots
+    longest = min(
+        4 * effort.checking / each_slot / (1 if fixed else 3), limits.QUANTA / (4 * most_gain + 4)
+    )
+    slots = scenario.slots * math.ceil(expected / scenario.slots)
+    if 2 * slots > max(longest, 4 * scenario.slots):
+        low = Runs(starting_at(scenario, _LOW), runs.how, False)
+        rises = not _Ledger.of(low.grow(1 if fixed else 8)).falling()[nodes].any()
+        settles = any(group.spec.store.bands for group in scenario.groups.values())
+        return None if settles and rises and not target.delivery else round(expected)
+    count = 1 if fixed else int(min(max(3 * longest / (8 * slots), 3), 32))
+
+    def longer(slots: int) -> Runs:
+        found = Runs(replace(scenario, slots=slots, warm_up=slots // 2), runs.how, True)
+        found.grow(count, keep=True)
+        return found
+
+    before = _Ledger.of(longer(slots).grow(count))
+    while True:
+        later = longer(slots := 2 * slots)
+        ledger = _Ledger.of(later.grow(count))
+        times = np.where(ledger.emptied < 0, math.inf, ledger.emptied)[:, nodes]
+        spent = float(np.quantile(times, 0.5, axis=0, method="lower").min())
+        if target.delivery and later.delivered.sum() < target.delivery * later.due.sum():
+            return round(min(spent, expected))
+        if target.risk and spent < math.inf:
+            return round(spent)
+        nodes, before = nodes[ledger.since(before).falling()[nodes]], ledger
+        if not len(nodes):
+            return None
+        if 2 * slots > max(longest, 8 * expected):
+            return slots

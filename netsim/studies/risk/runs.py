@@ -1,0 +1,90 @@
+"""One growing simulation of a scenario, which serves every question that is asked of it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from analysis.numerics.effort import EVENTS_A_SECOND
+from netsim.engines.simulation import Execution, Sample, simulate
+from netsim.preparation.workload import packets_in_a_run, run_cost
+from netsim.scenario.resolve.context import need
+from netsim.scenario.scenario import Scenario
+from netsim.studies.measures import star
+from netsim.studies.measures.tally import Tally
+
+MOST_ROWS = 200_000  # nodes times replications, of which every column is kept
+SHOWING = 10  # events expected at a target: if none is seen, about so many show it to be met
+_ROWS_AT_ONCE = 2_000_000
+_ROW, _CALL = 75, 5e5  # the events that take as long as a row's record, and as starting at all
+_BANDED = 30  # the most events that a packet on the air takes, with a capacitor's bands
+_A_NODE = 3000  # the same for all else that a node of a star does
+
+
+@dataclass
+class Runs:
+    """The first replications, with the run's seed. `sample` holds the first of them in full."""
+
+    scenario: Scenario
+    how: Execution
+    counts_missed: bool
+    count: int = 0
+    seconds: float = 0.0
+    sample: Sample | None = None
+
+    def __post_init__(self) -> None:
+        scenario, nodes = self.scenario, self.scenario.node_count
+        self.deaths, self.lost = np.zeros((2, nodes))  # at each node
+        self.delivered, self.due = np.zeros((2, 0))  # in each replication
+        self.unrouted = 0
+        self.cost = run_cost(scenario, self.how.engine)  # the events of one replication
+        if scenario.air and self.how.engine_for(scenario) == "compiled":
+            self.cost = min(self.cost, _BANDED * packets_in_a_run(scenario) + _A_NODE * (nodes + 4))
+        self.cost += _ROW * nodes
+
+    def within(self, events: float) -> int:
+        """The replications that so many events allow, if all are to be kept in full."""
+        return int(min(events / self.cost, MOST_ROWS / self.scenario.node_count))
+
+    def grow(self, count: int, keep: bool = False) -> Sample:
+        """To at least `count` replications. Unless it must `keep` all, the sample stays small."""
+        scenario = self.scenario
+        while self.count < count:
+            stop = min(count, self.count + max(_ROWS_AT_ONCE // scenario.node_count, 1))
+            more = simulate(scenario, self.how, range(self.count, stop), (), self.counts_missed)
+            self._add(more)
+            if self.sample is None:
+                self.sample = more
+            elif self.sample.replications == self.count and (
+                keep or stop * scenario.node_count <= 5 * MOST_ROWS
+            ):
+                self.sample = replace(more, nodes=pd.concat([self.sample.nodes, more.nodes]))
+            self.count = stop
+            self.seconds += (_CALL + more.replications * self.cost) / EVENTS_A_SECOND
+        return need(self.sample)
+
+    def _add(self, more: Sample) -> None:
+        self.deaths += (more.grid("slots_to_empty") >= 0).sum(axis=0)
+        if "packets_missed" in more.nodes:
+            missed = more.grid("packets_missed")
+            self.due = np.append(self.due, (more.grid("packets_created") + missed).sum(axis=1))
+            self.delivered = np.append(self.delivered, more.grid("packets_delivered").sum(axis=1))
+        if self.scenario.links:
+            self.lost += (more.grid("packets_lost_here") + missed).sum(axis=0)
+            self.unrouted += more.nodes["dropped_no_route"].sum()
+
+    def grain(self) -> float:
+        """The share of the packets that one node of a star can cost."""
+        return star.grain(need(self.sample), star.senders(self.scenario))
+
+    def delivery(self, count: int | None = None) -> Tally:
+        """With a `count`, as it would be if further replications were like those so far."""
+        sums, counts = (np.resize(a, count or len(a)) for a in (self.delivered, self.due))
+        grain = self.grain() if star.is_a_crowd(self.scenario) else 0.0
+        return Tally("chance", sums, counts, grain=grain)
+
+    def delivery_error(self) -> float:
+        """The standard error of the share that is delivered."""
+        shares = self.delivered / self.due.clip(1)
+        return float(shares.std(ddof=1)) / math.sqrt(len(shares))
