@@ -25,10 +25,9 @@ import netsim
 from analysis.statistics import estimators
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.preparation.workload import run_cost
-from netsim.studies.risk.deciding import packets_due
-from netsim.studies.risk.checking import REFUTED
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import tallies
+from netsim.studies.risk.checking import REFUTED
 from netsim.studies.validate.rare_events import split
 
 CONFIDENCE = 0.999
@@ -152,7 +151,8 @@ def check_budget(seed: int, work: float = WORK) -> Outcome | None:
     sample = _truth(scenario.with_changes(changes), work)
     if delivers:
         sent = sample.grid("packets_delivered").sum(axis=1)
-        share = estimators.share(sent, packets_due(sample), CONFIDENCE)
+        due = (sample.grid("packets_created") + sample.grid("packets_missed")).sum(axis=1)
+        share = estimators.share(sent, due, CONFIDENCE)
         seen, least, target = 1 - share.mean, 1 - share.high, 1 - aim["delivery"]
     else:
         (seen, least, _), target = _risks(sample)[1].max(axis=0), aim["risk"]

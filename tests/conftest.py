@@ -9,10 +9,7 @@ from typer.testing import CliRunner
 
 from analysis.solvers.question import Answer
 from netsim.cli import app
-from netsim.studies.risk import assurance
-from netsim.studies.budget import confirmation
-from netsim.studies.risk import checking as simulated
-from netsim.studies.exact import study
+from netsim.studies.risk import beyond
 
 # Several test processes share the cores, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -32,25 +29,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True)
-def short_simulations(monkeypatch):
-    """Those that only check or narrow a computed answer get a tenth of their usual work."""
-    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 2e7)
-    monkeypatch.setattr(simulated, "WORK", 4e7)
-    monkeypatch.setattr(simulated, "_CHECKING_WORK", 4e6)
-    monkeypatch.setattr(simulated, "_MOST_ROWS", 20_000)
-
-
-@pytest.fixture(autouse=True)
-def few_draws(monkeypatch):
-    monkeypatch.setattr(assurance, "SECONDS", 1.0)
-
-
 @pytest.fixture
 def horizon_only(monkeypatch):
     """`exact` leaves out the infinite horizon and the final level, which take half of its time."""
-    monkeypatch.setattr(study, "eventually", lambda *_: Answer("unavailable"))
-    monkeypatch.setattr(study, "final_levels", lambda *_: {})
+    monkeypatch.setattr(beyond, "eventually", lambda *_: Answer("unavailable"))
+    monkeypatch.setattr(beyond, "final_levels", lambda *_: {})
 
 
 @pytest.fixture

@@ -8,11 +8,14 @@ import pytest
 from hypothesis import strategies as st
 
 import netsim
+from analysis.numerics.effort import Effort
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "scenarios"
 CASES = ROOT / "tests" / "cases"
 REFERENCE = ROOT / "tests" / "reference"
+# The chains get their usual work. What only checks or sharpens their answers gets a tenth.
+QUICK = Effort(checking=1e7, simulation=6e7, spare=1)
 
 
 def close(value, rel=1e-9):

@@ -8,13 +8,6 @@ import pytest
 
 import analysis
 import netsim
-from analysis.solvers.bounded import refinement
-from netsim.studies.risk import assurance
-from netsim.studies.budget import by_air
-from netsim.studies.exact import floor
-from netsim.studies.search import needs
-from netsim.studies.place import sinks
-from netsim.studies.validate import rare_events
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -30,13 +23,7 @@ def name_of(page):
 )
 def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     """A toml or csv block is the file that its first line names. `cli` demands exit status 0."""
-    monkeypatch.setattr(floor, "_CELLS", 3)  # all these give rougher answers, sooner
-    monkeypatch.setattr(by_air, "WORK", 4e7)
-    monkeypatch.setattr(sinks, "WORK", 1e6)
-    monkeypatch.setattr(assurance, "_ROUGH", 0.15)
-    monkeypatch.setattr(needs, "_TRYING_WORK", 3e6)
-    monkeypatch.setattr(rare_events, "MOST_COPIES", 600)
-    monkeypatch.setattr(refinement, "WORK", 1e10)
+    monkeypatch.setenv("NETSIM_EFFORT", "0.15")  # rougher answers, sooner
     ran = 0
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":

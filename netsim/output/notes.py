@@ -26,7 +26,8 @@ def worded(note: n.Note) -> str:
         case n.Unchecked():
             return "The confirming simulation can show only a risk far above the target."
         case n.LeanerMayDo(setting, fails, simulated):
-            edge = "" if fails is None else f": the nearest {setting} that surely fails is {fails}"
+            value = f"{fails}{' slots' * (setting == 'period')}"
+            edge = "" if fails is None else f": the nearest {setting} that surely fails is {value}"
             more = "More" if simulated else "To search on by simulation, give"
             return (
                 f"Values beside the answer are not decided, so a leaner one may meet the target "
@@ -75,6 +76,12 @@ def worded(note: n.Note) -> str:
             )
         case n.UnservedRelays():
             return "A node that is not served will stop relaying, and others may lose their route."
+        case n.RelaysOverrun(nodes):
+            return (
+                f"No spot gives {nodes} enough to relay what others send whenever they are "
+                "charged, since those get more power too. Give --candidates nearer to the relay, "
+                "or give the senders a periodic load."
+            )
         case n.SinksFallShort(count, delivery):
             return (
                 f"With {count} sinks, {percent(delivery)} of the packets were delivered. `netsim "

@@ -40,6 +40,7 @@ class Inputs:
         ends = itertools.accumulate(map(len, sizes), initial=0)
         self.columns = [slice(*pair) for pair in itertools.pairwise(ends)]
         self.dimensions = len(self._sizes)
+        self._written: tuple[Scenario | None, dict[str, Any]] = None, {}  # the last that was drawn
         self.has_seeds = any(sum(sets.values()) > _MOST_PATHS for sets in self._shadows)
 
     def features(self, points: Floats) -> Floats:
@@ -67,13 +68,33 @@ class Inputs:
             for key, quantile in zip(self.keys, point.tolist(), strict=False)
         ]
 
+    def twins(self, scenario: Scenario, points: Floats) -> list[list[int]]:
+        """For each point, all that give the same scenario, since a key's value is rounded.
+
+        A key that lies about the value in force may be the one that a search changes. It is then
+        rounded differently at each step, so points that differ in it count as different.
+        """
+        data, alike = scenario.to_dict(), dict[str, list[int]]()
+        if (
+            len(self.keys) < self.dimensions
+            or len(self.keys) > 2
+            or any(k.follows for k in self.keys)
+        ):
+            return [[number] for number in range(len(points))]
+        found = [alike.setdefault(repr(self.values(data, point)), []) for point in points]
+        for number, own in enumerate(found):
+            own.append(number)
+        return found
+
     def transitions(self, point: Floats) -> dict[str, Floats]:
         parts = zip(self._sources.items(), self.columns[len(self.keys) :], strict=False)
         return {name: posterior.draw(point[own]) for (name, posterior), own in parts}
 
     def at(self, scenario: Scenario, point: Floats) -> Scenario:
         """`scenario` is the one that these are of, perhaps with a value that a budget tries."""
-        data = scenario.to_dict()
+        if self._written[0] is not scenario:
+            self._written = scenario, scenario.to_dict()
+        data = self._written[1]
         values = self.values(data, point)
         changes, shadows = uncertain.as_changes(data, values), dict[tuple[str, ...], Floats | int]()
         for name, matrix in self.transitions(point).items():

@@ -86,6 +86,10 @@ class UnservedRelays(NamedTuple):
     pass
 
 
+class RelaysOverrun(NamedTuple):
+    nodes: str
+
+
 class SinksFallShort(NamedTuple):
     sinks: int
     delivery: float
@@ -115,6 +119,7 @@ Note = (
     | PathsTakenAsKnown
     | Assured
     | UnservedRelays
+    | RelaysOverrun
     | SinksFallShort
     | SomeDeliverLess
 )

@@ -13,6 +13,7 @@ from netsim.readers.messages import dotted
 from netsim.readers.toml_file import read_toml
 from netsim.scenario import uncertain
 from netsim.scenario.changes import apply, look_up, parse_key, path_of, plain
+from netsim.scenario.resolve import reuse
 from netsim.scenario.resolve.context import Shadows
 from netsim.scenario.resolve.network import topology
 from netsim.scenario.resolve.stages import Resolved, resolve
@@ -111,14 +112,28 @@ class Scenario(Resolved):
 
 
 def _variant(base: Scenario, changes: Mapping[str, Any], drawn: Shadows | None = None) -> Scenario:
-    """An entry of `[uncertain]` goes with the table that it is about."""
-    before = base.settings.model_dump(exclude_none=True, exclude_unset=True, warnings=False)
+    """Only the stages that the changes feed are done again.
+
+    An entry of `[uncertain]` goes with the table that it is about.
+    """
+    valid = reuse.still_valid(
+        base.stages, (path_of(text) or ("",) for text in changes), bool(drawn)
+    )
+    # Long lists of places would take longer to write out and to check than all the rest.
+    listed = {n: each.positions for n, each in base.settings.nodes.items() if ("places",) in valid}
+    listed = {name: points for name, points in listed.items() if isinstance(points, list)}
+    left_out: Any = {"nodes": {name: {"positions"} for name in listed}}
+    before = base.settings.model_dump(
+        exclude=left_out, exclude_none=True, exclude_unset=True, warnings=False
+    )
     data = apply(before, changes, base.origin)
     for text in before.get("uncertain", ()):
         table = path_of(text)[:-1]
         if look_up(before, table) and look_up(data, table) is None:
             (data.get("uncertain") or {}).pop(text, None)
-    changed = _resolve(data, base.origin, base.folder, base.snapshots, drawn)
+    for name, points in listed.items():
+        data["nodes"][name]["positions"] = points
+    changed = _resolve(data, base.origin, base.folder, base.snapshots, drawn, valid)
     return Scenario(
         **vars(changed),
         own_policies={n: own for n, own in base.own_policies.items() if n in changed.groups},
@@ -153,6 +168,7 @@ def _resolve(
     folder: Path,
     earlier: Mapping[Path, Any],
     drawn: Shadows | None = None,
+    valid: reuse.Stages | None = None,
 ) -> Resolved:
     """With each DataFrame or graph of positions in the place of a file."""
     groups, network = data.get("nodes"), data.get("network")
@@ -167,7 +183,7 @@ def _resolve(
                 group["positions"] = str(write("positions", given))
                 if objects.is_graph(given) and isinstance(network, dict) and "range" not in network:
                     network.setdefault("links", "file")
-        return resolve(data, origin, folder, earlier, drawn)
+        return resolve(data, origin, folder, earlier, drawn, valid)
 
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]

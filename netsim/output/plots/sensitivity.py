@@ -61,6 +61,6 @@ def _inputs(axes: Any, shares: dict[str, Any]) -> None:
     names = [name.removeprefix("nodes.").removeprefix("sources.") for name in rows.index]
     axes.set_yticks(places, [label(name, 42) for name in names])
     axes.grid(visible=False, axis="y")
-    title = "Inputs" if len(rows) else "No input moves it by enough to show"
+    title = "Inputs" if len(rows) else "The draws are too much alike to rank the inputs"
     axes.set(xlabel="Share of the spread (%)", xlim=(0, 100), title=title)
     axes.set_ylim(0.4 - max(len(rows), 3), 0.6)

@@ -54,7 +54,9 @@ def _sentence(whose: str, quantity: str, entry: Any, summary: SensitivitySummary
     )
     way, side = ("high", "above") if rising else ("low", "below")
     verb = f"may be as {way} as {worst}: 1 in 20 plausible inputs puts it there or {side}"
-    if worst.startswith("under"):
+    if worst == "under 100 %":
+        verb = f"has a mean of {_said(quantity, spread, 'mean', summary)}"
+    elif worst.startswith("under"):
         verb = f"stays {worst} for 19 in 20 plausible inputs"
     elif spread["bounds"]["p95" if rising else "p05"] == [float(not rising)] * 2:
         mean = _said(quantity, spread, "mean", summary)
@@ -75,7 +77,7 @@ def _remedy(name: str, keys: set[str]) -> str:
 def _advice(shares: dict[str, Share], keys: set[str]) -> str:
     (first, top), *others = shares.items()
     if top["share"] is None:
-        return "In these draws, no input moved it by enough to show. More --draws may find one."
+        return "These draws are too much alike to rank the inputs. More --draws may do so."
     if not others:
         return f"The only uncertain input is {first}: {_remedy(first, keys)}."
     level = [name for name, each in others if (each["high"] or 0) >= top["share"]]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from netsim.model.settings import Unchecked
 from netsim.propagation.walls import Walls
 from netsim.readers import units
 from netsim.readers.messages import dotted
+from netsim.scenario.resolve.reuse import Kept, Stages
 from netsim.scenario.schema.file import ScenarioFile
 from netsim.scenario.snapshot import Snapshot
 
@@ -52,6 +53,8 @@ class Context:
     drawn: Shadows | None = (
         None  # in a draw of the uncertain inputs, which rounds what must be whole
     )
+    valid: Stages = field(default_factory=dict)  # of that scenario, those that no change feeds
+    stages: dict[tuple[str, ...], Kept] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     inputs: dict[Key, Path] = field(default_factory=dict)
     snapshots: dict[Path, Snapshot] = field(default_factory=dict)
@@ -107,6 +110,21 @@ class Context:
             with self.apart():
                 parts[name] = stage(name)
         return parts
+
+    def kept(self, name: tuple[str, ...], stage: Callable[[], T]) -> T:
+        """A dear stage's result: that of the scenario before the change, if it is still valid."""
+        if kept := self.valid.get(name):
+            self.notes += kept.notes
+            self.inputs |= kept.inputs
+            self.snapshots |= {path: self.earlier[path] for path in kept.inputs.values()}
+        else:
+            notes, others, self.inputs = len(self.notes), self.inputs, {}
+            try:
+                kept = Kept(stage(), self.notes[notes:], self.inputs)
+            finally:
+                self.inputs = others | self.inputs
+        self.stages[name] = kept
+        return cast(T, kept.result)
 
     def file(self, key: Key, name: str) -> Snapshot:
         """An input file, as it was when it was first read."""

@@ -33,6 +33,7 @@ from netsim.scenario.resolve.node.energies import Scale, count_energies
 from netsim.scenario.resolve.node.groups import Group, build_group, resolve_load
 from netsim.scenario.resolve.node.power import resolve_reception
 from netsim.scenario.resolve.places import locate, with_gateways
+from netsim.scenario.resolve.reuse import Stages
 from netsim.scenario.resolve.roster import Roster
 from netsim.scenario.resolve.sources import resolve_source
 from netsim.scenario.schema.file import COPY, ScenarioFile
@@ -59,6 +60,7 @@ class Resolved:
     air: Air | None = field(default=None, kw_only=True)
     walls: Walls | None = field(default=None, kw_only=True)
     emitters: Mapping[str, Transmitters] = field(default_factory=dict, kw_only=True)
+    stages: Stages = field(default_factory=dict, kw_only=True)  # for its variants
 
     @property
     def is_star(self) -> bool:
@@ -77,12 +79,13 @@ def resolve(
     folder: Path,
     earlier: Mapping[Path, Snapshot],
     drawn: Shadows | None = None,
+    valid: Stages | None = None,
 ) -> Resolved:
-    """`earlier` are the input files that have been read already."""
+    """`earlier` are the input files that have been read already, and `valid` stages are kept."""
     file, found = read_keys(data)
     found = [f"{origin}: {fault}" for fault in found]
     if file is not None:
-        context = Context(origin, folder, file, earlier, found, drawn)
+        context = Context(origin, folder, file, earlier, found, drawn, valid or {})
         if resolved := context.attempt(_stages):
             return resolved
     raise InputError(listed(found))
@@ -107,13 +110,18 @@ def _stages(context: Context) -> Resolved | None:
     # Time and sources
     slots = context.attempt(_slots)
     warm_up = context.attempt(_warm_up, slots)
-    sources = context.each(file.sources, lambda name: resolve_source(context, name, slots))
+    sources = context.each(
+        file.sources,
+        lambda n: context.kept(("source", n), lambda: resolve_source(context, n, slots)),
+    )
     context.each(file.nodes, lambda name: faults.horizon(context, name, need(slots), sources))
 
     # Places, with a group of gateways if there are any
     nodes = context.attempt(with_gateways) or file.nodes
-    places = context.attempt(locate, nodes)
-    context.walls = None if places is None else context.attempt(site.resolve_walls, places)
+    places = None
+    with context.apart():
+        places = context.kept(("places",), lambda: locate(context, nodes))
+        context.walls = context.kept(("walls",), lambda: site.resolve_walls(context, need(places)))
     placed = [name for name in file.sources if ("sources", name) in (places or ())]
     emitters = context.each(placed, lambda n: site.resolve_transmitters(context, n, need(places)))
     if places is not None and not context.faults:
@@ -130,22 +138,32 @@ def _stages(context: Context) -> Resolved | None:
     # RF power and packets. Gateways borrow a group's settings, and would repeat its faults.
     names = list(file.nodes if context.faults else nodes)
     receptions = context.each(
-        names, lambda n: resolve_reception(context, n, nodes[n], places, sources, emitters)
+        names,
+        lambda n: context.kept(
+            ("reception", n),
+            lambda: resolve_reception(context, n, nodes[n], places, sources, emitters),
+        ),
     )
     loads = context.each(names, lambda name: resolve_load(context, name, nodes[name]))
 
     # The network
     sink = links = star = None
     with context.apart():
-        if file.network and places is not None:
+        if (network := file.network) and places is not None:
             with context.apart():
-                if len(nodes) > len(file.nodes) or all(
-                    isinstance(s, str) for s in file.network.sinks
-                ):
-                    sink = find_sinks(context, file.network, rosters)
-            if file.network.unslotted:
-                star = resolve_star(context, file.network, rosters, loads, need(sink))
-            links = star.links if star else resolve_links(context, file.network, rosters, sink)
+                if len(nodes) > len(file.nodes) or all(isinstance(s, str) for s in network.sinks):
+                    sink = context.kept(("sinks",), lambda: find_sinks(context, network, rosters))
+            if network.unslotted:
+                star = context.kept(
+                    ("star",), lambda: resolve_star(context, network, rosters, loads, need(sink))
+                )
+            links = (
+                star.links
+                if star
+                else context.kept(
+                    ("links",), lambda: resolve_links(context, network, rosters, sink)
+                )
+            )
     reroute = context.attempt(reroute_slots)
     relays = relaying(context, rosters, sink)
     context.each(names, lambda name: faults.price(context, name, nodes[name], name in relays))
@@ -191,5 +209,6 @@ def _stages(context: Context) -> Resolved | None:
         reroute_slots=need(reroute),
         inputs=context.inputs,
         snapshots=context.snapshots,
+        stages=context.stages if context.drawn is None else {},
         notes=tuple(dict.fromkeys(context.notes)),
     )

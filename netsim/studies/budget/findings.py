@@ -115,7 +115,7 @@ def caveats(grid: SearchGrid, search: Search) -> Iterator[notes.Note]:
     most, below = search.effort.replications, search.just_below
     if search.restarted:
         yield notes.ChainsGivenUp(name)
-    elif found.method not in (EXACT, APPROXIMATE):
+    elif found.method not in (EXACT, APPROXIMATE) and not (grid.scenario.air and target.delivery):
         yield notes.BySimulation(name, found.obstacle)
     if target.risk and most and found.replications > 1 and most * target.risk < SHOWING:
         yield notes.TooFewReplications(most, target.risk)

@@ -111,8 +111,7 @@ def exact(
         summary["balance"] = balance
     if scenario.links and (total := any_change(scenario, classes, own)) is not None:
         # Both the chains, unless one was refuted, and the nodes' final risks bound it.
-        refuted = any(answer.refuted for answer in horizon)
-        low, high = (0.0, 1.0) if refuted else first_death(own, total)
+        low, high = (0.0, 1.0) if chains.refuted else first_death(own, total)
         least, most = first_death(horizon, need(any_change(scenario, classes, horizon)))
         low, high = sorted((max(low, least), min(high, most)))
         summary["lifetime"] = {"p_first_death": {"low": low, "high": high}}

@@ -23,7 +23,7 @@ from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario, as_drawn
 from netsim.studies.exact import margins
 from netsim.studies.measures.nodes import members, positions
-from netsim.studies.notes import policy_notes
+from netsim.studies.notes import name_nodes, policy_notes
 from netsim.studies.place import beams, demands
 from netsim.studies.place.choice import ASSURANCE, Choice, Request, choose, reach_of
 from netsim.studies.place.demands import Demands, Doubt
@@ -170,6 +170,14 @@ def place_chargers(scenario: Scenario, source: str, request: Request) -> Placeme
         else:
             break
         if repairs == _REPAIRS or (needs == planner.needs).all():
+            break
+        # Where others send more with more power, no need is known for a relay that all spots fail.
+        beyond = needs > reach_of(planner.powers(), options.spot)
+        if found.unmet and demands.is_eager(scenario) and (served & beyond).any():
+            said = name_nodes(
+                node_labels(scenario)["node"].iloc[wanted.nodes[served & beyond]].tolist()
+            )
+            request.notes.append(notes.RelaysOverrun(said))
             break
         planner.needs, step = needs, step ** (1.5 if found.unmet else 1.2)
     check = Check(passed=not (found and found.unmet), method="", replications=0, repairs=repairs)

@@ -144,6 +144,11 @@ def needs(demands: Demands, risk: float, effort: Effort, how: Execution) -> Floa
     return found
 
 
+def is_eager(scenario: Scenario) -> bool:
+    """Whether more power for some nodes makes more work for their relays."""
+    return scenario.has_mesh and any(g.spec.load.level for g in scenario.groups.values())
+
+
 def relaying_factors(demands: Demands, risk: float, effort: Effort, how: Execution) -> Floats:
     """A first guess: with ample power, what each node spends over the least in its group."""
     scenario, factors = demands.scenario, np.ones(len(demands.nodes))
@@ -155,8 +160,7 @@ def relaying_factors(demands: Demands, risk: float, effort: Effort, how: Executi
             ample, Target(risk, each_node=True), replace(effort.brief(), insists=False), how
         )
         doomed = need(found.by_node)[demands.nodes, 1] > risk
-        # Nodes that send whenever they are charged would send less with less power.
-        if doomed.any() and not any(group.spec.load.level for group in scenario.groups.values()):
+        if doomed.any() and not is_eager(scenario):
             ids = node_labels(scenario)["node"].iloc[demands.nodes[doomed]].tolist()
             raise InputError(
                 f"{scenario.origin}: no power keeps the risk of {name_nodes(ids)} at {risk:g}. "

@@ -108,10 +108,10 @@ class Assessment:
 def margin_of(miss: Estimate, limit: float) -> float:
     """The logarithm of the hazard, -log(1 - chance), is nearly a line in most settings.
 
-    A verdict goes by the top of the range. But a chain that clearly fails is not refined, so its
-    range says little of the range near the target.
+    A verdict goes by the top of the range. But a chain is refined only until it is decided, so the
+    range of one that is says little of the range at the target.
     """
     if not 1e-14 < miss.mean < CERTAIN:
         return math.nan
-    top = miss.mean if miss.low > limit else min(miss.high, 1.5 * miss.mean)
+    top = min(miss.high, (1.5 if miss.low <= limit < miss.high else 1.03) * miss.mean)
     return float(log_hazard(top) - log_hazard(limit))

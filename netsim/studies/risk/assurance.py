@@ -13,19 +13,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
+from analysis.numerics.arrays import Floats
 from analysis.numerics.effort import Effort
 from analysis.statistics import estimators, sobol
 from analysis.statistics.estimators import Estimate
 from netsim.engines.simulation import Execution
 from netsim.engines.spread import tasks
+from netsim.errors import InputError
 from netsim.preparation.draws import Inputs
 from netsim.scenario.resolve.context import need
+from netsim.scenario.scenario import Scenario
 from netsim.studies.risk.assessment import (
     APPROXIMATE,
     EXACT,
     FAILS,
     MEETS,
-    SIMULATION,
     UNDECIDED,
     Assessment,
     Coverage,
@@ -39,6 +41,7 @@ _FIRST, _USUAL, _OUTSIDE = 16, 1024, 6  # draws; and the fewest that the answer 
 _FINE, _ROUGH = 0.005, 0.05  # the resolution; few draws leave more doubt than the latter
 _CHECKED = 4  # draws that were passed without a trial, which are tried at the answer
 _SURE = 0.9  # the confidence with which plainly random draws must show the assurance
+_UNSURE = 0.05  # the mean variance of the draws' verdicts up to which a share is shown
 _USUAL_TRIALS = 150  # for the progress that is shown
 
 
@@ -57,165 +60,180 @@ def assuring(
     each = replace(target, assurance=None, verdicts=1)
     drawing = Drawing(variants, inputs, each, how.engine)
     points = sobol.points(sizes(assurance)[1], inputs.dimensions, variants.scenario.seed)
-    known: dict[Effort, _Assurer] = {}
+    known: dict[Effort, Plausible] = {}
 
     def tick(done: int) -> None:
         if how.progress:
             how.progress(1 - math.exp(-2 * done / _USUAL_TRIALS))
 
     def attempt(step: int, effort: Effort, earlier: Assessment | None) -> Assessment:
-        brief = replace(effort.brief(), hurry=bool(variants.scenario.links), draws=None)
+        # A chain is refined only while it is undecided, so a draw may have all of that work.
+        hurry = bool(variants.scenario.links)
+        brief = replace(effort.brief(), projection=effort.projection, draws=None, hurry=hurry)
         if brief not in known:
-            draws = Plausible(drawing, points, solve, brief)
-            known[brief] = _Assurer(draws, assurance, replace(how, progress=None))
-        return known[brief].assess(step, effort.draws or _FIRST, effort)
+            known[brief] = Plausible(drawing, points, solve, brief)
+        size = effort.draws or _FIRST
+        return _Step(known[brief], step, size, assurance, effort, how).assessed()
 
     with tasks.spread(drawing, how.workers, None, tick) as solve:
         yield attempt
 
 
 @dataclass
-class _Assurer:
-    draws: Plausible
-    assurance: float
-    how: Execution
-    trusts: bool = True  # that a draw which met the target at a lower step meets it at this one
+class _Step:
+    """One step of the setting, in the first `size` draws."""
 
-    def _needed(self, size: int) -> int:
+    draws: Plausible
+    step: int
+    size: int
+    assurance: float
+    effort: Effort
+    how: Execution
+    assumes: bool = True  # that a draw which met the target at a lower step meets it at this one
+    drawn: Scenario | None = None
+
+    @property
+    def needed(self) -> int:
         """Sobol's points cover an input evenly. Seeds of shadowing do not, so more must pass."""
         if self.draws.drawing.inputs.has_seeds:
-            return min(int(stats.binom.ppf(_SURE, size, self.assurance)) + 1, size)
-        return math.ceil(self.assurance * size - 1e-9)
+            return min(int(stats.binom.ppf(_SURE, self.size, self.assurance)) + 1, self.size)
+        return math.ceil(self.assurance * self.size - 1e-9)
 
-    def assess(self, step: int, size: int, effort: Effort) -> Assessment:
-        draws, needed, before = self.draws, self._needed(size), self.draws.seconds
-        (least, most), cheap = sizes(self.assurance), draws.seconds < effort.spare / 1.2
-        met = draws.enough_meet(step, size, needed, True)
+    def assessed(self) -> Assessment:
+        draws, effort, before = self.draws, self.effort, self.draws.seconds
+        cheap, limits = draws.seconds < effort.spare / 1.2, draws.drawing.target.limits
+        met, found = self._enough_meet(), None
         if not (met or effort.hurry):
-            draws.audit(step, size, True)
-            draws.share(step, size, True)
-        share = self._share(step, size, True)
-        # Effort is spent where the verdict is open.
-        seconds = effort.spare * (4 if not met and share.high >= self.assurance else 1)
-        more = size < least or (size < most and draws.seconds < seconds)
-        found, assumes = Assessment(UNDECIDED), True
+            draws.audit(self.step, self.size, True)
+            draws.share(self.step, self.size, True)
+        more = self._takes_more(met)
         if met and not (effort.hurry or more):
-            assumes = self.trusts and not cheap
-            found = self._shown(step, size, needed, assumes, effort)
-            met, assumes = not found.unmet, assumes and self.trusts
-            draws.share(step, size, assumes)
-            share = self._share(step, size, assumes)
-        order = np.argsort(draws.margins(step, size), kind="stable")
-        here = [(d, draws.trials[step, d]) for d in order.tolist() if (step, d) in draws.trials]
-        missed = [(draw, trial) for draw, trial in here if trial.unmet]
-        drawn = found.coverage and found.coverage.drawn
-        if not met and missed:
-            draw, found = missed[max(len(missed) - (size - needed) - 1, 0)][0], found
-            found = replace(draws.trials[step, draw], instead=found.instead)
-            with contextlib.suppress(ValueError):
-                drawn = None if effort.hurry else draws.drawing.scenario(step, draws.points[draw])
-        undecided = [trial for _, trial in missed if trial.verdict == UNDECIDED]
-        failed = int((draws.chances(step, size, assumes) == 0).sum()) - len(undecided)
-        verdict = verdict_of(met and not (effort.hurry or more), not met and failed > size - needed)
-        risks = [t.by_node[:, 2] for _, t in missed if t.by_node is not None]
-        limits = draws.drawing.target.limits
-        coverage = Coverage(
-            share if verdict != MEETS else share._replace(mean=max(share.mean, needed / size)),
-            size,
-            len(draws.trials),
-            drawn or None,
-            (np.array(risks) > limits["risk"]).sum(axis=0)
-            if draws.drawing.target.each_node and risks
-            else None,
-            assumes and not draws.monotone,
-        )
-        if not (effort.hurry or more):
-            others = {n: draws.chances(n, size, assumes) for n in {n for n, _ in draws.trials}}
-            shares = {n: float(c.mean()) for n, c in others.items() if (c * (1 - c)).mean() < 0.05}
-            coverage = replace(coverage, shares=shares | {step: coverage.share.mean})
-        guessed = draws.predict(step, size, step) and draws.margins(step, size)[order[needed - 1]]
-        trials = draws.trials.values()
-        ranged = any(trial.method != EXACT for trial in trials)
+            self.assumes = draws.trusted and not cheap
+            met = (found := self._shown()) is not None and not found.unmet
+            draws.share(self.step, self.size, self.assumes)
+        missed = [draw for draw in self._in_order() if draws.trials[self.step, draw].unmet]
+        if found is None and missed and not met:  # the one by which too few meet the target
+            draw = missed[max(len(missed) - (self.size - self.needed) - 1, 0)]
+            found, self.drawn = draws.trials[self.step, draw], self._scenario(draw)
+        trials = [draws.trials[self.step, draw] for draw in missed]
+        undecided = [trial for trial in trials if trial.verdict == UNDECIDED]
+        failed = int((self._chances() == 0).sum()) - len(undecided)
+        shown, found = not (effort.hurry or more), found or Assessment(UNDECIDED)
+        verdict = verdict_of(met and shown, not met and failed > self.size - self.needed)
+        methods = {trial.method for trial in draws.trials.values()}
+        fine = _FINE if cheap else _ROUGH / (1 if self.size < 256 else 3)
         return replace(
             found,
             verdict=verdict,
             unmet=frozenset() if met else frozenset(limits),
-            method=SIMULATION
-            if all(t.replications for _, t in here) and here
-            else APPROXIMATE
-            if ranged
-            else EXACT,
-            coverage=coverage,
+            method=APPROXIMATE
+            if found.method == EXACT and APPROXIMATE in methods
+            else found.method,
+            coverage=self._coverage(verdict == MEETS, trials, shown),
             seconds=draws.seconds - before,
-            resolution=max(2 / size, _ROUGH * ranged)
-            if more
-            else _FINE
-            if cheap
-            else _ROUGH / (1 if size < 256 else 3),
-            margins=dict.fromkeys(limits, float(guessed))
-            if guessed and np.isfinite(guessed)
-            else {},
-            blurred=verdict == UNDECIDED and sum(t.blurred for t in undecided) > size / 50,
+            resolution=max(2 / self.size, _ROUGH * (methods != {EXACT})) if more else fine,
+            margins=dict.fromkeys(limits, self._margin()),
+            blurred=verdict == UNDECIDED and sum(t.blurred for t in undecided) > self.size / 50,
             orderly=False,
             final=not effort.hurry,
-            instead=found.instead or (replace(effort, draws=4 * size) if more else None),
+            instead=replace(effort, draws=4 * self.size)
+            if more
+            else found.instead
+            if shown
+            else None,
         )
 
-    def _share(self, step: int, size: int, assumes: bool) -> Estimate:
-        """A draw of which nothing is known counts as the others do."""
-        chances = self.draws.chances(step, size, assumes)
-        known = chances[chances != 0.5]
-        return estimators.binomial(float(known.mean() if len(known) else 0.5) * size, size)
+    def _enough_meet(self) -> bool:
+        return self.draws.enough_meet(self.step, self.size, self.needed, self.assumes)
 
-    def _shown(
-        self, step: int, size: int, needed: int, assumes: bool, effort: Effort
-    ) -> Assessment:
-        """The last draw that is needed, with the whole effort; or else a miss.
+    def _chances(self) -> Floats:
+        return self.draws.chances(self.step, self.size, self.assumes)
+
+    def _share(self) -> Estimate:
+        """A draw of which nothing is known counts as the others do."""
+        known = (chances := self._chances())[chances != 0.5]
+        return estimators.binomial(
+            float(known.mean() if len(known) else 0.5) * self.size, self.size
+        )
+
+    def _margin(self) -> float:
+        """The surrogate's, for the last draw that is needed."""
+        if not self.draws.predict(self.step, self.size, self.step):
+            return math.nan
+        return float(np.sort(self.draws.margins(self.step, self.size))[self.needed - 1])
+
+    def _in_order(self) -> list[int]:
+        """The draws that were tried at this step, from the one with the most to spare."""
+        order = np.argsort(self.draws.margins(self.step, self.size), kind="stable").tolist()
+        return [draw for draw in order if (self.step, draw) in self.draws.trials]
+
+    def _scenario(self, draw: int) -> Scenario | None:
+        with contextlib.suppress(InputError):
+            if not self.effort.hurry:
+                return self.draws.drawing.scenario(self.step, self.draws.points[draw])
+        return None
+
+    def _takes_more(self, met: bool) -> bool:
+        """More is spent where the assurance is missed by no more than chance could explain."""
+        least, most = sizes(self.assurance)
+        narrowly = not met and self._share().high >= self.assurance
+        affordable = self.draws.seconds < self.effort.spare * (4 if narrowly else 1)
+        return self.size < least or (self.size < most and affordable)
+
+    def _coverage(self, met: bool, missed: list[Assessment], whole: bool) -> Coverage:
+        draws, share, target = self.draws, self._share(), self.draws.drawing.target
+        share = share._replace(mean=max(share.mean, met * self.needed / self.size))
+        steps = {step for step, _ in draws.trials} if whole else ()
+        others = {step: draws.chances(step, self.size, self.assumes) for step in steps}
+        shares = {n: float(c.mean()) for n, c in others.items() if (c * (1 - c)).mean() < _UNSURE}
+        highs = [
+            each.by_node[:, 2] for each in missed if target.each_node and each.by_node is not None
+        ]
+        failures = (np.array(highs) > target.limits["risk"]).sum(axis=0) if highs else None
+        assumed, shares = self.assumes and not draws.monotone, shares | {self.step: share.mean}
+        return Coverage(share, self.size, draws.count, self.drawn, failures, assumed, shares)
+
+    def _shown(self) -> Assessment | None:
+        """The last draw that is needed, with the whole effort; None if too few meet the target.
 
         First, some draws that were passed with no trial are tried: the least sure, and the surest.
         """
-        draws = self.draws
-        while draws.enough_meet(step, size, needed, assumes):
-            if not draws.audit(step, size, assumes):
+        draws, step = self.draws, self.step
+        while self._enough_meet():
+            if not draws.audit(step, self.size, self.assumes):
                 continue
-            ranked = self._ranked(step, size, needed, assumes)
-            untried = [draw for draw in ranked if (step, draw) not in draws.trials]
+            untried = [draw for draw in self._ranked() if (step, draw) not in draws.trials]
             draws.solve(step, checked := [*untried[: _CHECKED - 1], *untried[-1:]])
             if not any(draws.trials[step, draw].verdict == FAILS for draw in checked):
-                if len(ranked := self._ranked(step, size, needed, assumes)) < needed:
+                if len(ranked := self._ranked()) < self.needed:
                     continue
-                if (found := self._in_full(step, ranked[0], effort)).verdict == MEETS:
+                if not (found := self._in_full(ranked[0])).unmet or found.instead:
                     return found
-                if found.instead:
-                    return found
-            draws.caution, assumes, self.trusts = 1.5 * draws.caution, False, False
-        return Assessment(UNDECIDED, unmet=frozenset(draws.drawing.target.limits))
+            draws.caution, draws.trusted, self.assumes = 1.5 * draws.caution, False, False
+        return None
 
-    def _ranked(self, step: int, size: int, needed: int, assumes: bool) -> list[int]:
+    def _ranked(self) -> list[int]:
         """The draws that are needed, from the one with the least to spare. That one is tried."""
-        draws = self.draws
         while True:
-            order = np.argsort(draws.margins(step, size), kind="stable")
-            order = order[draws.chances(step, size, assumes)[order] == 1][:needed][::-1]
-            if not len(order) or (step, order[0]) in draws.trials:
-                return [int(draw) for draw in order]
-            draws.solve(step, order[:1])
+            order = np.argsort(self.draws.margins(self.step, self.size), kind="stable")
+            ranked: list[int] = order[self._chances()[order] == 1][: self.needed][::-1].tolist()
+            if not ranked or (self.step, ranked[0]) in self.draws.trials:
+                return ranked
+            self.draws.solve(self.step, ranked[:1])
 
-    def _in_full(self, step: int, draw: int, effort: Effort) -> Assessment:
-        """Where its range is too wide to tell, what showed it to meet the target bounds it."""
-        draws = self.draws
-        drawn = draws.drawing.scenario(step, draws.points[draw])
-        found = judge(drawn, draws.drawing.target, effort, self.how)
-        if found.verdict == FAILS or found.instead:
-            draws.record(step, draw, found.light())
-            return replace(found, verdict=FAILS, unmet=frozenset(draws.drawing.target.limits))
+    def _in_full(self, draw: int) -> Assessment:
+        """Where its range is too wide to tell, the trial that showed it to pass bounds it."""
+        draws, self.drawn = self.draws, need(self._scenario(draw))
+        found = judge(
+            self.drawn, draws.drawing.target, self.effort, replace(self.how, progress=None)
+        )
+        if found.verdict == FAILS or (found.instead and found.chains and found.chains.refuted):
+            draws.record(self.step, draw, found.light())
+            return replace(found, unmet=frozenset(draws.drawing.target.limits))
         if found.unmet:
-            met = {at: t for at, t in draws.by_draw[draw].items() if at <= step and not t.unmet}
-            shown = met[max(met)]
-            risk = Estimate(math.nan, min(found.risk.low, shown.risk.high), shown.risk.high)
-            share = Estimate(
-                math.nan, shown.delivery.low, max(found.delivery.high, shown.delivery.low)
-            )
-            found = shown if step in met else replace(found, risk=risk, delivery=share)
-        coverage = Coverage(Estimate(math.nan), 0, 0, drawn)
-        return replace(found, verdict=MEETS, unmet=frozenset(), coverage=coverage)
+            met = {n: t for n, t in draws.by_draw[draw].items() if n <= self.step and not t.unmet}
+            found = met[max(met)]
+            if self.step not in met:
+                risk, share = Estimate(math.nan, 0.0, found.risk.high), found.delivery.low
+                found = replace(found, risk=risk, delivery=Estimate(math.nan, share, 1.0))
+        return replace(found, instead=None)

@@ -54,6 +54,10 @@ class Chains:
     seconds: float = 0.0
 
     @property
+    def refuted(self) -> bool:
+        return any(answer.refuted for answer in self.answers)
+
+    @property
     def keep_order(self) -> bool:
         return all(keeps_order(each.device) and not each.device.bands for each in self.classes)
 

@@ -203,7 +203,7 @@ def _delivery(
         return verdict, verdict, found
     # A crowd's mean is nearly normal. Elsewhere a rare outage may still be to come.
     doubt = float(special.stdtrit(runs.count - 1, _FORESIGHT)) * runs.delivery_error()
-    hopeful, sharp = bool(tally.grain) and last - doubt >= wanted, doubt < (1 - wanted) / 50
+    hopeful, sharp = bool(tally.grain) and last - doubt >= wanted, doubt < (1 - wanted) / 200
     hopeless = last + doubt < wanted or (bool(tally.grain) and sharp)
     return UNDECIDED, verdict_of(hopeful, hopeless), found
 

@@ -101,7 +101,7 @@ def _decided(chains: Chains, runs: Runs, target: Target, effort: Effort) -> Asse
     if found.verdict == MEETS and not effort.hurry:
         chains = checking.checked(chains, runs, target, effort)
         found = _of_chains(scenario, chains, target)
-        if any(answer.refuted for answer in chains.answers):
+        if chains.refuted:
             instead = replace(effort, chains=0)
         elif runs.count > 1:
             found = replace(found, check=checking.confirmation(runs, target, found.risk.high))

@@ -58,8 +58,8 @@ def slots_lasted(runs: Runs, target: Target, effort: Effort) -> int | None:
         return None
     scenario, counted = runs.scenario, target.counted(runs.scenario)
     fixed = all(certain(scenario, name) for name in members(scenario))
-    count = 1 if fixed else min(max(runs.within(effort.checking), 3), _MOST_RUNS)
-    ledger = _Ledger.of(runs.grow(count))
+    count = min(max(runs.within(effort.checking), 3), _MOST_RUNS)
+    ledger = _Ledger.of(runs.grow(1 if fixed else count if runs.count < 3 else runs.count))
     falling = counted[ledger.falling()[counted]]
     if not len(falling):
         return None

@@ -115,24 +115,33 @@ class Plausible:
         self.drawing, self.points, self._solve, self.effort = drawing, points, solve, effort
         self.trials: dict[tuple[int, int], Assessment] = {}  # by step and draw
         self.seconds, self.place = 0.0, drawing.variants.place
+        self.trusted = True  # until a draw that was taken to meet the target fails it
         self.caution = 2.5  # the standard deviations at which a surrogate is sure
         self.monotone = drawing.target.limits.keys() <= drawing.variants.monotone  # as is proved
         self._features = drawing.inputs.features(points)
+        self._twins = drawing.inputs.twins(drawing.variants.scenario, points)
         self._margins: dict[tuple[int, int], Floats] = {}
         self.by_draw: dict[int, dict[int, Assessment]] = {}
         self._logs: Floats | None = None
         self._tuned_at = 0
         self._surrogate = functools.lru_cache(maxsize=2)(self._fit)
 
+    @property
+    def count(self) -> int:
+        """The trials that were made. One serves all the draws that came out alike."""
+        return len(self._margins)
+
     def solve(self, step: int, draws: Sequence[int] | Ints) -> None:
         new = [int(draw) for draw in dict.fromkeys(draws) if (step, draw) not in self.trials]
+        new = list({self._twins[draw][0]: None for draw in new})
         found = self._solve([(step, self.points[draw], self.effort) for draw in new])
         for draw, trial in zip(new, found, strict=True):
             self.record(step, draw, trial)
 
     def record(self, step: int, draw: int, trial: Assessment) -> None:
-        self.trials[step, draw] = self.by_draw.setdefault(draw, {})[step] = trial
-        self._margins[step, draw] = _margin(self.drawing.target, trial)
+        for twin in self._twins[draw]:
+            self.trials[step, twin] = self.by_draw.setdefault(twin, {})[step] = trial
+        self._margins[step, self._twins[draw][0]] = _margin(self.drawing.target, trial)
         self.seconds += trial.seconds + _DRAWING
         self.monotone &= trial.orderly
 
@@ -154,7 +163,7 @@ class Plausible:
 
     def predict(self, step: int, size: int, about: int) -> tuple[Floats, Floats] | None:
         """The margins and their standard deviations, by a surrogate `about` a step nearby."""
-        if not (surrogate := self._surrogate(about, len(self.trials))):
+        if not (surrogate := self._surrogate(about, self.count)):
             return None
         away = np.full(size, (self.place(step) - self.place(about)) / _STRIDE)
         mean, doubt = surrogate.predict(np.column_stack([self._features[:size], away]))
@@ -194,7 +203,7 @@ class Plausible:
         )
         if not len(passed):
             return True
-        own, cheap = self._features[passed], self.seconds < 0.1 * len(self.trials)
+        own, cheap = self._features[passed], self.seconds < 0.1 * self.count
         far = np.argsort(-np.linalg.norm(own, axis=1), kind="stable")[: _AUDITED * cheap]
         chosen = passed[np.unique([*own.argmin(axis=0), *own.argmax(axis=0), *far])]
         self.solve(step, chosen)
@@ -209,7 +218,7 @@ class Plausible:
         for (at, draw), (value, low, high) in self._margins.items():
             if draw < size and (at == step or not found):
                 guess = margins[draw] if math.isnan(value) else value
-                margins[draw] = min(max(guess, low), high)
+                margins[[n for n in self._twins[draw] if n < size]] = min(max(guess, low), high)
         return margins
 
     def enough_meet(self, step: int, size: int, needed: int, assume: bool) -> bool:

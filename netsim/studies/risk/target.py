@@ -13,7 +13,7 @@ from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.nodes import members
 
 _GROUPS = {RISK.name: "empty", "p_full": "full"}  # of a solver's quantities; the rest are counts
-_SHARP = 1.2  # the ratio of a risk's ends at which refining no longer moves a searched value
+_SHARP = 1.1  # the ratio of a risk's ends at which refining no longer moves a searched value
 _ROUGH = 2.0  # the same for a risk that is only shown beside a verdict on the delivery
 
 
@@ -90,8 +90,7 @@ class Target:
                 return name != PACKETS.name or high < allowed / 20 or low > max(allowed, high / 1.1)
             if self.risk is None:
                 return high < max(_ROUGH * low, 1e-6)
-            safe = high < self.risk / (30 * others or 2)
-            return safe or low > max(self.risk, high / 3) or high < _SHARP * low
+            return high <= self.risk / (30 * others or 1) or low > self.risk or high < _SHARP * low
 
         names = {RISK.name} & {*self.wanted}
         names |= {PACKETS.name} if self.counts_packets else {AVAILABILITY.name} & {*self.wanted}

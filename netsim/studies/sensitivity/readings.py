@@ -15,7 +15,7 @@ from netsim.results.sweep import EVERYONE
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.nodes import members
 from netsim.studies.risk.assess import assess, reading
-from netsim.studies.risk.assessment import SIMULATION
+from netsim.studies.risk.assessment import ONE_RUN, SIMULATION
 from netsim.studies.risk.target import Target
 
 _MOST_CHAINS = 12  # with more different nodes, a simulation of them all is quicker
@@ -72,7 +72,9 @@ class Reader:
             blurred = method != SIMULATION and (is_vague(low, high) or not low)
             rows.append((math.nan if blurred else value, low, high))
         return Reading(
-            np.array(rows), bool(found.runs and found.runs.count), _LOADING + found.seconds
+            np.array(rows),
+            bool(found.runs and found.runs.count and found.method != ONE_RUN),
+            _LOADING + found.seconds,
         )
 
 

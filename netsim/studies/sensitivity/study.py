@@ -90,7 +90,7 @@ def sensitivity(
                 not each and spread.varies(own) for each, own in zip(found, probed, strict=True)
             )
             design = design[: None if varies and len(inputs.names) > 1 else 1]
-            rows = draws or min(affordable // len(design), 2 * MOST)
+            rows = (varies and draws) or min(affordable // len(design), 2 * MOST)
             rows = max(rows, spread.FEWEST_PLAIN // min(len(design), 2), count * (len(design) == 1))
             planned += rows * len(design) - min(rows, count)
             blocks = _whole_design(
@@ -234,6 +234,8 @@ def _notes(reader: Reader, found: list[spread.Found], simulated: bool) -> list[s
         _, low, high = each.percentiles[94]
         if simulated and is_vague(low, high):
             notes.append(f"The simulations are too short to show {whose}. Raise run.replications.")
+        elif is_vague(low, high) and high > 0.5:
+            notes.append(f"The draws are too few to bound {whose} for 19 in 20. Give more --draws.")
         elif not math.isnan(widest := each.errors.max()) and widest > 0.25:
             notes.append(f"The shares in {whose} are rough. More --draws would sharpen them.")
     return notes

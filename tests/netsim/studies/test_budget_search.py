@@ -8,18 +8,11 @@ from hypothesis import strategies as st
 
 import analysis
 import netsim
-from netsim.studies.budget import by_chain, confirmation
-from netsim.studies.risk import deciding as by_simulation
-from netsim.studies.search import search
+from analysis.numerics.effort import Effort
 from netsim.studies.risk.node_classes import find_chains
 from tests.support import CASES, RESTARTING, plain
 
-
-@pytest.fixture(autouse=True)
-def answers_only(monkeypatch):
-    monkeypatch.setattr(confirmation, "CONFIRMING_WORK", 0)
-    monkeypatch.setattr(search, "PLOT_WORK", 1)
-    monkeypatch.setattr(by_chain, "SCAN_WORK", 2e8)
+ANSWERS_ONLY = Effort(checking=0, spare=0.3)
 
 
 def finding(name, changes=None, **question):
@@ -57,18 +50,21 @@ def finding(name, changes=None, **question):
         ),
     ],
 )
-def test_answers_known_from_every_value(name, changes, question, best, monkeypatch):
-    monkeypatch.setattr(by_chain, "SCAN_WORK", 2e10)
-    found = finding(name, changes, **question)
+def test_answers_known_from_every_value(name, changes, question, best):
+    found = finding(name, changes, effort=Effort(checking=0), **question)
     assert (found["value"], found["untried"]) == (best, 0)
 
 
-def test_a_simulated_delivery_counts_the_packets_that_a_dead_node_missed(monkeypatch):
-    monkeypatch.setattr(by_simulation, "SPARE_EVENTS", 0)
+def test_a_simulated_delivery_counts_the_packets_that_a_dead_node_missed():
     # A learner that may not sleep always harvests, but has no chain. The true best is 59.
     learner = {"nodes.a.policy": {"kind": "random-sampling", "max_sleep": 0}}
     found = finding(
-        "dying-delivery-budget", learner, solve="capacity", delivery=0.8, max_replications=2000
+        "dying-delivery-budget",
+        learner,
+        solve="capacity",
+        delivery=0.8,
+        max_replications=2000,
+        effort=ANSWERS_ONLY,
     )
     assert found["method"] == "simulation"
     assert 59 <= found["value"] <= 66
@@ -130,7 +126,9 @@ def test_every_solve_equals_brute_force(solve, data):
             return chance <= aims.get("risk", 1) and delivered >= aims.get("delivery", 0)
 
         best = next(filter(meets, values), None)
-        found = netsim.budget(scenario, solve=solve, **aims).summary["groups"]["sensors"]
+        found = netsim.budget(scenario, solve=solve, effort=ANSWERS_ONLY, **aims).summary["groups"][
+            "sensors"
+        ]
         assert found["value"] is None or meets(found["value"])
         if best is not None:
             assert found["value"] >= best if solve == "rate" else found["value"] == best

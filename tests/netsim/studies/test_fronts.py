@@ -7,9 +7,10 @@ import pytest
 import netsim
 from analysis.solvers import methods
 from analysis.solvers.bounded import ranges
-from netsim.studies.risk import chains as answers, checking as simulated
+from netsim.studies.risk import chains as answers
+from netsim.studies.risk import checking as simulated
 from netsim.studies.risk.node_classes import find_chains
-from netsim.studies.exact.questions import ask
+from tests.support import QUICK
 
 pytestmark = pytest.mark.usefixtures("horizon_only")
 
@@ -34,7 +35,9 @@ def schedule(*phases):
 
 def by_chain(scenario):
     device = find_chains(scenario)[0][0].device
-    return methods.solve(ask(scenario, device, 40, wanted=("empty",))).risk
+    return methods.solve(
+        answers.ask(scenario, device, replace(QUICK, among=40), wanted=("empty",))
+    ).risk
 
 
 NIGHTS = schedule((43_200, {"p": 0.01, "q": 0.1}), (43_200, DARK))  # each takes 86.49 mJ

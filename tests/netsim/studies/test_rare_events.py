@@ -32,8 +32,7 @@ def test_splitting_confirms_a_risk_of_3e_15():
         ),
     ],
 )
-def test_the_intervals_of_splitting_cover_at_their_stated_rate(keys, endless, monkeypatch):
-    monkeypatch.setattr(rare_events, "PILOT_COPIES", 100)
+def test_the_intervals_of_splitting_cover_at_their_stated_rate(keys, endless):
     scenario = netsim.load(plain({"slots": 40}, {"p": 0.1}, **keys))
     truth = netsim.exact(scenario).groups["eventual" if endless else "horizon"][
         "sensors", "p_empty"
@@ -44,7 +43,7 @@ def test_the_intervals_of_splitting_cover_at_their_stated_rate(keys, endless, mo
         seeded = scenario.with_changes({"run.seed": seed})
         found.append(
             rare_events.split(
-                seeded, 0, NEVER if endless else 40, Execution(workers=1), 0.8, 20
+                seeded, 0, NEVER if endless else 40, Execution(workers=1), 0.8, 20, 100
             ).chance()
         )
     assert sum(not each.low <= truth <= each.high for each in found) <= stats.binom.ppf(

@@ -60,10 +60,10 @@ def test_the_simulation_lies_in_a_narrow_range(scenario):
 
 
 def test_a_wrong_battery_is_caught_by_the_range(monkeypatch):
-    from netsim.studies.validate import study
+    from netsim.studies.risk import chains
 
     believed = find_chains(netsim.load(node(battery=BATTERY | {"capacity": "66 mJ"})))
-    monkeypatch.setattr(study, "find_chains", lambda scenario, delayed: believed)
+    monkeypatch.setattr(chains, "find_chains", lambda scenario, delayed: believed)
     assert netsim.validate(node(replications=20_000)).verdict == "disagree"
 
 

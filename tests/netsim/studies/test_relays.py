@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import netsim
-from netsim.studies.risk.chains import bracketed
+from netsim.studies.risk.chains import ask, bracketed
 from netsim.studies.risk.node_classes import find_chains
-from tests.support import plain
+from tests.support import QUICK, plain
 
 pytestmark = pytest.mark.usefixtures("horizon_only")
 
@@ -43,10 +43,15 @@ def mesh(seed):
     return netsim.load(scenario | {"nodes": {"relay": relay, "others": others}})
 
 
+def bracket_of(scenario):
+    relay = find_chains(scenario)[0][0]
+    return bracketed(relay.bracket, ask(scenario, relay.device, QUICK)).risk
+
+
 @pytest.mark.parametrize("seed", range(16))
 def test_a_relay_lies_between_its_two_lone_nodes(seed):
     scenario = mesh(seed)
-    low, high = bracketed(scenario, find_chains(scenario)[0][0].bracket, 1).risk
+    low, high = bracket_of(scenario)
     deaths = netsim.run(scenario).nodes.query("group == 'relay'").slots_to_empty.notna().sum()
     assert stats.binom.ppf(1e-4, RUNS, low) <= deaths <= stats.binom.isf(1e-4, RUNS, high)
 
@@ -56,5 +61,5 @@ def test_packets_that_come_together_leave_a_narrow_range():
     changes = {"nodes.relay.load": together, "nodes.others.load": together, "network.loss": 0}
     changes |= {"nodes.relay.battery.capacity": 40_001, "nodes.relay.harvest.gain": 1500}
     scenario = mesh(0).with_changes(changes | {"nodes.others.positions": [[2, 0]]})
-    low, high = bracketed(scenario, find_chains(scenario)[0][0].bracket, 1).risk
+    low, high = bracket_of(scenario)
     assert 0 < low < high < 1.5 * low

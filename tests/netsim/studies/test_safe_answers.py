@@ -7,11 +7,10 @@ from scipy import stats
 
 import netsim
 from analysis.solvers import methods
-from netsim.studies.budget import by_chain
-from netsim.studies.risk import checking as simulated
+from netsim.studies.risk import chains
+from netsim.studies.risk.chains import ask
 from netsim.studies.risk.node_classes import find_chains
-from netsim.studies.exact.questions import ask
-from tests.support import CASES, EXAMPLES, ROOT
+from tests.support import CASES, EXAMPLES, QUICK, ROOT
 
 pytestmark = pytest.mark.usefixtures("horizon_only")
 
@@ -32,11 +31,8 @@ def worst_deaths(scenario, changes, runs):
         ("reserve-over", "n", (0.005, 0.007)),
     ],
 )
-def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(
-    case, group, truth, monkeypatch
-):
-    monkeypatch.setattr(simulated, "WORK", 2e8)
-    result = netsim.exact(UNSAFE / f"{case}.toml")
+def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(case, group, truth):
+    result = netsim.exact(UNSAFE / f"{case}.toml", effort=replace(QUICK, simulation=2e8))
     relay = result.by_node.query("group == @group").iloc[0]
     for name in ("p_empty", "risk"):
         assert relay[f"{name}_low"] <= truth[1] and truth[0] <= relay[f"{name}_high"]
@@ -51,7 +47,7 @@ def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(
 )
 def test_a_lone_nodes_range_holds_the_truth(case, truth):
     scenario = netsim.load(UNSAFE / f"{case}.toml")
-    question = ask(scenario, find_chains(scenario)[0][0].device, wanted=("empty",))
+    question = ask(scenario, find_chains(scenario)[0][0].device, QUICK, wanted=("empty",))
     low, high = methods.solve(question).risk
     assert low <= truth[1] and truth[0] <= high < 4 * low
 
@@ -92,7 +88,7 @@ def test_a_value_that_the_simulation_refutes_is_never_the_answer(aim, monkeypatc
 
     scenario = netsim.load(UNSAFE / "strong-node.toml", {"nodes.n.positions": [[2, 0]]})
     right = netsim.budget(scenario, solve="capacity", **aim).groups.value["n"]
-    monkeypatch.setattr(by_chain, "find_chains", hopeful)
+    monkeypatch.setattr(chains, "find_chains", hopeful)
     result = netsim.budget(scenario, solve="capacity", **aim)
     assert any("refuted" in note for note in result.notes)
     assert result.groups.method["n"] == "simulation"
@@ -141,4 +137,6 @@ def test_round_numbers_do_not_lead_into_a_slow_exact_chain():
     for name in ("slow-round", "slow-budget"):
         scenario = netsim.load(JOBS / f"{name}.toml")
         classes = find_chains(scenario)[0]
-        assert not methods.exact_methods(ask(scenario, classes[-1].device, len(classes)))
+        assert not methods.exact_methods(
+            ask(scenario, classes[-1].device, replace(QUICK, among=len(classes)))
+        )

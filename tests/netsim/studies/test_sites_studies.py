@@ -10,7 +10,6 @@ import pytest
 
 import netsim
 from analysis.designs.covering import Covering
-from netsim.studies.place import choice, sinks
 from tests.support import REFERENCE, lora_star
 
 ANCHORS = np.array([[1, 1, 2], [19, 2, 2], [10, 9, 2], [3, 8, 2]])
@@ -94,12 +93,6 @@ def floor(places, **charger):
 
 def spots(*xs):
     return pd.DataFrame({"x": xs, "y": 0.0, "z": 0.0})
-
-
-@pytest.fixture(autouse=True)
-def brief(monkeypatch):
-    monkeypatch.setattr(choice, "SWAPS", 300)
-    monkeypatch.setattr(sinks, "WORK", 1e6)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -260,8 +253,7 @@ def test_a_walls_loss_is_set_and_swept_by_its_key():
         netsim.load(scenario, {"site.walls[2].loss": "3 dB"})
 
 
-def test_the_wing_takes_no_more_chargers_than_are_known_to_do(monkeypatch):
-    monkeypatch.undo()  # the local search gets its usual effort
+def test_the_wing_takes_no_more_chargers_than_are_known_to_do():
     home = REFERENCE / "floors"
     spots = home / "wing-spots.csv"
     found = netsim.place(home / "wing.toml", risk=0.01, candidates=spots, time_limit=0.1).summary

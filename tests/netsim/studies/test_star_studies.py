@@ -7,8 +7,7 @@ import pytest
 
 import netsim
 from analysis.statistics.estimators import of_crowds
-from netsim.studies.budget import by_air
-from tests.support import close, lora_star
+from tests.support import QUICK, close, lora_star
 
 SF7 = 0.056576
 AUTO = {"spreading_factor": "auto", "margin": "3 dB"}
@@ -110,31 +109,25 @@ def test_a_crowds_interval_covers():
     assert ((found[:, 1] <= truth) & (truth <= found[:, 2])).mean() >= 0.95
 
 
-@pytest.fixture
-def brief(monkeypatch):
-    monkeypatch.setattr(by_air, "WORK", 3e7)
-
-
 @pytest.mark.parametrize(
     "source", [{"kind": "constant"}, {"kind": "gilbert-elliott", "p": 0.1, "q": 0.1}]
 )
-def test_the_budget_is_the_period_of_exp_minus_2_g(source, brief):
+def test_the_budget_is_the_period_of_exp_minus_2_g(source):
     load = {"kind": "periodic", "period": 60, "jitter": "100 %", "offset": "random"}
     scenario = lora_star(load=load, access={"capture": False}) | {"sources": {"rf": source}}
-    found = netsim.budget(scenario, delivery=0.8).summary["groups"]["n"]
+    found = netsim.budget(scenario, delivery=0.8, effort=QUICK).summary["groups"]["n"]
     least = 2 * 199 * SF7 / -math.log(0.8)
     assert least <= found["value"] <= 1.07 * least and "longest" not in found
     assert found["star"]["losses"]["collision"]["mean"] == pytest.approx(0.195, abs=0.01)
 
 
-def test_a_window_of_periods_is_found(monkeypatch):
+def test_a_window_of_periods_is_found():
     """A battery that fills stops its node, so long periods fail too."""
-    monkeypatch.setattr(by_air, "WORK", 4e6)
     load = {"kind": "periodic", "period": 60, "offset": "random", "cost": "10 mJ"}
     scenario = lora_star(count=100, load=load, access={"capture": False})
     battery = {"capacity": "1 J", "initial": "0.8 J", "when_full": "stop"}
     scenario["nodes"]["n"] |= {"battery": battery, "harvest": {"gain": "0.1 mW", "cost": 0}}
-    found = netsim.budget(scenario, delivery=0.8).summary["groups"]["n"]
+    found = netsim.budget(scenario, delivery=0.8, effort=QUICK).summary["groups"]["n"]
     assert found["value"] == pytest.approx(2 * 99 * SF7 / -math.log(0.8), rel=0.1)
     # With a period P it fills after 200 mJ / (0.1 mW - 10 mJ / P), and must deliver 80 % by then.
     periods = np.arange(230, 1000)

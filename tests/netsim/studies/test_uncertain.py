@@ -10,8 +10,7 @@ from scipy import stats
 
 import netsim
 from netsim.output.views import view_of
-from netsim.studies.risk import assurance
-from tests.support import ALWAYS_ON, plain
+from tests.support import ALWAYS_ON, QUICK, plain
 
 GAIN, CAPACITY, P = "nodes.sensors.harvest.gain", "nodes.sensors.battery.capacity", "sources.tv.p"
 LEAK, COST = "nodes.sensors.battery.leak", "nodes.sensors.load.cost"
@@ -47,11 +46,13 @@ def risk(scenario, changes=None):
 
 
 def spread_of(scenario, **options):
-    return netsim.sensitivity(scenario, workers=1, **options).summary["groups"]["sensors"]
+    return netsim.sensitivity(scenario, workers=1, effort=QUICK, **options).summary["groups"][
+        "sensors"
+    ]
 
 
 def assured(scenario, share=0.9, risk=0.01, **options):
-    return netsim.budget(scenario, risk, assurance=share, workers=1, **options)
+    return netsim.budget(scenario, risk, assurance=share, workers=1, effort=QUICK, **options)
 
 
 def test_the_percentiles_of_a_monotone_input_are_the_risks_at_its_percentiles(horizon_only):
@@ -133,9 +134,8 @@ def test_for_a_monotone_input_the_assured_value_is_the_budget_at_its_quantile(so
     assert found["nominal"]["value"] == nominal != found["value"]
 
 
-def test_inputs_beyond_a_cliff_are_not_taken_as_covered(monkeypatch):
+def test_inputs_beyond_a_cliff_are_not_taken_as_covered():
     """2.3 % of these powers are under the rectifier's sensitivity, and others risk little."""
-    monkeypatch.setattr(assurance, "sizes", lambda share: (256, 256))
     rectifier = {"kind": "constant", "efficiency": 0.5, "sensitivity": "-14 dBm"}
     keys = {
         "harvest": {"cost": 0, "rectifier": rectifier},
