@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST_ARGS ?= -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-lowest lint wheel-check bench
+.PHONY: demo test test-slow test-all test-lowest lint wheel-check bench
 
 demo: .venv/.installed
 	$(BIN)/netsim validate scenarios/paper-battery.toml --out results/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest $(PYTEST_ARGS) -m "not slow"
+
+test-slow: .venv/.installed-dev
+	$(BIN)/python -m pytest $(PYTEST_ARGS) -m slow
+
+test-all: test test-slow
 
 test-lowest: .venv-lowest/.installed
 	.venv-lowest/bin/python -m pytest $(PYTEST_ARGS)

@@ -1,6 +1,7 @@
-"""Computed ranges and budgets of random physical scenarios, against simulation.
+"""Computed ranges and designs of random physical scenarios, against simulation.
 
-Usage: differential.py [RANGES [BUDGETS [RARE [FIRST_SEED]]]]. It uses every core.
+Usage: differential.py [RANGES [BUDGETS [RARE [FIRST_SEED [OTHERS]]]]]. It uses every core.
+OTHERS is the number of cases for each of policies, stars, placements, assurances and sensitivities.
 
 The simulation has a seed of its own. A range holds if it meets that simulation's 99.9 % interval,
 at every node, and if netsim's own check did not refute it. An unsafe miss is measured from the top
@@ -13,55 +14,23 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import designs
 import numpy as np
+import truth
 from features import exemption, used_by
 from random_scenarios import Dice, case
+from truth import CONFIDENCE, WORK, Outcome
 
 import netsim
-from analysis.statistics import estimators
-from netsim.engines.simulation import Execution, Sample, simulate
-from netsim.preparation.workload import run_cost
+from netsim.engines.simulation import Execution
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import tallies
 from netsim.studies.risk.checking import REFUTED
 from netsim.studies.validate.rare_events import split
-
-CONFIDENCE = 0.999
-WORK = 1e8  # events of the simulation that stands for the truth
-
-
-class Outcome(NamedTuple):
-    """`unsafe` is the simulated risk over the top of its range, or over a budget's target."""
-
-    seed: int
-    features: set[str]
-    method: str
-    held: bool
-    unsafe: float
-    width: float  # the top of the worst node's range over its bottom
-    others_held: bool  # the ranges of mean times, counts and `p_full`
-    seconds: float
-    text: str
-
-
-def _truth(scenario: netsim.Scenario, work: float) -> Sample:
-    runs = int(np.clip(work / run_cost(scenario), 3000, 200_000 / scenario.node_count))
-    fresh = scenario.with_changes({"run.seed": scenario.seed + 10**9})
-    return simulate(fresh, Execution(workers=1), range(runs), count_missed=True)
-
-
-def _risks(sample: Sample) -> Any:
-    """Each node's number, and its simulated risk. The nodes' intervals share the confidence."""
-    nodes = np.concatenate(list(members(sample.scenario).values()))
-    deaths, level = (
-        (sample.grid("slots_to_empty", nodes) >= 0).sum(axis=0),
-        (1 - CONFIDENCE) / len(nodes),
-    )
-    return nodes, np.array([estimators.binomial(n, sample.replications, 1 - level) for n in deaths])
 
 
 def _ends(group: Any, name: str) -> tuple[float, float] | None:
@@ -70,12 +39,12 @@ def _ends(group: Any, name: str) -> tuple[float, float] | None:
     return group["bounds"]["horizon"].get(name, exact)
 
 
-def check_range(seed: int, work: float = WORK) -> Outcome:
+def check_range(seed: int, work: float = WORK, effort: Any = 1.0) -> Outcome:
     scenario, began = netsim.load(case(seed)), time.process_time()
-    result = netsim.exact(scenario)
+    result = netsim.exact(scenario, effort=effort)
     seconds, groups = time.process_time() - began, result.summary["groups"]
-    sample = _truth(scenario, work)
-    nodes, (seen, least, most) = (found := _risks(sample))[0], found[1].T
+    sample = truth.simulated(scenario, work)
+    nodes, (seen, least, most) = (found := truth.risks(sample))[0], found[1].T
     if "by_node" in result.tables:
         ends = result.by_node[["p_empty_low", "p_empty_high"]].to_numpy()[nodes]
     else:
@@ -128,39 +97,6 @@ def check_rare(seed: int) -> Outcome | None:
     )
 
 
-def check_budget(seed: int, work: float = WORK) -> Outcome | None:
-    """None if no value is said to meet the target."""
-    dice, data = Dice(seed + 10**6), case(seed)
-    scenario, group = netsim.load(data), data["nodes"]["n"]
-    kind = group.get("load", {}).get("kind")
-    solves = ["capacitance" if "capacitance" in group["battery"] else "capacity"] * 2
-    solves += {"periodic": ["period"], "bernoulli": ["rate"]}.get(kind, [])
-    solve = dice.one(*solves, *["eirp"] * 2 * bool(scenario.transmitters))
-    delivers = kind in ("periodic", "bernoulli") and not scenario.links and dice.flip(0.3)
-    aim: Any = {"delivery": dice.one(0.9, 0.98)} if delivers else {"risk": dice.one(0.01, 0.05)}
-    began = time.process_time()
-    source = "a" if solve == "eirp" else None
-    result = netsim.budget(scenario, solve=solve, source=source, workers=1, **aim)
-    seconds, entry = time.process_time() - began, result.summary["groups"]["n"]
-    if not (answer := entry["answer"]):
-        return None
-    changes: Any = {each["key"]: answer["written"] for each in result.summary["groups"].values()}
-    if solve == "eirp" and isinstance(eirp := data["sources"]["a"]["eirp"], list):
-        watts = np.array([float(each.split()[0]) for each in eirp])
-        changes[entry["key"]] = [f"{w:.6g} W" for w in watts / watts.max() * answer["value"]]
-    sample = _truth(scenario.with_changes(changes), work)
-    if delivers:
-        sent = sample.grid("packets_delivered").sum(axis=1)
-        due = (sample.grid("packets_created") + sample.grid("packets_missed")).sum(axis=1)
-        share = estimators.share(sent, due, CONFIDENCE)
-        seen, least, target = 1 - share.mean, 1 - share.high, 1 - aim["delivery"]
-    else:
-        (seen, least, _), target = _risks(sample)[1].max(axis=0), aim["risk"]
-    text = f"{solve} {answer['written']} for {aim}: {seen:.4g}"
-    features, held = used_by(scenario.settings), bool(least <= target)
-    return Outcome(seed, features, entry["method"], held, seen / target, 1.0, True, seconds, text)
-
-
 def _gather(check: Callable[[int], Outcome | None], count: int, first: int) -> list[Outcome]:
     found: list[Outcome] = []
     with ProcessPoolExecutor() as pool:
@@ -184,10 +120,20 @@ def _row(title: str, some: list[Outcome]) -> str:
     return f"| {title} | {len(some)} | {cells} | {seconds[0]:.1f}, {seconds[1]:.0f} |"
 
 
-def main(ranges: int = 340, budgets: int = 55, rare: int = 18, first: int = 1) -> None:
+def main(
+    ranges: int = 340, budgets: int = 55, rare: int = 18, first: int = 1, others: int = 12
+) -> None:
     found = _gather(check_range, ranges, first)
     rows = {"Ranges": found, "Small risks": _gather(check_rare, rare, first + 10_000)}
-    rows["Budgets"] = _gather(check_budget, budgets, first + 20_000)
+    rows["Budgets"] = _gather(designs.check_budget, budgets, first + 20_000)
+    for title, check in {
+        "Policies": designs.check_policy,  # their seeds have jitter
+        "Budgets of stars": designs.check_star,
+        "Placements": designs.check_placement,
+        "Assured budgets": designs.check_assurance,
+        "Sensitivities": designs.check_sensitivity,
+    }.items():
+        rows[title] = _gather(check, others, first + 700)
     rows |= {m: [e for e in found if e.method == m] for m in sorted({e.method for e in found})}
     for feature in sorted({feature for each in found for feature in each.features}):
         some = [each for each in found if feature in each.features]

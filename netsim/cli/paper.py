@@ -1,5 +1,6 @@
 """The commands about policies, and the paper's own results."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -54,6 +55,8 @@ def policy(
                 raise netsim.InputError(f"Missing {missing}. Give all four, or --scenario FILE.")
             if node or c_header or changes or out:
                 raise netsim.InputError("--node, --c-header, --set and --out need --scenario FILE.")
+            if effort != 1 and "NETSIM_EFFORT" not in os.environ:
+                raise netsim.InputError("--effort needs --scenario FILE: this answer is exact.")
             command.finish(netsim.policy(p, q, gain, cost, discount, long_run=long_run))
             return
         if long_run or discount != 0.99 or any(value is not None for value in plain.values()):

@@ -42,7 +42,7 @@ SUPPORTED = (
 )
 """The fields of a spec that a device states, or that cannot move the level of a lone node.
 
-A device leaves out jitter, a timer's reset and waits for the air: see `studies.risk.delays`.
+A device leaves out jitter, a timer's reset and waits for the air: see `delays` in `studies.risk`.
 """
 
 

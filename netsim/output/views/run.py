@@ -43,7 +43,7 @@ def _brown_outs(nodes: pd.DataFrame, risk: str, summary: RunSummary) -> str:
     down = nodes[nodes["p_empty"] > 0].sort_values("mean_slots_to_empty", kind="stable")
     if down.empty or not (first := down.iloc[0])["mean_slots_to_empty"]:
         return ""
-    when = words.duration(first["mean_slots_to_empty"], summary)
+    when = words.duration(float(first["mean_slots_to_empty"]), summary)
     if not first["node"]:  # the row stands for a whole group
         return f" {risk} of them brown out, for the first time after {when} on average."
     sure = (down["p_empty"] == 1).all()

@@ -11,7 +11,7 @@ from netsim.results.budget import Assurance, Finding, MeanEnergy, TrialRow
 from netsim.results.result import interval
 from netsim.studies.measures.star import star_summary
 from netsim.studies.risk.assessment import APPROXIMATE, EXACT, FAILS, SIMULATION, Assessment
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from netsim.studies.risk.runs import SHOWING
 from netsim.studies.search.grids import SearchGrid
 from netsim.studies.search.search import Search
@@ -22,7 +22,8 @@ def describe(grid: SearchGrid, search: Search) -> Finding:
     answer, below = search.answer, search.just_below
     found = limiting = search.trials[search.nearest]
     if found.replications and below is not None and not found.coverage:
-        limiting = search.trials[below]  # the answer itself may show no node in trouble
+        failing = search.failing_below  # the answer itself may show no node in trouble
+        limiting = search.trials[below if failing is None else failing]
     methods = {search.trials[step].method for step in (search.nearest, below) if step is not None}
     computed = EXACT if methods == {EXACT} else APPROXIMATE
 

@@ -23,8 +23,8 @@ from netsim.scenario.resolve.network.star import heard_chances
 from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.star import by_factor, senders
-from netsim.studies.risk import delays
-from netsim.studies.risk.node_classes import NodeClass
+from netsim.studies.risk.reduction import delays
+from netsim.studies.risk.reduction.node_classes import NodeClass
 
 _MOST_KINDS = 24  # of nodes, by spreading factor, length and rate
 _VAGUE = 0.05  # a wider range of a share has no value

@@ -7,7 +7,7 @@ from netsim.errors import InputError, suggest
 from netsim.readers.messages import dotted
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.measures.nodes import find_nodes
-from netsim.studies.risk.node_classes import NodeClass, find_chains, nothing_exact
+from netsim.studies.risk.reduction.node_classes import NodeClass, find_chains, nothing_exact
 
 
 def export(scenario: ScenarioLike, *, node: str | None = None) -> LabelledChain:

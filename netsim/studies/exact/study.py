@@ -30,8 +30,8 @@ from netsim.studies.risk import beyond
 from netsim.studies.risk.assess import assess, effort_of
 from netsim.studies.risk.chains import ONE_RUN, any_change, first_death
 from netsim.studies.risk.checking import is_wide
-from netsim.studies.risk.mixture import for_group
-from netsim.studies.risk.node_classes import NodeClass, nothing_exact
+from netsim.studies.risk.reduction.mixture import for_group
+from netsim.studies.risk.reduction.node_classes import NodeClass, nothing_exact
 from netsim.studies.risk.target import EVERYTHING
 
 

@@ -12,7 +12,7 @@ from netsim.scenario.scenario import Scenario
 from netsim.studies.risk.chains import ONE_RUN, Chains, ask, solve
 from netsim.studies.risk.checking import SIMULATED
 from netsim.studies.risk.families import FEW
-from netsim.studies.risk.node_classes import NodeClass
+from netsim.studies.risk.reduction.node_classes import NodeClass
 
 
 def eventually(scenario: Scenario, alike: NodeClass, chains: int, effort: Effort) -> Answer:

@@ -24,8 +24,8 @@ from netsim.studies.measures.curves import share_by
 from netsim.studies.measures.nodes import certain, members
 from netsim.studies.measures.quantities import EVENTS, tallies
 from netsim.studies.risk.families import ENCLOSED, FEW, enclosed, families
-from netsim.studies.risk.node_classes import NodeClass, find_chains
-from netsim.studies.risk.relays import Bracket
+from netsim.studies.risk.reduction.node_classes import NodeClass, find_chains
+from netsim.studies.risk.reduction.relays import Bracket
 from netsim.studies.risk.runs import SHOWING, Runs
 from netsim.studies.risk.target import Target
 

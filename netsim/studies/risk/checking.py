@@ -15,7 +15,7 @@ from netsim.results.result import interval
 from netsim.studies.measures.nodes import certain
 from netsim.studies.measures.quantities import tallies
 from netsim.studies.risk.chains import Chains
-from netsim.studies.risk.node_classes import NodeClass
+from netsim.studies.risk.reduction.node_classes import NodeClass
 from netsim.studies.risk.runs import Runs
 from netsim.studies.risk.target import Target
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from analysis.chains.order import chains_of
 from analysis.solvers.quantities import BY_NAME, PASSAGES, Kind
 from analysis.solvers.question import Answer, Bounds
-from netsim.studies.risk.node_classes import NodeClass
+from netsim.studies.risk.reduction.node_classes import NodeClass
 from netsim.studies.risk.target import Target
 
 ENCLOSED = "between two projections"

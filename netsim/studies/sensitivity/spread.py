@@ -60,7 +60,7 @@ def _is_smooth(misses: Floats, floor: float) -> bool:
     between = values[(values > 0) & (values < CERTAIN)]
     steps = len(np.unique(between)) < min(len(between) / 3, _FEWEST_STEPS)
     exact = bool((highs == misses[:, 1]).all())
-    jumps = (highs < floor / 100).any() and floor > np.nanmean(values) / 100
+    jumps = (highs < floor / 100).any() and floor > np.nan_to_num(values).mean() / 100
     return not (jumps or (steps and exact))
 
 

@@ -24,7 +24,7 @@ from netsim.studies.measures.quantities import tallies
 from netsim.studies.measures.tally import Tally
 from netsim.studies.notes import policy_notes
 from netsim.studies.risk.assess import assess
-from netsim.studies.risk.mixture import for_group
+from netsim.studies.risk.reduction.mixture import for_group
 from netsim.studies.risk.target import EVERYTHING
 
 # There are many points, and each has its own simulation. So only quick, exact values are added.

@@ -16,7 +16,7 @@ from netsim.model.randomness import generator, named_key
 from netsim.studies.measures.nodes import independent
 from netsim.studies.measures.quantities import EVENTS, tallies
 from netsim.studies.measures.tally import Tally
-from netsim.studies.risk.node_classes import NodeClass
+from netsim.studies.risk.reduction.node_classes import NodeClass
 
 ENOUGH = 30  # events; with fewer, agreement would say little (the interval is wider than ±40 %)
 

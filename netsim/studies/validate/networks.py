@@ -14,7 +14,7 @@ from netsim.results.star import Delivery, Star
 from netsim.studies.measures import star
 from netsim.studies.measures.nodes import members
 from netsim.studies.risk.chains import any_change, first_death
-from netsim.studies.risk.node_classes import NodeClass
+from netsim.studies.risk.reduction.node_classes import NodeClass
 from netsim.studies.validate.checks import Check, need_enough
 
 EVERYONE = "(all)"

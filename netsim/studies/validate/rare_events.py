@@ -20,7 +20,7 @@ from netsim.model.node.spec import FIXED_SLEEP
 from netsim.model.randomness import NEVER, derive, named_key
 from netsim.preparation.plan import make_plan
 from netsim.scenario.scenario import Scenario
-from netsim.studies.risk.node_classes import NodeClass
+from netsim.studies.risk.reduction.node_classes import NodeClass
 from netsim.studies.validate.checks import Check
 
 RUNS = 60  # independent estimates, whose spread gives the interval

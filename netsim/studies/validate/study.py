@@ -26,8 +26,8 @@ from netsim.studies.measures.quantities import EVENTS
 from netsim.studies.measures.star import star_summary
 from netsim.studies.risk.assess import assess, effort_of
 from netsim.studies.risk.beyond import eventually, final_levels
-from netsim.studies.risk.mixture import for_group
-from netsim.studies.risk.node_classes import NodeClass, find_chains, nothing_exact
+from netsim.studies.risk.reduction.mixture import for_group
+from netsim.studies.risk.reduction.node_classes import NodeClass, find_chains, nothing_exact
 from netsim.studies.risk.target import EVERYTHING
 from netsim.studies.validate.checks import (
     Check,

@@ -18,7 +18,7 @@ from analysis.solvers import methods
 from analysis.solvers.bounded import allowances, doubling, ranges
 from analysis.solvers.exact import finite_horizon
 from analysis.solvers.question import Answer, Question
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from tests.support import close, groups, scenarios
 
 LOAD = Load(cost=8, period=11, offset=3)

@@ -21,7 +21,7 @@ from analysis.solvers.bounded.doubling import Run
 from analysis.solvers.bounded.lundberg import most_risk, rough_risk
 from analysis.solvers.exact import outcomes
 from analysis.solvers.question import Question
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from tests.support import close, groups, scenarios
 
 

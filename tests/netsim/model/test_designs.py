@@ -9,7 +9,7 @@ import pytest
 
 import netsim
 from analysis.designs.backoff import markov_rate
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from tests.support import CASES, EXAMPLES, plain, run_both
 
 pytestmark = pytest.mark.usefixtures("horizon_only")

@@ -27,15 +27,24 @@ RICH = {"capacity": 10**7, "initial": 10**6}
 IDLE = {"gain": 0, "cost": 0}
 
 
-@given(networks())
-def test_no_node_of_a_network_contradicts_the_chain_that_it_is_given(scenario):
-    scenario["run"] |= {"replications": 400, "stop": "end"}
-    for group in scenario["nodes"].values():
-        group["policy"] = "optimal"
-    try:
-        assert netsim.validate(scenario, false_alarm=1e-6).verdict != "disagree"
-    except netsim.InputError as error:
-        assert "no node has an exact chain" in str(error)
+def test_no_node_of_a_network_contradicts_the_chain_that_it_is_given():
+    agreed = []
+
+    @given(networks())
+    def check(scenario):
+        scenario["run"] |= {"replications": 400, "stop": "end"}
+        for group in scenario["nodes"].values():
+            group["policy"] = "optimal"
+        try:
+            result = netsim.validate(scenario, false_alarm=1e-6)
+        except netsim.InputError as error:
+            assert "no node has an exact chain" in str(error)
+            return
+        assert result.verdict != "disagree"
+        agreed.append((result.checks.verdict == "agree").any())
+
+    check()
+    assert sum(agreed) >= 5
 
 
 @given(scenarios())

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import analysis
 import netsim
 from analysis.numerics.effort import Effort
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from tests.support import CASES, RESTARTING, plain
 
 ANSWERS_ONLY = Effort(checking=0, spare=0.3)

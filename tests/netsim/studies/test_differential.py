@@ -2,12 +2,14 @@
 
 import contextlib
 
+import designs
 import differential
 import features
 import pytest
 from random_scenarios import DELAYED, MEASURED, draw
 
 import netsim
+from tests.support import QUICK
 
 pytestmark = pytest.mark.usefixtures("horizon_only")
 
@@ -33,5 +35,20 @@ def test_a_range_holds_the_simulated_risk(seed):
 
 @pytest.mark.parametrize("seed", [1, 15])
 def test_a_budget_holds_in_a_simulation(seed):
-    found = differential.check_budget(seed, work=1e7)
+    found = designs.check_budget(seed, work=1e7)
     assert found.held, found.text
+
+
+@pytest.mark.parametrize(
+    ("check", "seed"),
+    [
+        (designs.check_policy, 701),
+        (designs.check_star, 701),
+        (designs.check_placement, 701),
+        (designs.check_assurance, 701),
+        (designs.check_sensitivity, 701),
+    ],
+)
+def test_what_a_command_hands_over_holds_in_a_simulation(check, seed):
+    found = check(seed, work=1e7, effort=QUICK)
+    assert found.held and found.others_held, found.text

@@ -9,7 +9,7 @@ from analysis.solvers import methods
 from analysis.solvers.bounded import ranges
 from netsim.studies.risk import chains as answers
 from netsim.studies.risk import checking as simulated
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from tests.support import QUICK
 
 pytestmark = pytest.mark.usefixtures("horizon_only")

@@ -6,7 +6,7 @@ import pytest
 import netsim
 from analysis.solvers.bounded import ranges
 from analysis.solvers.question import Question
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from tests.support import CASES, RESTARTING
 
 SOURCE = {"kind": "gilbert-elliott", "good_fraction": 0.5, "mean_bad_slots": 3000, "shared": False}

@@ -6,7 +6,7 @@ from scipy import stats
 
 import netsim
 from netsim.studies.risk.chains import ask, bracketed
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from tests.support import QUICK, plain
 
 pytestmark = pytest.mark.usefixtures("horizon_only")

@@ -9,7 +9,7 @@ import netsim
 from analysis.solvers import methods
 from netsim.studies.risk import chains
 from netsim.studies.risk.chains import ask
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from tests.support import CASES, EXAMPLES, QUICK, ROOT
 
 pytestmark = pytest.mark.usefixtures("horizon_only")
@@ -38,7 +38,8 @@ def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(case, grou
         assert relay[f"{name}_low"] <= truth[1] and truth[0] <= relay[f"{name}_high"]
     assert relay.p_empty_high < 2 * relay.p_empty_low + 0.02
     assert any("simulated" in note for note in result.notes)
-    assert netsim.validate(UNSAFE / f"{case}.toml").verdict != "disagree"
+    verdicts = netsim.validate(UNSAFE / f"{case}.toml").checks.verdict
+    assert "agree" in set(verdicts) and "disagree" not in set(verdicts)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +100,7 @@ def test_a_delivery_is_confirmed_as_a_delivery():
     result = netsim.budget(EXAMPLES / "lora-capacitor.toml", delivery=0.95, solve="capacitance")
     check = result.summary["groups"]["tags"]["confirmation"]
     assert check["data_yield_low"] < 0.953 < check["data_yield_high"]
-    assert check["verdict"] != "disagree"
+    assert check["verdict"] == "agree"
 
 
 def test_a_relays_budget_is_safe_and_within_5_percent_of_the_least():

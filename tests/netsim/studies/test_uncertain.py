@@ -162,7 +162,7 @@ def test_where_no_value_will_do_it_gives_the_assurance_that_can_be_had():
     found = result.summary["groups"]["sensors"]
     assert (found["value"], found["outcome"]) == (None, "nothing meets")
     assert found["assurance"]["mean"] == pytest.approx(0.5, abs=0.03)
-    assert "The assurance that can be had is 5" in view_of(result).answer
+    assert f"that can be had is {100 * found['assurance']['mean']:.0f} %" in view_of(result).answer
 
 
 def test_a_policy_stays_as_it_was_designed_when_the_truth_differs(horizon_only):

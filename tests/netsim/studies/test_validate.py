@@ -8,7 +8,7 @@ import netsim
 from analysis.solvers import methods
 from analysis.solvers.question import Answer, Question
 from netsim.engines.simulation import Execution, simulate
-from netsim.studies.risk.node_classes import find_chains
+from netsim.studies.risk.reduction.node_classes import find_chains
 from netsim.studies.validate import checks
 from netsim.studies.validate.expectations import Expectation, check_expectation
 from tests.support import EXAMPLES, REFERENCE, plain, scenarios
@@ -55,10 +55,18 @@ def test_a_right_model_is_rarely_called_wrong(shared):
     assert "inconclusive" not in verdicts
 
 
-@given(scenarios())
-def test_the_simulation_never_contradicts_the_chain(scenario):
-    scenario["run"]["replications"] = 1500
-    assert netsim.validate(scenario, false_alarm=1e-6).verdict != "disagree"
+def test_the_simulation_never_contradicts_the_chain():
+    agreed = []
+
+    @given(scenarios())
+    def check(scenario):
+        scenario["run"]["replications"] = 1500
+        result = netsim.validate(scenario, false_alarm=1e-6)
+        assert result.verdict != "disagree"
+        agreed.append((result.checks.verdict == "agree").any())
+
+    check()
+    assert sum(agreed) > len(agreed) / 2
 
 
 def test_the_papers_experiment_agrees_and_is_plotted(cli, tmp_path):

@@ -22,8 +22,8 @@ from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.scenario import Scenario
 from netsim.scenario.schema.network import Network
 from netsim.studies.measures.nodes import members
-from netsim.studies.risk import delays
-from netsim.studies.risk.relays import Bracket, Tree, bracket
+from netsim.studies.risk.reduction import delays
+from netsim.studies.risk.reduction.relays import Bracket, Tree, bracket
 
 # How a node of a network stands to the others.
 APART, SILENT, WHILE_ROUTES_STAND, RELAYS, CONTENDS, RETRIES = range(6)

@@ -13,7 +13,7 @@ from dataclasses import replace
 from analysis.chains.device import Device, Load
 from analysis.chains.order import keeps_order
 from netsim.model.node.spec import NO_RESERVE, PERIODIC, Spec
-from netsim.studies.risk.relays import Bracket, deepened, lowered
+from netsim.studies.risk.reduction.relays import Bracket, deepened, lowered
 
 
 def _hold(spec: Spec) -> float:

@@ -10,7 +10,7 @@ from analysis.solvers.quantities import BY_NAME, INTACT, PASSAGES, RISK, Passage
 from analysis.solvers.question import Answer, Bounds
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.nodes import members
-from netsim.studies.risk.node_classes import NodeClass
+from netsim.studies.risk.reduction.node_classes import NodeClass
 
 
 def for_group(
