@@ -11,6 +11,7 @@ import netsim
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LONG = {"node", "site", "star", "deployment", "validation", "policies"}
 BLOCK = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -19,7 +20,12 @@ def name_of(page):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name_of
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem in LONG), id=name_of(page))
+        for page in PAGES
+        if BLOCK.search(page.read_text("utf-8"))
+    ],
 )
 def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     """A toml or csv block is the file that its first line names. `cli` demands exit status 0."""

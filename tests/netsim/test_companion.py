@@ -28,6 +28,7 @@ def python(folder, *words):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_the_script_itself_may_be_called_analysis(tmp_path):
     (tmp_path / "analysis.py").write_text(STUDY)
     names = {"__name__": "study"}

@@ -168,6 +168,8 @@ def _of_chains(scenario: Scenario, chains: Chains, target: Target) -> Assessment
             share, least = chains.mean(scenario, "data_yield"), target.delivery * (1 - 1e-12)
             calls["delivery"] = verdict_of(share.low >= least, not share.high >= least)
             share = share._replace(mean=math.nan) if is_vague(share.low, share.high) else share
+    # In a mesh each range allows for deaths elsewhere, which are not that node's fault.
+    values, _, highs = replace(chains, answers=chains.own).by_node(scenario)[counted].T
     worst = counted[np.lexsort((np.nan_to_num(values), highs))[-1]]
     alike = next((each for each in chains.classes if worst in each.nodes), None)
     alike = alike if chains.left is None else chains.classes[chains.left]

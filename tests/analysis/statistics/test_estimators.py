@@ -48,6 +48,7 @@ def test_the_interval_of_a_nearly_constant_count_covers():
     assert_covers([estimators.bounded(row, np.ones(100), (0, 20)) for row in values], 19.9)
 
 
+@pytest.mark.slow
 def test_time_tests_keep_their_level_on_few_skewed_times_and_see_a_shift():
     slots = np.arange(3000)
     law = stats.geom.cdf(slots, 0.02)

@@ -55,6 +55,7 @@ def killing(worker):
     return progress
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_workers_gives_the_local_results(dask, tmp_path, monkeypatch):
     address, workers = dask
     monkeypatch.chdir(tmp_path)

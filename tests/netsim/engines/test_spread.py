@@ -80,6 +80,7 @@ def test_a_dead_worker_or_ctrl_c_ends_the_pool(kill):
     assert set(multiprocessing.active_children()) == before
 
 
+@pytest.mark.slow
 def test_spawned_workers_need_a_main_guard(tmp_path):
     (tmp_path / "study.py").write_text(
         "import netsim\n"

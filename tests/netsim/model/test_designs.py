@@ -86,6 +86,7 @@ def test_the_safest_policy_agrees_with_its_chain():
     assert netsim.validate(scenario).verdict == "agree"
 
 
+@pytest.mark.slow
 def test_at_physical_scale_the_safest_policy_beats_every_fixed_sleep():
     source = {"p": 1 / 3000, "q": 1 / 3000, "shared": False}
     keys = {

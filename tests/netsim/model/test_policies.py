@@ -174,6 +174,7 @@ def test_bayes_earns_nine_tenths_of_the_known_optimum_at_the_papers_point():
     assert margin.mean() > 3 * margin.sem()
 
 
+@pytest.mark.slow
 def test_bayes_halves_the_regret_of_algorithm_2():
     policies = {"known": "optimal", "bayes": "bayes", "paper": "posterior-sampling"}
     regret = 0
@@ -186,6 +187,7 @@ def test_bayes_halves_the_regret_of_algorithm_2():
     assert regret.bayes <= 0.5 * regret.paper
 
 
+@pytest.mark.slow
 def test_reproduce_draws_every_figure_with_its_data(cli, tmp_path):
     figures = cli("reproduce", "--out", "out", "--paths", 30, "--runs", 5, "--json").data["figures"]
     assert len(figures) == 7

@@ -83,6 +83,7 @@ def test_init_writes_the_examples_and_keeps_an_edited_one(cli, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
+@pytest.mark.slow
 def test_a_long_run_shows_progress_and_stops_at_ctrl_c(tmp_path, engine):
     scenario = plain(
         {"slots": 10**5 if engine == "simpy" else 10**11}, count=400, battery={"capacity": 999}

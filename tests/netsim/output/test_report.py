@@ -32,6 +32,7 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("kind", STUDIES)
+@pytest.mark.slow
 def test_a_report_is_self_contained_and_keeps_names_as_text(kind, tmp_path):
     folder = netsim.save(STUDIES[kind](hostile()), tmp_path / "out", plots="none")
     page = netsim.report(folder).read_text("utf-8")

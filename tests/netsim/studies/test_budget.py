@@ -127,6 +127,7 @@ def test_a_search_by_simulation_is_safe_and_near_the_exact_answer():
     assert exact <= found["value"] <= exact + 1
 
 
+@pytest.mark.slow
 def test_a_network_budget_names_the_node_that_limits_it():
     scenario = netsim.load(EXAMPLES / "relay-bottleneck.toml", {"run.slots": 1000})
     for target in ({"risk": 0.1}, {"delivery": 0.9}):

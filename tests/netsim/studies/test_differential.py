@@ -34,6 +34,7 @@ def test_a_range_holds_the_simulated_risk(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 15])
+@pytest.mark.slow
 def test_a_budget_holds_in_a_simulation(seed):
     found = designs.check_budget(seed, work=1e7)
     assert found.held, found.text
@@ -49,6 +50,7 @@ def test_a_budget_holds_in_a_simulation(seed):
         (designs.check_sensitivity, 701),
     ],
 )
+@pytest.mark.slow
 def test_what_a_command_hands_over_holds_in_a_simulation(check, seed):
     found = check(seed, work=1e7, effort=QUICK)
     assert found.held and found.others_held, found.text

@@ -77,6 +77,7 @@ def test_a_policys_risk_has_the_jitter_in_it():
     assert holds(own["p_empty_low"], own["p_empty_high"], deaths(scenario, 3000), 3000)
 
 
+@pytest.mark.slow
 def test_the_floors_risk_has_the_jitter_in_it():
     scenario = tags(CHARGER | BURSTY, positions=[[4.2, 0], [0, 4.2]], **JITTERY)
     floor = netsim.exact(scenario, floor=True, effort=replace(QUICK, scale=0.2)).tables["floor"]
@@ -136,6 +137,7 @@ def test_a_plan_allows_for_an_uncertain_wall_before_another_source():
     assert share >= 0.9 and plan["assurance"]["low"] <= share <= plan["assurance"]["high"]
 
 
+@pytest.mark.slow
 def test_sinks_allow_for_an_uncertain_path_loss():
     ring = [[1500 * math.cos(n), 1500 * math.sin(n)] for n in range(6)]
     loss, key = {"kind": "log-distance", "exponent": 2.9}, "network.links.path_loss.exponent"

@@ -8,6 +8,7 @@ from netsim.studies.validate import rare_events
 from tests.support import REFERENCE, plain
 
 
+@pytest.mark.slow
 def test_splitting_confirms_a_risk_of_3e_15():
     result = netsim.validate(REFERENCE / "rare-depletion.toml", rare=True)
     check = result.checks.set_index("quantity").loc["eventual.p_empty"]
@@ -32,6 +33,7 @@ def test_splitting_confirms_a_risk_of_3e_15():
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_intervals_of_splitting_cover_at_their_stated_rate(keys, endless):
     scenario = netsim.load(plain({"slots": 40}, {"p": 0.1}, **keys))
     truth = netsim.exact(scenario).groups["eventual" if endless else "horizon"][

@@ -44,6 +44,7 @@ def node(source=SOURCE, network=None, replications=4000, **keys):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_simulation_lies_in_a_narrow_range(scenario):
     result = netsim.validate(scenario)
     assert result.verdict == "agree"
@@ -104,6 +105,7 @@ def placed(distances):
     return node(CHARGER, count=None, positions=[[d, 0] for d in distances], harvest=RECTIFIER)
 
 
+@pytest.mark.slow
 def test_nodes_between_those_that_were_solved_lie_in_their_ranges(horizon_only):
     scenario = netsim.load(placed(np.linspace(3.7, 4, 60).tolist()))
     result, classes = netsim.exact(scenario), find_chains(scenario)[0]
@@ -131,6 +133,7 @@ def test_a_search_that_no_power_can_end_stops_at_the_limit_of_the_counts():
     assert found["answer"] is None and found["untried"] and found["closest"]["p_empty"] > 0.99
 
 
+@pytest.mark.slow
 def test_the_floor_has_a_nodes_own_risk_where_it_stands(horizon_only):
     result = netsim.exact(placed([3.9]), floor=True)
     ring = result.floor.assign(away=lambda t: np.hypot(t.x, t.y)).sort_values("away")

@@ -53,6 +53,7 @@ def test_a_lone_nodes_range_holds_the_truth(case, truth):
     assert low <= truth[1] and truth[0] <= high < 4 * low
 
 
+@pytest.mark.slow
 def test_a_designs_risk_has_its_range_in_the_json_and_in_words(cli):
     words = ("policy", "--scenario", UNSAFE / "policy-zero.toml")
     own = cli(*words, "--json").data["compared"][0]
@@ -71,6 +72,7 @@ def test_a_budget_holds_for_every_node(case):
     assert deaths <= stats.binom.ppf(0.999, 3000, 0.001)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_sources_changes_no_budget():
     swapped = netsim.load(UNSAFE / "two-nodes.toml", {"nodes.n.source": ["patchy", "steady"]})
     value = netsim.budget(swapped, 0.001, solve="capacity").groups.value["n"]
@@ -78,6 +80,7 @@ def test_the_order_of_the_sources_changes_no_budget():
 
 
 @pytest.mark.parametrize("aim", [{"risk": 0.1}, {"delivery": 0.95}])
+@pytest.mark.slow
 def test_a_value_that_the_simulation_refutes_is_never_the_answer(aim, monkeypatch):
     def hopeful(scenario, delayed):
         classes, skipped = find_chains(scenario, delayed=delayed)
@@ -103,6 +106,7 @@ def test_a_delivery_is_confirmed_as_a_delivery():
     assert check["verdict"] == "agree"
 
 
+@pytest.mark.slow
 def test_a_relays_budget_is_safe_and_within_5_percent_of_the_least():
     scenario = UNSAFE / "line-of-four.toml"
     watts = netsim.budget(scenario, 0.05, solve="eirp").groups.value["n"]

@@ -52,6 +52,7 @@ def test_a_survey_gives_back_its_losses_within_their_doubt(tmp_path):
     assert calibrated(tmp_path, "long.csv").summary["exponent"] == pytest.approx(found["exponent"])
 
 
+@pytest.mark.slow
 def test_the_block_predicts_the_survey_and_serves_sensitivity(tmp_path):
     survey(tmp_path, "s.csv", 1)
     result = calibrated(tmp_path)
@@ -153,6 +154,7 @@ def test_a_beam_gets_its_aim():
     assert netsim.run(result.scenario).nodes.slots_to_empty.isna().all()
 
 
+@pytest.mark.slow
 def test_relays_and_switching_chargers_are_checked_on_the_full_model():
     places = [[x, 0] for x in (7, 14, 21, 28)]
     scenario = floor(places, kind="gilbert-elliott", good_fraction=0.8, mean_bad_slots=10)
@@ -220,6 +222,7 @@ def test_a_spot_on_a_wall_serves_only_one_side_of_it():
     assert sorted(found.positions.x) == [-0.05, 0.05]
 
 
+@pytest.mark.slow
 def test_a_plan_does_not_count_on_one_draw_of_another_sources_shadowing():
     scenario = floor([[0, 0], [30, 0]])
     loss = {"kind": "free-space", "shadowing": "6 dB"}

@@ -121,6 +121,7 @@ def test_the_budget_is_the_period_of_exp_minus_2_g(source):
     assert found["star"]["losses"]["collision"]["mean"] == pytest.approx(0.195, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_window_of_periods_is_found():
     """A battery that fills stops its node, so long periods fail too."""
     load = {"kind": "periodic", "period": 60, "offset": "random", "cost": "10 mJ"}

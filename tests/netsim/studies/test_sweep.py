@@ -106,6 +106,7 @@ def words(out):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_a_killed_sweep_goes_on_to_the_same_table(cli, tmp_path):
     cli(*words("whole"))
     with subprocess.Popen(

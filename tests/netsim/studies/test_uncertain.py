@@ -101,6 +101,7 @@ def test_a_networks_delivery_is_simulated_alike_on_any_workers():
     assert ends == pytest.approx([low, high], abs=0.03)
 
 
+@pytest.mark.slow
 def test_shadowing_is_an_input_whose_assured_power_has_its_normal_margin():
     loss = {"kind": "log-distance", "exponent": 2}
     flat = netsim.budget(physical(path_loss=loss), 0.01, solve="eirp", workers=1)
@@ -134,6 +135,7 @@ def test_for_a_monotone_input_the_assured_value_is_the_budget_at_its_quantile(so
     assert found["nominal"]["value"] == nominal != found["value"]
 
 
+@pytest.mark.slow
 def test_inputs_beyond_a_cliff_are_not_taken_as_covered():
     """2.3 % of these powers are under the rectifier's sensitivity, and others risk little."""
     rectifier = {"kind": "constant", "efficiency": 0.5, "sensitivity": "-14 dBm"}
@@ -187,6 +189,7 @@ def test_fit_counts_the_outages_and_its_block_carries_them(tmp_path):
     assert pasted.uncertain_inputs == ["sources.tv"]
 
 
+@pytest.mark.slow
 def test_the_commands_say_what_they_take_as_known_and_their_results_open_again(cli, tmp_path):
     keys = netsim.load(node({LEAK: {"low": 1, "high": 2}}, FITTED)).to_dict()
     (tmp_path / "n.toml").write_text(tomli_w.dumps(keys))

@@ -40,6 +40,7 @@ def test_a_slightly_wrong_chain_is_caught(mistake):
 
 
 @pytest.mark.parametrize("shared", [True, False])
+@pytest.mark.slow
 def test_a_right_model_is_rarely_called_wrong(shared):
     load = {"kind": "bernoulli", "rate": 0.05, "cost": 5}
     scenario = netsim.load(
