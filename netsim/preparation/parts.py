@@ -1,4 +1,4 @@
-"""A few nodes of a scenario on their own, made from its numbers with no second resolving.
+"""Parts and variants of a scenario, made from its numbers with no second resolving.
 
 The settings of such a scenario do not describe it, so it takes no further changes of keys.
 """
@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.numerics.arrays import Floats, Ints
+from netsim import limits
+from netsim.model.node.spec import NO_RESERVE
 from netsim.scenario.resolve.node.groups import Group
 from netsim.scenario.scenario import Scenario
 
@@ -62,4 +64,17 @@ def starting_at(scenario: Scenario, share: float) -> Scenario:
             store.off_level + 1 + int(share * (store.initial - store.off_level)), store.initial
         )
         groups[name] = replace(group, spec=replace(group.spec, store=replace(store, initial=level)))
+    return replace(scenario, groups=groups)
+
+
+def with_deep_stores(scenario: Scenario, times: int) -> Scenario:
+    """Each store holds so many more charges, if its level has no say in what the node does."""
+    groups = dict(scenario.groups)
+    for name, group in groups.items():
+        store, load = group.spec.store, group.spec.load
+        steers = group.settings.policy.looks_at_level or name in scenario.own_policies
+        if not (steers or store.bands or load.level or load.reserve != NO_RESERVE):
+            more = min(4 * times * store.capacity, limits.QUANTA // 8)
+            deep = replace(store, capacity=store.capacity + more, initial=store.initial + more)
+            groups[name] = replace(group, spec=replace(group.spec, store=deep))
     return replace(scenario, groups=groups)

@@ -58,9 +58,7 @@ class Finding(TypedDict):
     p_empty_high: NotRequired[Number]
     answer: TrialRow | None
     next_worse: TrialRow | None
-    nearest_failing: NotRequired[
-        TrialRow | None
-    ]  # a leaner value may lie between it and the answer
+    nearest_failing: NotRequired[TrialRow | None]  # no leaner answer lies beyond it
     closest: TrialRow | None
     limiting: NodeName
     step: NotRequired[float | str | None]  # between the energies that may be tried

@@ -50,7 +50,8 @@ def _answer(summary: PlacementSummary) -> str:
 def _facts(summary: PlacementSummary) -> list[list[str]]:
     check = summary["check"]
     runs = f", {check['replications']:,} runs" * (check["replications"] > 1)
-    rows = [["checked by", f"{check['method']}{runs}, after {check['repairs']} repairs"]] * bool(
+    repairs = f", after {check['repairs']} repair{'s' * (check['repairs'] > 1)}"
+    rows = [["checked by", check["method"] + runs + repairs * bool(check["repairs"])]] * bool(
         check["method"]
     )
     if "highest_risk" in check:

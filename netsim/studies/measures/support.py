@@ -111,7 +111,7 @@ def reward(scenario: Scenario, name: str) -> tuple[float, float]:
     return -spec.harvester.cost * weight, _best_slot(scenario, name) * weight
 
 
-def _longest_spell(scenario: Scenario, name: str) -> float:
+def longest_spell(scenario: Scenario, name: str) -> float:
     """The mean stay of a source in its slowest state."""
     source = scenario.sources[name]
     if name in scenario.own_sources:
@@ -130,7 +130,7 @@ def latest(sample: Sample, groups: Iterable[str], waits: Ints) -> float:
     scenario = sample.scenario
     longest = sample.slots_run.max() if (waits < 0).any() else waits.max()
     heard = {source for name in groups for source in scenario.groups[name].settings.source}
-    spells = [_longest_spell(scenario, source) for source in heard if is_random(scenario, source)]
+    spells = [longest_spell(scenario, source) for source in heard if is_random(scenario, source)]
     return min(2.0 * float(longest) + max(spells, default=0), scenario.slots)
 
 

@@ -3,6 +3,9 @@
 Such a node takes in less than it spends. That alone proves nothing: a capacitor leaks less as its
 voltage falls, and a node with a reserve sends less. So the run is made longer and longer, until
 either the level stops falling, or the target is missed. A replayed log repeats meanwhile.
+
+A run that ends within a period, a schedule's cycle or a source's first spell can show a surplus
+where there is none. The balance is then taken again, over a run of whole cycles.
 """
 
 import math
@@ -16,8 +19,11 @@ from analysis.numerics.arrays import Bools, Floats, Ints
 from analysis.numerics.effort import Effort
 from netsim import limits
 from netsim.engines.simulation import Sample
-from netsim.preparation.parts import some_nodes, starting_at
+from netsim.model.node.spec import PERIODIC
+from netsim.preparation.parts import some_nodes, starting_at, with_deep_stores
+from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.nodes import certain, members
+from netsim.studies.measures.support import longest_spell
 from netsim.studies.risk.runs import Runs
 from netsim.studies.risk.target import Target
 
@@ -45,10 +51,12 @@ class _Ledger(NamedTuple):
         """The same replications begin alike, so this is what the further slots added."""
         return _Ledger(self.spent - earlier.spent, self.surplus - earlier.surplus, self.emptied)
 
-    def falling(self) -> Bools:
+    def falling(self, bias: float = 0.0) -> Bools:
+        """Or it may be, if the books may be out by the share `bias`."""
         count = len(self.surplus)
         error = self.surplus.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else 0.0
         most = self.surplus.mean(axis=0) + special.stdtrit(max(count - 1, 1), 0.9) * error
+        most -= bias * (2 * self.spent + self.surplus).mean(axis=0)
         return np.asarray(most < -_SLIGHT * self.spent.mean(axis=0))
 
 
@@ -58,8 +66,23 @@ def slots_lasted(runs: Runs, target: Target, effort: Effort) -> int | None:
         return None
     scenario, counted = runs.scenario, target.counted(runs.scenario)
     fixed = all(certain(scenario, name) for name in members(scenario))
-    count = min(max(runs.within(effort.checking), 3), _MOST_RUNS)
-    ledger = _Ledger.of(runs.grow(1 if fixed else count if runs.count < 3 else runs.count))
+
+    def books(runs: Runs) -> _Ledger:
+        count = min(max(runs.within(effort.checking), 3), _MOST_RUNS)
+        return _Ledger.of(runs.grow(1 if fixed else count if runs.count < 3 else runs.count))
+
+    ledger, (cycles, spell) = books(runs), _time_scales(scenario)
+    bias = (spell + sum(each for each in cycles if scenario.slots % each)) / scenario.slots
+    if bias > _SLIGHT and ledger.falling(min(bias, 1))[counted].any():
+        most = max(_longest(runs, effort, fixed) / 4, scenario.slots)
+        slots = max(scenario.slots, min(spell / _SLIGHT, most))
+        cycle = math.lcm(*cycles)
+        if cycle > min(most, max(cycles, default=1) / _SLIGHT):
+            slots, cycle = max(slots, min(most, max(cycles) / _SLIGHT)), max(cycles)
+        scenario = replace(scenario, slots=cycle * math.ceil(slots / cycle))
+        times = math.ceil(scenario.slots / runs.scenario.slots)
+        ledger = books(Runs(with_deep_stores(scenario, times), runs.how, False))
+        runs = Runs(scenario, runs.how, False)
     falling = counted[ledger.falling()[counted]]
     if not len(falling):
         return None
@@ -76,16 +99,31 @@ def slots_lasted(runs: Runs, target: Target, effort: Effort) -> int | None:
     return _followed(replace(runs, scenario=scenario), followed, expected, target, effort, fixed)
 
 
+def _time_scales(scenario: Scenario) -> tuple[set[int], float]:
+    """The periods of its loads and sources; and how long a source remembers its first state."""
+    loads = [group.spec.load for group in scenario.groups.values()]
+    cycles, spells = {load.period for load in loads if load.kind == PERIODIC}, [0.0]
+    for name, source in scenario.sources.items():
+        if len(source.ends) > 1:
+            cycles.add(int(source.ends[-1]))
+        elif source.start is not None and not np.allclose(source.start, source.long_run().shares):
+            spells.append(longest_spell(scenario, name))
+    return cycles, max(spells)
+
+
+def _longest(runs: Runs, effort: Effort, fixed: bool) -> float:
+    """The most slots that the effort allows, and that the energies can be counted for."""
+    scenario = runs.scenario
+    most_gain = max(float(g.most_gain(scenario.sources).max()) for g in scenario.groups.values())
+    affordable = 4 * effort.checking / runs.cost * scenario.slots / (1 if fixed else 3)
+    return min(affordable, limits.QUANTA / (4 * most_gain + 4))
+
+
 def _followed(
     runs: Runs, nodes: Ints, expected: float, target: Target, effort: Effort, fixed: bool
 ) -> int | None:
     """`expected` is when the weakest of the `nodes` would be spent, if it fell at a steady pace."""
-    scenario = runs.scenario
-    most_gain = max(float(g.most_gain(scenario.sources).max()) for g in scenario.groups.values())
-    each_slot = runs.cost / scenario.slots
-    longest = min(
-        4 * effort.checking / each_slot / (1 if fixed else 3), limits.QUANTA / (4 * most_gain + 4)
-    )
+    scenario, longest = runs.scenario, _longest(runs, effort, fixed)
     slots = scenario.slots * math.ceil(expected / scenario.slots)
     if 2 * slots > max(longest, 4 * scenario.slots):
         low = Runs(starting_at(scenario, _LOW), runs.how, False)

@@ -4,7 +4,7 @@ import pytest
 
 import netsim
 from netsim.output.views import view_of
-from tests.support import QUICK, lora_star, plain
+from tests.support import ALWAYS_ON, QUICK, lora_star, plain
 
 DAY = 1440  # slots
 NIGHTS = [{"length": "14 h", "p": 0, "q": 1}, {"length": "10 h", "p": 1, "q": 0}]
@@ -99,3 +99,27 @@ def test_a_stars_period_is_not_lengthened_for_want_of_replications():
     least = 2 * 49 * 0.056576 / 0.051293
     assert least <= entry["value"] < 1.25 * least
     assert entry["nearest_failing"]["value"] <= least
+
+
+def test_a_run_that_ends_within_a_period_does_not_hide_a_deficit():
+    """It gains 1 in a slot and pays 420 for a packet, but 1,000 slots hold only two at 350."""
+    load = {"kind": "periodic", "period": 350, "cost": 420}
+    keys = {"count": 1, "harvest": {"gain": 1, "cost": 0}, "battery": {"capacity": 2000}}
+    scenario = plain({"slots": 1000}, ALWAYS_ON, load=load, **keys)
+    entry = netsim.budget(scenario, 0.01, effort=QUICK).summary["groups"]["sensors"]
+    assert entry["lasts"] is False and 419 <= entry["lasting"]["value"] <= 430
+
+
+def test_a_run_that_ends_before_a_night_does_not_hide_a_deficit():
+    scenario = shelf()
+    scenario["run"]["duration"] = "38 h"
+    assert found(scenario, solve="capacity")["lasts"] is False
+
+
+def test_a_source_that_begins_in_a_long_good_spell_does_not_hide_a_deficit():
+    """It is good half of the time, so the node gains 2 and leaks 3."""
+    keys = {"count": 1, "harvest": {"gain": 4, "cost": 0}, "battery": {"capacity": 900, "leak": 3}}
+    source = {"p": 0.002, "q": 0.002, "start": "good"}
+    scenario = plain({"slots": 100}, source, policy="always", **keys)
+    result = netsim.budget(scenario, 0.01, solve="capacity", effort=QUICK)
+    assert result.summary["groups"]["sensors"]["lasts"] is False
