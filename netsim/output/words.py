@@ -32,7 +32,12 @@ def number(value: Any, digits: int = 5) -> str:
         return value
     if abs(value) < 1e12 and (value == int(value) or abs(value) >= 10**digits):
         return f"{value:,.0f}"
-    text = f"{value:,.{digits}g}" if abs(value) >= 1e-3 else f"{value:.{digits - 1}e}"
+    return f"{value:,.{digits}g}" if abs(value) >= 1e-3 else f"{value:.{digits - 1}e}"
+
+
+def short_of_one(value: Any, digits: int = 5) -> str:
+    """For a number with no unit, which may be a chance: it is never rounded up to 1."""
+    text = number(value, digits)
     return f"1 - {1 - value:.1e}" if text == "1" and 1e-10 < 1 - value < 1 else text
 
 
@@ -59,7 +64,7 @@ def digits_short_of_all(share: float, digits: int) -> int:
 
 
 def between(low: float | None, high: float | None, digits: int = 5) -> str:
-    return "-" if is_blank(low) else f"{number(low, digits)} to {number(high, digits)}"
+    return "-" if is_blank(low) else " to ".join(short_of_one(x, digits) for x in (low, high))
 
 
 def time_unit(seconds: float) -> tuple[float, str]:

@@ -17,11 +17,9 @@ _BEYOND = {"period": "shorter", "rate": "higher"}
 
 
 def _setting(group: Finding, trial: TrialRow, summary: BudgetSummary) -> str:
-    return (
-        words.slots(trial["value"], summary)
-        if group["solve"] == "period"
-        else words.number(trial["written"], 8)
-    )
+    if group["solve"] == "period":
+        return words.slots(trial["value"], summary)
+    return words.number(trial["written"], 4 if group["solve"] == "rate" else 8)
 
 
 def _risk(trial: TrialRow, summary: BudgetSummary, digits: int = 3) -> str:
@@ -49,11 +47,11 @@ def _assured_sentence(name: str, group: Finding, summary: BudgetSummary) -> str:
         return f"{best} found to keep {aim} is {_setting(group, answer, summary)}.{plain}"
     closest = group["closest"]
     assert closest is not None
+    best = f", with {solve} {_setting(group, closest, summary)}" * bool(group["assurance"]["mean"])
     return (
         f"No {solve} of {name!r} that was tried keeps {aim}: too many of them cannot pay for the "
-        "load, or for their outages. "
-        f"The assurance that can be had is {_share(group, summary)}, with {solve} "
-        f"{_setting(group, closest, summary)}.{plain}"
+        f"load, or for their outages. The assurance that can be had is {_share(group, summary)}"
+        f"{best}.{plain}"
     )
 
 

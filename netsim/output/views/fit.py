@@ -58,7 +58,7 @@ def _evidence(summary: FitSummary) -> str:
 
 
 def view(result: FitResult) -> View:
-    summary, tables, number = result.summary, result.tables, words.number
+    summary, tables = result.summary, result.tables
     rows = [
         [_LABELS.get(name, name), *show(name, summary, e["mean"], e["low"], e["high"])]
         for name, e in summary["intervals"].items()
@@ -69,7 +69,7 @@ def view(result: FitResult) -> View:
         rows = [
             [
                 f"{t.threshold:g}{' (used)' * t.chosen}",
-                *(number(v, 3) for v in (t.good_fraction, t.p, t.q, 1 / t.q)),
+                *(words.short_of_one(v, 3) for v in (t.good_fraction, t.p, t.q, 1 / t.q)),
             ]
             for t in tables["thresholds"].itertuples()
         ]
@@ -95,7 +95,8 @@ def view(result: FitResult) -> View:
             )
         )
     finding, tone = _VERDICTS[summary["verdict"]]
-    answer = f"{finding}: p = {number(summary['p'], 4)} and q = {number(summary['q'], 4)}."
+    p, q = (words.short_of_one(each, 4) for each in (summary["p"], summary["q"]))
+    answer = f"{finding}: p = {p} and q = {q}."
     if risks := summary.get("risks"):
         rows = [
             [

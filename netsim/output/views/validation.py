@@ -37,7 +37,7 @@ def _row(check: CheckRow, summary: ValidationSummary) -> list[str]:
 def _plainly(check: CheckRow) -> str:
     """In the units of the user's own file."""
     ends = words.between(check["exact_low"], check["exact_high"])
-    return ends if check["exact"] is None else words.number(check["exact"])
+    return ends if check["exact"] is None else words.short_of_one(check["exact"])
 
 
 def _finding(summary: ValidationSummary) -> str:
@@ -114,7 +114,7 @@ def view(result: ValidationResult) -> View:
             [
                 check["group"],
                 check["quantity"],
-                words.number(check["expected"]),
+                words.short_of_one(check["expected"]),
                 f"simulated {words.between(check['low'], check['high'])}"
                 if check["samples"]
                 else f"computed {_plainly(check)}",

@@ -60,13 +60,14 @@ def most_replications(runs: Runs, target: Target, effort: Effort, alone: bool) -
     """For one verdict, with the chains' help or `alone`."""
     if effort.replications:
         return effort.replications
-    scenario, each = runs.scenario, grain(runs.scenario, target) / target.rarest
+    scenario, worth = runs.scenario, grain(runs.scenario, target)
+    each = worth / target.rarest
     affordable, fewest = effort.simulation / runs.cost, _FEWEST * each
     if alone and effort.insists and not scenario.air:
         return math.ceil(max(2 * fewest, affordable))
     # A star's nodes may share an outage. But the chains can then rule that out, in `_delivery`.
     beyond = 30 if alone and effort.insists else 4
-    least = fewest if fewest <= beyond * affordable or each * target.rarest < 1 else 0
+    least = fewest if fewest <= beyond * affordable or worth < 1 else 0
     most = max(min(affordable, _AMPLE * each), least, _FIRST_OF_A_STAR * bool(scenario.air))
     return math.ceil(most) if most >= 2 else 0
 

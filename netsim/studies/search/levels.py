@@ -1,11 +1,14 @@
 """The search grids of a level of the battery: in energy, or in volts where it is written so."""
 
+import bisect
+import contextlib
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
 from netsim import limits
+from netsim.errors import InputError
 from netsim.model.node.spec import Spec
 from netsim.readers.messages import dotted
 from netsim.studies.search.grids import SearchGrid
@@ -67,7 +70,21 @@ class LevelGrid(SearchGrid):
     @cached_property
     def steps(self) -> range:
         first, last = self._millivolts() if self.volts else self._units()
-        return range(first, max(last, first) + 1)
+        return range(self._least_valid(first, last), max(last, first) + 1)
+
+    def _least_valid(self, first: int, last: int) -> int:
+        """Levels must keep their order, and one that is a percentage moves with the capacity."""
+
+        def is_valid(step: int) -> bool:
+            with contextlib.suppress(InputError):
+                return bool(self.at(step))
+            return False
+
+        doubled = (
+            min(first + 2**n - 1, last) for n in range(max(last - first, 0).bit_length() + 2)
+        )
+        valid = max(next(filter(is_valid, doubled), first), first)
+        return first + bisect.bisect_left(range(first, valid), True, key=is_valid)
 
     def _units(self) -> tuple[int, int]:
         """The first and the last step, in energy."""

@@ -31,6 +31,7 @@ VERDICTS = 64  # by simulation, which share the chance of a wrong one
 _BATCH = 4  # on any machine, so that the workers do not change where a search stops
 _USUAL_TRIALS = 24  # for the progress that is shown
 _FIRST_STRIDE, _LONG_STRIDE = 0.1, 0.7  # in the logarithm of the value
+_LEAST_SECONDS = 0.005  # of a trial, even if it follows from the others
 _TO_THE_EDGE = 3  # trials that seek where a stretch of undecided values begins to fail
 
 
@@ -71,7 +72,8 @@ class Search:
 
     @property
     def just_below(self) -> int | None:
-        return max((step for step in self.trials if step < (self.answer or 0)), default=None)
+        top = self.answer or 0
+        return max((step for step in self.trials if step < top), default=None)
 
     @property
     def failing_below(self) -> int | None:
@@ -143,7 +145,8 @@ class Search:
 
     def _keep(self, step: int, trial: Assessment) -> None:
         """Only the nearest step keeps its evidence, which is large."""
-        self.trials[step], self._seconds = trial, self._seconds + trial.seconds
+        self.trials[step] = trial
+        self._seconds += max(trial.seconds, _LEAST_SECONDS)
         nearest = self.nearest
         for other, each in self.trials.items():
             if each.runs and other != nearest:
@@ -278,7 +281,7 @@ class Search:
         spare = self.effort.spare / (1 if whole else 10)
         limit = self._seconds + spare - _BATCH * lead.seconds * (self.answer is not None)
         while self._seconds < limit and (
-            lead.replications < 2 or len(self.trials) + _BATCH <= VERDICTS
+            (lead.replications < 2 and not lead.coverage) or len(self.trials) + _BATCH <= VERDICTS
         ):
             gaps = [
                 g

@@ -12,7 +12,11 @@ import pytest
 from scipy import stats
 
 import netsim
-from tests.support import QUICK, lora_star
+from netsim.engines.simulation import Execution
+from netsim.studies.risk.deciding import most_replications
+from netsim.studies.risk.runs import Runs
+from netsim.studies.risk.target import Target
+from tests.support import ALWAYS_ON, QUICK, lora_star, plain
 
 pytestmark = pytest.mark.usefixtures("horizon_only")
 
@@ -164,8 +168,8 @@ def test_the_risk_beside_an_assured_value_is_that_of_the_last_draw_that_is_neede
     result = netsim.budget(scenario, 0.01, solve="capacity", assurance=0.85, effort=QUICK)
     found = result.summary["groups"]["tags"]
     edge = {"uncertain": None, "nodes.tags.battery.leak": 8.65}
-    plain = netsim.budget(netsim.load(scenario, edge), 0.01, solve="capacity", effort=QUICK)
-    assert found["value"] == pytest.approx(plain.groups.value["tags"], rel=0.06)
+    known = netsim.budget(netsim.load(scenario, edge), 0.01, solve="capacity", effort=QUICK)
+    assert found["value"] == pytest.approx(known.groups.value["tags"], rel=0.06)
     assert 0.006 < found["p_empty"] <= 0.01
 
 
@@ -196,3 +200,28 @@ def test_draws_that_are_all_alike_do_not_rule_out_a_corner():
     result = netsim.sensitivity(scenario, draws=40, effort=QUICK)
     low, high = result.summary["groups"]["tags"]["p_empty"]["bounds"]["mean"]
     assert low <= mean <= high < 0.15
+
+
+@pytest.mark.parametrize("risk", [1e-5, 1e-9, 1.1e-9])
+def test_a_risk_too_small_to_simulate_gets_no_simulation_of_a_node_that_has_chains(risk):
+    scenario = netsim.load(tags(BURSTY, harvest={"gain": "40 uW", "cost": 0}, **JITTERY))
+    runs = Runs(scenario, Execution(), False)
+    assert (
+        most_replications(runs, Target(risk), QUICK, alone=False)
+        <= QUICK.simulation / runs.cost + 1
+    )
+
+
+def test_an_assured_search_ends_where_a_low_first_charge_rules_out_every_capacity():
+    battery = {"capacity": 100, "initial": 20, "leak": 1}
+    scenario = plain({"slots": 100}, count=1, harvest={"gain": 1, "cost": 0}, battery=battery)
+    scenario["uncertain"] = {"nodes.sensors.battery.capacity": {"tolerance": "20 %"}}
+    result = netsim.budget(scenario, 0.01, solve="capacity", assurance=0.9, effort=QUICK)
+    assert result.groups.outcome["sensors"] == "nothing meets"
+
+
+def test_a_capacity_is_sought_only_where_its_percentages_stay_above_the_off_level():
+    """It never runs empty, so the answer is the first capacity of which 40 % is over 5."""
+    battery = {"capacity": 200, "off_level": 5, "when_empty": "restart", "restart_level": "40 %"}
+    scenario = plain(tv=ALWAYS_ON, count=1, battery=battery)
+    assert netsim.budget(scenario, 0.01, solve="capacity").groups.value["sensors"] == 13
