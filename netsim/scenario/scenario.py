@@ -141,6 +141,12 @@ def _variant(base: Scenario, changes: Mapping[str, Any], drawn: Shadows | None =
     )
 
 
+def to_the_end(scenario: Scenario) -> Scenario:
+    """A risk is that of the whole run, which another node's death must not cut short."""
+    ends = scenario.settings.run.stop == "end"
+    return scenario if ends else scenario.with_changes({"run.stop": "end"})
+
+
 def as_drawn(scenario: Scenario, changes: Mapping[str, Any], shadows: Shadows) -> Scenario:
     """One plausible truth. Its policies are still designed on the scenario as it is written."""
     drawn = _variant(scenario, {**changes, "uncertain": None}, shadows)

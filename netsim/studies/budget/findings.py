@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from analysis.chains.income import mean_income
+from netsim.engines.collector import node_labels
 from netsim.results import notes
 from netsim.results.budget import Assurance, Finding, MeanEnergy, TrialRow
 from netsim.results.result import interval
@@ -111,6 +113,17 @@ def _relapses(search: Search) -> list[int]:
     return sorted(n for n, trial in search.trials.items() if n > answer and trial.verdict == FAILS)
 
 
+def _left_behind(found: Assessment, delivery: float) -> Iterator[notes.Note]:
+    """Nodes that lose twice what the target allows. A star's own sheet names its worst node."""
+    if found.runs and (sample := found.runs.sample) and sample.scenario.node_count > 1:
+        due = sample.grid("packets_created").sum(axis=0) + sample.grid("packets_missed").sum(axis=0)
+        shares = np.where(due, sample.grid("packets_delivered").sum(axis=0) / due.clip(1), 1.0)
+        if 1 - shares.min() > min(2 * (1 - delivery), 1 - delivery / 2):
+            group, node = node_labels(sample.scenario).iloc[shares.argmin()][["group", "node"]]
+            count = int((shares < delivery).sum())
+            yield notes.SomeDeliverLess(count, group, node, float(shares.min()))
+
+
 def caveats(grid: SearchGrid, search: Search) -> Iterator[notes.Note]:
     found, target, name = search.trials[search.nearest], search.target, grid.groups[0]
     most, below = search.effort.replications, search.just_below
@@ -120,6 +133,8 @@ def caveats(grid: SearchGrid, search: Search) -> Iterator[notes.Note]:
         yield notes.BySimulation(name, found.obstacle)
     if target.risk and most and found.replications > 1 and most * target.risk < SHOWING:
         yield notes.TooFewReplications(most, target.risk)
+    if target.delivery and search.answer is not None and not grid.scenario.is_star:
+        yield from _left_behind(found, target.delivery)
     if below is not None and search.trials[below].blurred:
         edge = search.failing_below
         simulated = search.trials[below].method == SIMULATION

@@ -20,7 +20,7 @@ from netsim.results.result import records
 from netsim.results.site import Check, PlacementResult, PlacementSummary, Unserved
 from netsim.scenario import uncertain
 from netsim.scenario.resolve.context import need
-from netsim.scenario.scenario import Scenario, as_drawn
+from netsim.scenario.scenario import Scenario, as_drawn, to_the_end
 from netsim.studies.exact import margins
 from netsim.studies.measures.nodes import members, positions
 from netsim.studies.notes import name_nodes, policy_notes
@@ -153,7 +153,7 @@ def place_chargers(scenario: Scenario, source: str, request: Request) -> Placeme
         served = choice.servable & (watts >= planner.needs * (1 - 1e-9))
         if not served.any():
             break
-        placed = planner.placed(scenario, choice.columns).with_changes({"run.stop": "end"})
+        placed = to_the_end(planner.placed(scenario, choice.columns))
         counted = tuple(wanted.nodes[served].tolist())
         target = Target(risk, nodes=counted, each_node=True, confidence=0.99)
         found = assess(_with_median_paths(placed), target, effort, how)

@@ -26,7 +26,7 @@ from netsim.results.notes import Note
 from netsim.scenario.changes import path_of
 from netsim.scenario.resolve.context import need
 from netsim.scenario.resolve.node.power import antenna_factor
-from netsim.scenario.scenario import Scenario
+from netsim.scenario.scenario import Scenario, to_the_end
 from netsim.studies.exact.margins import peaks
 from netsim.studies.measures.nodes import members, positions
 from netsim.studies.notes import name_nodes
@@ -153,9 +153,7 @@ def relaying_factors(demands: Demands, risk: float, effort: Effort, how: Executi
     """A first guess: with ample power, what each node spends over the least in its group."""
     scenario, factors = demands.scenario, np.ones(len(demands.nodes))
     if scenario.has_mesh:
-        ample = _with_power(
-            demands, scenario.with_changes({"run.stop": "end"}), np.full(len(factors), 0.01)
-        )
+        ample = _with_power(demands, to_the_end(scenario), np.full(len(factors), 0.01))
         found = assess(
             ample, Target(risk, each_node=True), replace(effort.brief(), insists=False), how
         )

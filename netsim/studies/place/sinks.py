@@ -17,7 +17,7 @@ from netsim.results.notes import SinksFallShort, SomeDeliverLess
 from netsim.results.result import interval, records
 from netsim.results.site import Check, PlacementResult, PlacementSummary, Unserved
 from netsim.scenario.resolve.context import need
-from netsim.scenario.scenario import Scenario
+from netsim.scenario.scenario import Scenario, to_the_end
 from netsim.studies.exact.margins import decibels
 from netsim.studies.measures import deployment, star
 from netsim.studies.measures.nodes import positions
@@ -106,9 +106,7 @@ class _Plan(NamedTuple):
 
 def _judged(scenario: Scenario, chosen: list[int], request: Request) -> _Plan:
     placed, target = _with_sinks(scenario, request.spots[chosen]), Target(delivery=request.target)
-    whole = (
-        placed.with_changes({"run.stop": "end"}) if placed.settings.run.stop != "end" else placed
-    )
+    whole = to_the_end(placed)
     written = assess(whole, target, request.effort.capped(simulation=6e7), request.how)
     return _Plan(chosen, placed, written, request.assured(whole, target, written))
 

@@ -23,7 +23,7 @@ from netsim.preparation.workload import run_cost
 from netsim.readers.messages import dotted
 from netsim.results.design import DesignResult, DesignSummary, Rival, Sleeps
 from netsim.scenario.resolve.context import need
-from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.scenario.scenario import Scenario, ScenarioLike, load, to_the_end
 from netsim.studies.measures.nodes import find_nodes, members
 from netsim.studies.notes import policy_notes
 from netsim.studies.risk.assess import assess, effort_of
@@ -139,7 +139,7 @@ def _device(scenario: Scenario, name: str, index: int) -> Device | None:
 
 def _judged(title: str, scenario: Scenario, name: str, index: int, effort: Effort) -> Rival:
     """There are some three rivals, and each gets a third of the simulation that `exact` would."""
-    scenario = scenario.with_changes({"run.stop": "end"})
+    scenario = to_the_end(scenario)
     number = int(np.argmax(node_labels(scenario)["group"] == name)) + index
     effort = dataclasses.replace(
         effort.capped(projection=0.6, simulation=1.3e8), chains=_MOST_CHAINS

@@ -83,6 +83,8 @@ def confirmation(runs: Runs, target: Target, highest: float) -> Confirmation:
 
 def narrowed(chains: Chains, runs: Runs, target: Target, effort: Effort) -> Chains:
     """With each wide range narrowed. A pilot shows how many replications the highest risk needs."""
+    if RISK.name not in target.wanted:  # it was not computed, so its range says nothing
+        return chains
     classes, most = chains.classes, runs.within(effort.simulation)
     if effort.replications and effort.simulation:  # no finer cells could narrow a bracket
         bracketed = any(alike.bracket for alike in classes)

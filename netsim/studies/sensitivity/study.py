@@ -26,7 +26,7 @@ from netsim.results.sensitivity import (
     Spread,
 )
 from netsim.results.sweep import EVERYONE
-from netsim.scenario.scenario import Scenario, ScenarioLike, load
+from netsim.scenario.scenario import Scenario, ScenarioLike, load, to_the_end
 from netsim.studies.notes import design_notes, policy_notes
 from netsim.studies.risk.assess import effort_of
 from netsim.studies.sensitivity import spread
@@ -60,7 +60,7 @@ def sensitivity(
     `draws` is how many are solved or simulated at first. By default, what takes some ten seconds.
     `effort` is a factor on the usual work.
     """
-    scenario, how = load(scenario), Execution(engine, workers)
+    scenario, how = to_the_end(load(scenario)), Execution(engine, workers)
     reader = _reader(scenario, quantity, draws, how, effort_of(effort))
     inputs, seed = reader.inputs, scenario.seed
     design, planned = sobol.design(DESIGN, inputs.columns, seed), 2 * FEWEST

@@ -225,3 +225,34 @@ def test_a_capacity_is_sought_only_where_its_percentages_stay_above_the_off_leve
     battery = {"capacity": 200, "off_level": 5, "when_empty": "restart", "restart_level": "40 %"}
     scenario = plain(tv=ALWAYS_ON, count=1, battery=battery)
     assert netsim.budget(scenario, 0.01, solve="capacity").groups.value["sensors"] == 13
+
+
+def test_a_delivery_is_spread_as_its_exact_values_are():
+    load, key = {"kind": "bernoulli", "rate": 0.1, "cost": 3}, "nodes.sensors.load.rate"
+    scenario = plain({"slots": 100}, count=1, harvest={"gain": 1, "cost": 0}, load=load)
+    doubt = {"uncertain": {key: {"low": 0.1, "high": 0.3}}}
+    result = netsim.sensitivity(scenario | doubt, quantity="data_yield", draws=32, effort=QUICK)
+    low, high = result.summary["groups"]["sensors"]["data_yield"]["bounds"]["p50"]
+    sent = netsim.exact(netsim.load(scenario, {key: 0.2})).summary["groups"]["sensors"]["horizon"][
+        "packets_sent"
+    ]
+    assert low - 0.01 < sent / (100 * 0.2) < high + 0.01 and high - low < 0.15
+
+
+def test_a_run_that_stops_at_the_first_death_does_not_cap_a_sensitivitys_risk():
+    scenario = plain({"replications": 50}, {"shared": False}, count=10)
+    scenario["uncertain"] = {"nodes.sensors.battery.initial": {"low": 2, "high": 8}}
+    whole, cut = (
+        netsim.sensitivity(netsim.load(scenario, {"run.stop": stop}), draws=32, effort=QUICK)
+        for stop in ("end", "first-death")
+    )
+    assert whole.summary["groups"]["sensors"]["p_empty"]["mean"] > 0.1
+    pd.testing.assert_frame_equal(whole.spread, cut.spread)
+
+
+def test_a_node_that_a_mean_delivery_leaves_behind_is_named():
+    load = {"kind": "periodic", "period": 20, "cost": "200 uJ"}
+    node = {"battery": {"capacity": "1 mJ", "leak": "2 uW"}, "load": load}
+    scenario = tags(CHARGER, positions=[[1, 0]] * 9 + [[60, 0]], **node)
+    result = netsim.budget(scenario, delivery=0.9, effort=QUICK)
+    assert any("node 10 of 'tags' got" in note for note in result.notes)
