@@ -46,7 +46,7 @@ class Case(NamedTuple):
 
 
 def _switching(dice: Dice) -> Table:
-    bursty = {"good_fraction": dice.between(0.5, 0.9), "mean_bad_slots": dice.between(3, 40)}
+    bursty: Table = {"good_fraction": dice.between(0.5, 0.9), "mean_bad_slots": dice.between(3, 40)}
     bursty = {"kind": "gilbert-elliott", "shared": dice.flip()} | bursty
     return dice.one({"kind": "constant"}, bursty, bursty)
 

@@ -59,6 +59,8 @@ def worded(note: n.Note) -> str:
                 "Most draws met the target with a leaner value, and are taken to meet it with this "
                 "one too. That was tried for a few of them, and is not proved."
             )
+        case n.DrawsRefused(reason):
+            return f"Some draws are no valid scenario at that value, and count as failing. {reason}"
         case n.OneDrawOfShadowing():
             return "The value as written rests on one draw of the shadowing, from the seed."
         case n.PathsTakenAsKnown():

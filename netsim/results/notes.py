@@ -68,6 +68,10 @@ class TakenAsMonotone(NamedTuple):
     pass
 
 
+class DrawsRefused(NamedTuple):
+    reason: str
+
+
 class OneDrawOfShadowing(NamedTuple):
     pass
 
@@ -115,6 +119,7 @@ Note = (
     | NotCovered
     | NothingUncertain
     | TakenAsMonotone
+    | DrawsRefused
     | OneDrawOfShadowing
     | PathsTakenAsKnown
     | Assured

@@ -85,6 +85,14 @@ class UncertainKey:
         """Whether it lies about the value in force."""
         return self.doubt.low is None and self.doubt.mean is None
 
+    def can_follow(self, value: Any) -> bool:
+        """Whether it could lie about another value, which may be in another kind of unit."""
+        try:
+            _check_amounts(self, value)
+        except ValueError:
+            return False
+        return self.follows
+
     def score(self, quantile: float) -> float:
         """From -1 to 1 for a uniform key, and in standard deviations for a normal one."""
         if self.doubt.sd is None:

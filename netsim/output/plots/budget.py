@@ -82,7 +82,7 @@ def _draw(
     rows = rows[rows[mean].notna() | (rows["value"] == group["value"]) | (group["value"] is None)]
     if (
         group["value"]
-        and (near := rows["value"].between(group["value"] / 30, group["value"] * 30)).sum() > 4
+        and (near := rows["value"].between(group["value"] / 30, group["value"] * 30)).sum() > 2
     ):
         rows = rows[near]
     scale, unit = _unit(summary, group, rows)

@@ -145,6 +145,8 @@ def caveats(grid: SearchGrid, search: Search) -> Iterator[notes.Note]:
             yield notes.Unchecked(runs)
     if search.answer is not None and found.coverage and found.coverage.assumed:
         yield notes.TakenAsMonotone()
+    if found.refusal:
+        yield notes.DrawsRefused(found.refusal)
     at_answer = grid.at(search.nearest).notes
     yield from (notes.AtThatValue(grid.name, n) for n in at_answer if n not in grid.scenario.notes)
     if relapses := _relapses(search):

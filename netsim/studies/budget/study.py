@@ -187,12 +187,13 @@ def _check_assurance(scenario: Scenario, grids: list[SearchGrid], assurance: flo
             f"assurance: is {assurance}. Give a share of up to {limits.ASSURANCE}: 90 % is 0.9."
         )
     inputs = inputs_of(scenario)
-    solved = {grid.key(group) for grid in grids for group in grid.groups}
+    solved = {g.key(n): g.changes(g.steps[-1])[g.key(n)] for g in grids for n in g.groups}
     for key in inputs.keys:
-        if key.name in solved and not key.follows:
+        if key.name in solved and not key.can_follow(solved[key.name]):
             raise InputError(
                 f"{scenario.origin}: {dotted(('uncertain', key.name))}: this key is solved for, so "
-                'it has no range of its own. Give it one like { tolerance = "20 %" }, or remove it.'
+                "it has no range or unit of its own. "
+                'Give it one like { tolerance = "20 %" }, or remove it.'
             )
     for point in sobol.points(16, inputs.dimensions, scenario.seed):
         inputs.at(scenario, point)

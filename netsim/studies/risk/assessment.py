@@ -64,6 +64,8 @@ class Assessment:
     """Each node's risk, with its range."""
     obstacle: str = ""
     """Why no chain was used."""
+    refusal: str = ""
+    """Why the scenario cannot take a draw of its inputs. Such a draw counts as failing."""
     check: Confirmation | None = None
     slots_lasted: int | None = None
     """When the first charge is spent, if the target is met only by running that down."""

@@ -130,6 +130,7 @@ class _Step:
             if found.method == EXACT and APPROXIMATE in methods
             else found.method,
             coverage=self._coverage(verdict == MEETS, trials, shown),
+            refusal=next((trial.refusal for trial in trials if trial.refusal), ""),
             seconds=draws.seconds - before,
             resolution=max(2 / self.size, _ROUGH * (methods != {EXACT})) if more else fine,
             margins=dict.fromkeys(limits, self._margin()),

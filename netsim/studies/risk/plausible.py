@@ -83,8 +83,9 @@ class Drawing:
     def __call__(self, step: int, point: Floats, effort: Effort) -> Assessment:
         try:
             drawn = self.scenario(step, point)
-        except InputError:  # as with a capacity whose tolerance reaches below its start
-            return Assessment(UNDECIDED, unmet=frozenset(self.target.limits), orderly=True)
+        except InputError as error:  # as with a capacity whose tolerance reaches below its start
+            unmet, reason = frozenset(self.target.limits), str(error).splitlines()[0]
+            return Assessment(UNDECIDED, unmet=unmet, refusal=reason, orderly=True)
         return judge(drawn, self.target, effort, Execution(self.engine, 1)).light()
 
 

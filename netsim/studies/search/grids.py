@@ -153,6 +153,13 @@ class PeriodGrid(SearchGrid):
     def value(self, step: int) -> int:
         return step
 
+    def changes(self, step: int) -> dict[str, object]:
+        """A period that is written as a time stays one, since its tolerance may be a time too."""
+        data, slot = self.scenario.settings.nodes, self.scenario.slot_seconds or 0
+        timed = [g for g in self.groups if isinstance(getattr(data[g].load, "period", 0), str)]
+        timed = [g for g in timed if slot and self.key(g) in self.scenario.uncertain_inputs]
+        return super().changes(step) | {self.key(g): f"{float(step * slot):.15g} s" for g in timed}
+
 
 class RateGrid(SearchGrid):
     """Chances of four digits, from 1 down to 1e-13."""

@@ -256,3 +256,14 @@ def test_a_node_that_a_mean_delivery_leaves_behind_is_named():
     scenario = tags(CHARGER, positions=[[1, 0]] * 9 + [[60, 0]], **node)
     result = netsim.budget(scenario, delivery=0.9, effort=QUICK)
     assert any("node 10 of 'tags' got" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(("tolerance", "least"), [("3 s", 20 + 0.8 * 3), ("10 %", 20 / 0.92)])
+def test_a_period_that_is_written_as_a_time_keeps_its_tolerance(tolerance, least):
+    """A period of 20 s is just paid for. One draw in ten is 0.8 of the tolerance short, or more."""
+    node = {"harvest": {"gain": "10 uW", "cost": 0}, "battery": {"capacity": "250 uJ"}}
+    node["load"] = {"kind": "periodic", "period": "30 s", "cost": "200 uJ"}
+    doubt = {"uncertain": {"nodes.tags.load.period": {"tolerance": tolerance}}}
+    scenario = tags({"kind": "constant"}, more=doubt, **node)
+    found = netsim.budget(scenario, 0.01, assurance=0.9, effort=QUICK).groups.value["tags"]
+    assert found == pytest.approx(least, abs=1)
