@@ -135,7 +135,7 @@ def caveats(grid: SearchGrid, search: Search) -> Iterator[notes.Note]:
         yield notes.TooFewReplications(most, target.risk)
     if target.delivery and search.answer is not None and not grid.scenario.is_star:
         yield from _left_behind(found, target.delivery)
-    if below is not None and search.trials[below].blurred:
+    if below is not None and search.leaves_room:
         edge = search.failing_below
         simulated = search.trials[below].method == SIMULATION
         yield notes.LeanerMayDo(grid.name, None if edge is None else grid.written(edge), simulated)

@@ -27,6 +27,8 @@ from netsim.studies.search.grids import SearchGrid
 from netsim.studies.search.hardware import choose_grid, power_grid
 from netsim.studies.search.search import Search, search
 
+_STORED = ("capacity", "initial", "capacitance")
+
 
 def budget(
     scenario: ScenarioLike,
@@ -81,7 +83,8 @@ def budget(
             said.append(notes.BeginsDown())
         first, split, last = (number + np.array([0, 0.15 if assurance else 1, 1])) / len(grids)
         found = search(grid, target, work, _part(how, first, split))
-        entry = _with_lasting(grid, found, _part(how, split, split))
+        quiet = _part(how, split, split)
+        entry = findings.describe(grid, found) if assurance else _with_lasting(grid, found, quiet)
         tables["trials"].append(findings.trials_table(grid, found))
         if assurance and (inputs := grid.scenario.uncertain_inputs):
             assured = dataclasses.replace(target, assurance=assurance)
@@ -111,9 +114,15 @@ def budget(
 
 
 def _with_lasting(grid: SearchGrid, found: Search, how: Execution) -> Finding:
-    """An answer that lives off a node's first charge gets the best value that does not."""
+    """An answer that lives off a node's first charge gets the best value that does not.
+
+    More stored energy mends no deficit, unless a leak or a harvest depends on the voltage.
+    """
     entry = findings.describe(grid, found)
-    if entry["slots_lasted"] is not None:
+    only_stores = grid.name in _STORED and not any(spec.store.bands for spec in grid.specs)
+    if entry["slots_lasted"] is not None and only_stores:
+        entry["lasting"] = None
+    elif entry["slots_lasted"] is not None:
         target, effort = (
             dataclasses.replace(found.target, lasting=True),
             found.effort.capped(spare=0),

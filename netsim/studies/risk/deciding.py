@@ -64,7 +64,7 @@ def most_replications(runs: Runs, target: Target, effort: Effort, alone: bool) -
     each = worth / target.rarest
     affordable, fewest = effort.simulation / runs.cost, _FEWEST * each
     if alone and effort.insists and not scenario.air:
-        return math.ceil(max(2 * fewest, affordable))
+        return math.ceil(max(2 * fewest, min(affordable, 10 * _AMPLE * each)))
     # A star's nodes may share an outage. But the chains can then rule that out, in `_delivery`.
     beyond = 30 if alone and effort.insists else 4
     least = fewest if fewest <= beyond * affordable or worth < 1 else 0

@@ -84,6 +84,15 @@ class Search:
         )
 
     @property
+    def leaves_room(self) -> bool:
+        """Whether undecided steps may hide an answer that is much leaner."""
+        if (below := self.just_below) is None or self.trials[below].verdict != UNDECIDED:
+            return False
+        trial, edge = self.trials[below], self.failing_below or self.grid.steps[0]
+        far = self.grid.place(below) - self.grid.place(edge) > _LONG_STRIDE / 2
+        return trial.blurred or (far and trial.replications > 1 and not trial.coverage)
+
+    @property
     def closest(self) -> int:
         """The step that misses the target by least; of equals, the safest-looking."""
         return min(self.trials, key=lambda step: (self.trials[step].shortfall(self.target), -step))
@@ -321,7 +330,7 @@ class Search:
         answer, below = self.answer, self.just_below
         if answer is None or not self.effort.spare:
             return
-        for _ in range(_TO_THE_EDGE if below is not None and self.trials[below].blurred else 0):
+        for _ in range(_TO_THE_EDGE * self.leaves_room):
             low = self.failing_below or self.grid.steps[0]
             high = min(step for step in self.trials if step > low)
             middle = self.grid.step_at((self.grid.place(low) + self.grid.place(high)) / 2)
