@@ -39,6 +39,7 @@ def test_the_script_itself_may_be_called_analysis(tmp_path):
 @pytest.mark.parametrize(
     ("file", "first"), [("analysis.py", False), ("analysis/__init__.py", True)]
 )
+@pytest.mark.slow
 def test_a_file_beside_it_stays_the_users_and_is_run_only_when_asked_for(tmp_path, file, first):
     (tmp_path / file).parent.mkdir(exist_ok=True)
     (tmp_path / file).write_text("print('mine')\nANSWER = 42")

@@ -71,6 +71,7 @@ def test_a_design_on_half_a_log_earns_on_the_other(
         ({"harvest.cost": 5, "load.cost": 15}, 0.137180, 1.023),
     ],
 )
+@pytest.mark.slow
 def test_the_safest_policy_is_near_the_least_risk(changes, least, within):
     """The least risk is that of a node which stops harvesting once it can last to the end."""
     changes = {

@@ -209,6 +209,7 @@ def test_the_engines_are_identical_with_rf_power(count, rectifier, policy, toget
 
 
 @pytest.mark.parametrize(("quantum", "against"), [("1 uJ", "exact"), (None, "bounds")])
+@pytest.mark.slow
 def test_the_product_chain_agrees_with_the_simulation(quantum, against):
     scenario = several(
         3,

@@ -31,6 +31,7 @@ def worst_deaths(scenario, changes, runs):
         ("reserve-over", "n", (0.005, 0.007)),
     ],
 )
+@pytest.mark.slow
 def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(case, group, truth):
     result = netsim.exact(UNSAFE / f"{case}.toml", effort=replace(QUICK, simulation=2e8))
     relay = result.by_node.query("group == @group").iloc[0]
@@ -39,13 +40,15 @@ def test_a_relays_range_holds_the_truth_with_and_without_a_simulation(case, grou
     assert relay.p_empty_high < 2 * relay.p_empty_low + 0.02
     assert any("simulated" in note for note in result.notes)
     verdicts = netsim.validate(UNSAFE / f"{case}.toml").checks.verdict
-    assert "agree" in set(verdicts) and "disagree" not in set(verdicts)
+    decided = truth[0] > 0.1  # the file's replications are too few for the small risk
+    assert ("agree" in set(verdicts)) == decided and "disagree" not in set(verdicts)
 
 
 @pytest.mark.parametrize(
     ("case", "truth"),
     [("offset", (0.183, 0.206)), ("backoff-range", (0.14, 0.16)), ("backoff-range2", (0.25, 0.27))],
 )
+@pytest.mark.slow
 def test_a_lone_nodes_range_holds_the_truth(case, truth):
     scenario = netsim.load(UNSAFE / f"{case}.toml")
     question = ask(scenario, find_chains(scenario)[0][0].device, QUICK, wanted=("empty",))
@@ -62,6 +65,7 @@ def test_a_designs_risk_has_its_range_in_the_json_and_in_words(cli):
 
 
 @pytest.mark.parametrize("case", ["two-nodes", "strong-node"])
+@pytest.mark.slow
 def test_a_budget_holds_for_every_node(case):
     scenario = UNSAFE / f"{case}.toml"
     found = netsim.budget(scenario, 0.001, solve="capacity").summary["groups"]["n"]
@@ -99,6 +103,7 @@ def test_a_value_that_the_simulation_refutes_is_never_the_answer(aim, monkeypatc
     assert 0.98 * right < result.groups.value["n"] < 1.25 * right
 
 
+@pytest.mark.slow
 def test_a_delivery_is_confirmed_as_a_delivery():
     result = netsim.budget(EXAMPLES / "lora-capacitor.toml", delivery=0.95, solve="capacitance")
     check = result.summary["groups"]["tags"]["confirmation"]

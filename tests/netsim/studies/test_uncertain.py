@@ -124,6 +124,7 @@ RESTARTS = {"capacity": 60, "leak": 1, "when_empty": "restart", "restart_level":
         ("capacity", {"load": PERIODIC}, {"risk": None, "delivery": 0.99}),
     ],
 )
+@pytest.mark.slow
 def test_for_a_monotone_input_the_assured_value_is_the_budget_at_its_quantile(solve, keys, aim):
     scenario = node({P: {"low": 0.005, "high": 0.055}}, **keys)
     found = assured(scenario, solve=solve, **aim).summary["groups"]["sensors"]

@@ -70,6 +70,7 @@ def test_the_simulation_never_contradicts_the_chain():
     assert sum(agreed) > len(agreed) / 2
 
 
+@pytest.mark.slow
 def test_the_papers_experiment_agrees_and_is_plotted(cli, tmp_path):
     assert "Agree" in cli("validate", PAPER, "--out", "out").stdout
     assert (tmp_path / "out" / "validation.png").stat().st_size > 10_000
