@@ -16,13 +16,14 @@ References:
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import qmc
 
 from analysis.numerics.arrays import Floats
 
 
 def points(count: int, dimensions: int, seed: int) -> Floats:
     """The first points of a scrambled Sobol sequence in the unit cube."""
+    from scipy.stats import qmc  # it takes a third of a second to import
+
     sequence = qmc.Sobol(dimensions, seed=np.random.default_rng(seed))
     return np.asarray(sequence.random_base2((count - 1).bit_length())[:count].clip(1e-9, 1 - 1e-9))
 

@@ -18,8 +18,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
-from scipy.spatial import distance
+import scipy  # whose parts load when they are first used
 
 from analysis.numerics.arrays import Floats
 
@@ -43,7 +42,7 @@ def _parts(logs: Floats, these: Floats, those: Floats) -> tuple[Floats, Floats, 
     """The curved and the linear part of the covariance, and the first's slope in r**2."""
     weights, (curved, linear) = np.exp(logs[:-3]), np.exp(logs[-3:-1])
     these, those = these * weights, those * weights
-    t = np.sqrt(5 * distance.cdist(these, those, "sqeuclidean"))
+    t = np.sqrt(5 * scipy.spatial.distance.cdist(these, those, "sqeuclidean"))
     fall = curved * np.exp(-t)
     return (1 + t + t * t / 3) * fall, linear * these @ those.T, -5 / 6 * (1 + t) * fall
 
@@ -55,8 +54,8 @@ def _covariance(logs: Floats, these: Floats, those: Floats) -> Floats:
 
 def _inverse(matrix: Floats) -> tuple[Floats, float]:
     """With half the logarithm of the determinant."""
-    factor = linalg.cho_factor(matrix, check_finite=False)
-    inverse = linalg.cho_solve(factor, np.eye(len(matrix)), check_finite=False)
+    factor = scipy.linalg.cho_factor(matrix, check_finite=False)
+    inverse = scipy.linalg.cho_solve(factor, np.eye(len(matrix)), check_finite=False)
     return inverse, float(np.log(np.diag(factor[0])).sum())
 
 
@@ -80,7 +79,8 @@ def _tuned(points: Floats, values: Floats, noise: Floats, start: Floats | None) 
 
     bounds = [(-7.0, 2.0)] * points.shape[1] + [(-8.0, 6.0), (-8.0, 6.0), (-13.0, 0.0)]
     first, options = usual if start is None else start, {"maxiter": 30, "ftol": 1e-4}
-    return np.asarray(optimize.minimize(loss, first, jac=True, bounds=bounds, options=options).x)
+    best = scipy.optimize.minimize(loss, first, jac=True, bounds=bounds, options=options)
+    return np.asarray(best.x)
 
 
 @dataclass(frozen=True)

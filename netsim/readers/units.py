@@ -22,6 +22,9 @@ _SI = {
     "capacitance": "F",
     "area": "m^2",
 }
+# Pint takes half a second to start, so the usual units are read without it. A test compares both.
+_PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9}
+_SPANS = {"min": 60, "h": 3600, "day": 86_400, "week": 604_800, "year": 31_557_600}
 _DECIBELS = {"db": "decibels", "dbi": "decibels", "dbd": "decibels", "dbm": "power", "dbw": "power"}
 # Pint would evaluate arithmetic in the text, so it is given nothing but a unit's name.
 _AMOUNT = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([^\W\d]*|%)")
@@ -51,9 +54,22 @@ def _registry() -> Any:
 @functools.cache
 def unit(name: str) -> Amount:
     """One of a linear unit, in SI units."""
+    spelled = name.replace("\N{GREEK SMALL LETTER MU}", "µ").replace("Ohm", "ohm")
+    if spelled in _SPANS:
+        return Amount(Fraction(_SPANS[spelled]), "time")
+    for kind, base in _SI.items():
+        if (
+            kind != "area"
+            and spelled.endswith(base)
+            and (prefix := spelled.removesuffix(base)) in _PREFIXES
+        ):
+            return Amount(Fraction(10) ** _PREFIXES[prefix], kind)
+    return _by_pint(name, spelled)
+
+
+def _by_pint(name: str, spelled: str) -> Amount:
     import pint
 
-    spelled = name.replace("\N{GREEK SMALL LETTER MU}", "µ").replace("Ohm", "ohm")
     try:
         one = _registry().Quantity(Fraction(1), _registry().Unit(spelled))
         for kind, base in _SI.items():

@@ -35,8 +35,8 @@ def band_table(
         step = max(shares[-1], lowest) / 2
         shares.append(shares[-1] + SPREAD * (min(step, 1 - shares[-1]) if resistive else step))
     levels = (np.minimum(shares, 1 - _TOP) ** 2 * capacity).round()
-    edges = np.unique([*levels, *marks])
-    ends = np.sqrt(np.append(edges, capacity) / capacity)
+    edges = np.unique(np.array([*levels, *marks], dtype=float))
+    ends = np.sqrt(np.append(edges, float(capacity)) / float(capacity))
     middle = (ends[:-1] + ends[1:]) / 2
     rates = [
         fixed
