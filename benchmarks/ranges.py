@@ -19,7 +19,7 @@ from analysis.chains.projection import Projection
 from analysis.numerics import effort
 from analysis.solvers import methods
 from analysis.solvers.bounded import ranges
-from analysis.solvers.bounded.doubling import Run
+from analysis.solvers.bounded.course import Run
 from analysis.solvers.question import Question
 
 

@@ -117,6 +117,24 @@ def _smallest_swing(device: Device) -> float:
     return min((swing for swing in swings if swing > 0), default=device.capacity)
 
 
+def _scales(device: Device, marks: set[int], follow_packets: bool) -> dict[int, float]:
+    """The distance from each threshold within which the risk can bend.
+
+    That is the smallest swing, where it decides how a node ends. But a battery that spills only
+    turns a node back, and a packet that can empty it lands anywhere within its own size. Cells
+    that are saved there go to the middle, where too wide a cell blurs a small risk.
+    """
+    span, load = device.capacity - device.off_level, device.load
+    scales = dict.fromkeys(marks, max(min(_smallest_swing(device), span / 4), span / 1e4, 1))
+    if not (device.table or follow_packets):
+        floor, top = device.off_level + 1, device.capacity
+        if not device.stop_when_full and top not in (device.restart_level, load and load.price):
+            scales[top] = max(scales[top], span / 20)
+        if load and load.rate and not load.price:
+            scales[floor] = max(scales[floor], min(load.leaving(floor) - floor, span / 10) / 2)
+    return scales
+
+
 def _level_edges(device: Device, cells: float) -> tuple[list[int], bool]:
     """An edge at each threshold, and cells that grow with their distance from one.
 
@@ -138,7 +156,8 @@ def _level_edges(device: Device, cells: float) -> tuple[list[int], bool]:
         for _ in range(int(cells) + 2):
             stairs.append(load.leaving(stairs[-1]))
         follow_packets = stairs[-1] > top and not device.table
-        edges.update(stairs[1:] if follow_packets else stairs[1 : int(cells / 2) + 1])
+        lowest = stairs[1 : int(cells / (2 if device.table else 4)) + 1]
+        edges.update(stairs[1:] if follow_packets else lowest)
         edges.add(max(load.price - int(load.cost_at(load.price)), 0))
     costs = [
         load.cost if load and not load.varies else 0,
@@ -152,13 +171,13 @@ def _level_edges(device: Device, cells: float) -> tuple[list[int], bool]:
         edges |= {max(first + cost * n, 0) for n in range(-1, count + 1)}
     fixed = np.array(sorted(edge for edge in edges | marks if edge <= top + 1))
 
-    near = max(min(_smallest_swing(device), span / 4), span / 1e4, 1)
-    steps_away = np.geomspace(near / 8, top + near, 60)
+    scales = _scales(device, marks, follow_packets)
+    away = {mark: np.geomspace(near / 8, top + near, 60) for mark, near in scales.items()}
     spots = np.concatenate(
-        [np.linspace(0, top + 1, 100), *(m + s * steps_away for m in marks for s in (1, -1))]
+        [np.linspace(0, top + 1, 100), *(m + s * away[m] for m in marks for s in (1, -1))]
     )
     spots = np.unique(spots.clip(0, top + 1))
-    graded = sum(np.sign(spots - m) * np.log1p(np.abs(spots - m) / near) for m in marks)
+    graded = sum(np.sign(spots - m) * np.log1p(np.abs(spots - m) / scales[m]) for m in marks)
     along = 3 * spots / top + (graded - graded[0]) / 3  # type: ignore[index]
     along *= cells / along[-1]
     found, ends = [*fixed], np.interp(fixed, spots, along)

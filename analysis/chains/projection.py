@@ -50,7 +50,9 @@ class Stage(NamedTuple):
 
 
 def _mixed(parts: list[tuple[float, Stage]]) -> Stage:
-    moves = [chance * stage.moves for chance, stage in parts if chance]
+    if len(parts := [part for part in parts if part[0]]) == 1:
+        return parts[0][1]
+    moves = [chance * stage.moves for chance, stage in parts]
     return Stage(sum(moves[1:], moves[0]), np.sum([c * s.counts for c, s in parts], axis=0))
 
 
@@ -109,11 +111,12 @@ class Projection:
             raise TooLarge("its source's states, sleeps and queue are too many")
         self._check = self._ends()
         self._flows = self._all_flows()
-        boot = self._boot()
-        loads = [self._spending(busy) for busy in (False, True)[: 1 + (device.period > 1)]]
+        boot = [self._boot()] if device.restart_level else []
+        kinds = (False, True)[: 1 + (device.period > 1)]
+        loads = [self._check.then(*self._spending(busy)) for busy in kinds]
         matrices = [matrix for _, matrix in device.schedule] or [device.transitions]
-        fed = {m: boot.then(self._harvest(np.array(m)), self._check) for m in set(matrices)}
-        slots = {matrix: [fed[matrix].then(*load) for load in loads] for matrix in fed}
+        fed = {m: Stage.then(*boot, self._harvest(np.array(m))) for m in set(matrices)}
+        slots = {matrix: [fed[matrix].then(load) for load in loads] for matrix in fed}
         mode = modes.dead if device.initial <= device.off_level else modes.begun(modes.first)
         factors = (mode, device.start, self._queue.at(0), self._level.at(device.initial))
         start = functools.reduce(np.kron, map(np.asarray, factors))
@@ -142,6 +145,8 @@ class Projection:
         for term in terms:
             rows, columns, values = np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.ones(1)
             for size, factor in zip(self._shape, term, strict=True):
+                if size == 1 and factor is None:
+                    continue
                 i, j = (np.arange(size),) * 2 if factor is None else np.nonzero(factor)
                 rows, columns = np.add.outer(rows * size, i), np.add.outer(columns * size, j)
                 values = np.multiply.outer(
@@ -214,9 +219,7 @@ class Projection:
     def _boot(self) -> Stage:
         """A dead node that has reached its restart level pays, and is up if it could."""
         device, modes, level = self.device, self._modes, self._level
-        nothing = self._stage([(None, None, None, None)])
-        if not (restart := device.restart_level):
-            return nothing
+        nothing, restart = self._stage([(None, None, None, None)]), device.restart_level or 0
         paying = level.moves(restart, level.top + 1, -device.boot_cost, device.off_level)
         terms = [
             (modes.running, None, None, None),
@@ -236,6 +239,8 @@ class Projection:
     def _packets(self, load: Load, busy: bool) -> list[Stage]:
         modes, level, queue, floor = self._modes, self._level, self._queue, self.device.off_level
         chance = load.rate if busy or load.period == 1 else 0.0
+        if not (chance or load.room):
+            return []
         idle, dead = self._stage([(None,) * 4]), (np.diag(modes.dead), None, None, None)
         edges = np.array([*self.device.rates.edges, level.top + 1])
         if load.varies and not self.device.table:  # a design's cells must stay as they are

@@ -29,7 +29,7 @@ from analysis.designs import backoff
 from analysis.numerics import effort
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.stationary import stationary
-from analysis.solvers.bounded.doubling import Run
+from analysis.solvers.bounded.course import Run
 from analysis.solvers.bounded.lundberg import rough_risk
 from analysis.solvers.methods import exactly
 from analysis.solvers.question import Question

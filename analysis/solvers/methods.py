@@ -15,7 +15,7 @@ from analysis.chains.chain import states
 from analysis.chains.device import Device, TooLarge
 from analysis.numerics import effort
 from analysis.solvers.bounded import ranges, refinement
-from analysis.solvers.bounded.doubling import settling
+from analysis.solvers.bounded.course import settling
 from analysis.solvers.exact import outcomes, squaring
 from analysis.solvers.exact.finite_horizon import DECAY, SHORT_WORK, SQUARING, STEPPING
 from analysis.solvers.exact.outcomes import Outcome

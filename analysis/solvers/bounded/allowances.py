@@ -31,7 +31,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.chains.cells import Cells
+from analysis.chains.cells import Cells, leaving
 from analysis.chains.device import Device
 from analysis.numerics.arrays import Floats
 
@@ -52,7 +52,7 @@ def floor(value: Any, most: float) -> Any:
     return FLOOR * np.minimum(np.abs(value), np.abs(most - value)) + LEAST * np.abs(value)
 
 
-def half_step(device: Device, cells: Cells) -> float:
+def half_step(device: Device, cells: Cells, timed: bool = True) -> float:
     """Half of the widest step that the cells smooth, in quanta.
 
     Steps come from the jumps towards an end of the battery. All that is spent from one harvest to
@@ -60,6 +60,7 @@ def half_step(device: Device, cells: Cells) -> float:
     gain if a full battery stops the node. Between two packets of size m the leak takes l, at a
     phase that is random. Only the share m / (m + l) of the levels is then crossed by a packet,
     which leaves a step of m * m / (m + l). Packets with an edge at each multiple are not smoothed.
+    Unless the events are `timed`, by a schedule or the run's end, random packets' steps also fade.
     """
     leak, load = min(device.rates.leak), device.load
     whole = cells.level.size > device.capacity  # each level has a polynomial of its own
@@ -75,7 +76,9 @@ def half_step(device: Device, cells: Cells) -> float:
     if device.stop_when_full:
         jumps.append((max(max(device.gains) - leak, 0), 0))
     if load and load.rate and not cells.follow_packets:
-        jumps.append((int(load.cost_at(device.capacity)), load.period / load.rate))
+        size = int(load.cost_at(device.capacity))
+        step = size * size / (size + leak * gap or 1)
+        jumps.append((step * (1 if timed or load.rate == 1 else _fading(device, size, gap)), 0))
     for drain in device.drains:
         # Costs that vary blur the steps: the likeliest one keeps its share of them.
         paid = [each for each in zip(drain.chances, drain.costs, strict=True) if each[1]]
@@ -83,6 +86,28 @@ def half_step(device: Device, cells: Cells) -> float:
             (chance, cost), rate = max(paid), sum(chance for chance, _ in paid)
             jumps.append((cost * chance / rate, drain.period / rate))
     return max(size * size / (size + leak * gap or 1) for size, gap in jumps) / 2
+
+
+def _fading(device: Device, size: int, gap: float) -> float:
+    """The share of the steps of random packets that is left when a node has fallen to empty.
+
+    Between two packets of size m, a flow f moves the level by f times a geometric number of slots,
+    with the mean g. Each of the N packets on the way down so multiplies a wave of length m by
+    (1 + v)**(-1/2), with v = (2 pi f g / m)**2. The source's weakest flow is taken, and a spell
+    that is shorter than g averages it out. A risk of exp(-30) shortens the gaps by exp(-30 / N).
+    """
+    load, leaks = device.load, device.rates.leak
+    start = min(device.initial, device.restart_level or device.capacity)
+    between = gap * (max(leaks) + device.cost / (min(s or 0 for s in device.bad_sleeps) + 1))
+    count = (start - max(load.price if load else 0, device.off_level)) / (size + between or 1)
+    if count < 10 or not size or device.table:
+        return 1.0
+    flows = np.subtract.outer(np.where(device.good, device.gains, 0), leaks) / size
+    flow = min(np.abs(flows - np.round(flows)).min(), min(leaks) / size)
+    waiting, gap = 1 - 1 / gap, gap * math.exp(-30 / count)
+    spell = 1 / max(leaving(device).max(), 1e-15)
+    spread = (2 * math.pi * flow) ** 2 * gap * min(gap, spell) * waiting
+    return float((1 + min(spread, 1)) ** (-count / 2))
 
 
 class Offsets(NamedTuple):

@@ -1,6 +1,7 @@
 """What is known of a run without solving a chain. All of it is proved."""
 
 from analysis.chains.device import Device
+from analysis.solvers.bounded.envelope import cannot_run_empty
 from analysis.solvers.quantities import AVAILABILITY, PACKETS, PASSAGES, RISK
 from analysis.solvers.question import Bounds
 
@@ -15,7 +16,8 @@ def ends(device: Device, slots: int) -> Bounds:
     ended = at_once["empty"] or (at_once["full"] and device.stop_when_full)
     rise = slots * (max(device.gains) - min(device.rates.leak))
     beyond = {
-        "empty": device.initial - device.most_fall(slots) > device.off_level,
+        "empty": device.initial - device.most_fall(slots) > device.off_level
+        or cannot_run_empty(device, slots),
         "full": device.initial + rise < device.capacity,
     }
     for event, (chance, mean, spread) in PASSAGES.items():

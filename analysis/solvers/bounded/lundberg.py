@@ -32,7 +32,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from analysis.chains.device import WRITTEN_OUT, Device, Drain, Load
 from analysis.chains.order import cut_down
@@ -104,7 +103,9 @@ class _Walk:
         own = Drain(costs=(0, cost), chances=(1 - load.rate, load.rate), period=load.period)
         each_slot, slack = tilt * max(device.rates.leak), tilt * load.room * cost
         for drain in (own, *device.drains):
-            logs = special.logsumexp(tilt * drain.costs, b=drain.chances, axis=1, keepdims=True)
+            with np.errstate(divide="ignore"):
+                terms = tilt * drain.costs + np.log(drain.chances)
+            logs = np.logaddexp.reduce(terms, axis=1, keepdims=True)
             each_slot, slack = each_slot + logs / drain.period, slack + logs * (drain.period > 1)
         return each_slot, slack
 

@@ -15,7 +15,9 @@ from analysis.chains.device import Device, TooLarge
 from analysis.chains.order import cut_down
 from analysis.numerics.arrays import Floats
 from analysis.solvers.bounded import certain
-from analysis.solvers.bounded.doubling import Run, Stretch
+from analysis.solvers.bounded.course import Run
+from analysis.solvers.bounded.doubling import Stretch
+from analysis.solvers.bounded.envelope import must_run_empty
 from analysis.solvers.bounded.lundberg import most_risk
 from analysis.solvers.bounded.refinement import AGES, NOTHING, Estimates, Ranged, Refiner, scalars
 from analysis.solvers.quantities import (
@@ -50,6 +52,12 @@ def ceiling(question: Question) -> Answer:
     return Answer.within(_middles(bounds), bounds, CEILING)
 
 
+def proved_risk(device: Device, slots: int) -> float:
+    """At least `p_empty`, in milliseconds."""
+    question = Question(device, slots, ("empty",))
+    return _proved(*_prepared(question), question)[RISK.name][1]
+
+
 def _prepared(question: Question) -> tuple[Device, int]:
     """Without a load that a full battery cannot pay for, and what else is out of reach."""
     device, slots = question.device, question.slots or AGES
@@ -61,7 +69,8 @@ def _prepared(question: Question) -> tuple[Device, int]:
 def _proved(device: Device, slots: int, question: Question) -> Bounds:
     bounds = certain.ends(device, slots)
     if RISK.name not in bounds and question.wanted != ("full",):
-        bounds[RISK.name] = (0.0, most_risk(device, slots))
+        doomed = must_run_empty(device, slots)
+        bounds[RISK.name] = (1.0, 1.0) if doomed else (0.0, most_risk(device, slots))
     return bounds
 
 
@@ -105,7 +114,9 @@ def _projected(question: Question) -> Answer:
     bounds, groups = _proved(device, slots, question), list(question.wanted)
     most = bounds.get(RISK.name, (0, 1))[1]
     known = {
-        e for e, passage in PASSAGES.items() if np.ptp(bounds.get(passage[0].name, (0, 1))) == 0
+        event
+        for event, (chance, mean, _) in PASSAGES.items()
+        if bounds.get(chance.name) == (0, 0) or mean.name in bounds
     }
     if most < NOTHING or (groups == ["empty"] and question.enough(bounds)):
         known.add("empty")
@@ -130,7 +141,10 @@ def _projected(question: Question) -> Answer:
         found, work = found | refiner.ranges(), work + refiner.spent
     if RISK in found:  # an estimate that lies wholly above the ceiling is wrong
         value, low, high = found[RISK]
-        found[RISK] = Ranged(value, low * (low <= most), min(high, most))
+        doomed = bounds.get(RISK.name) == (1, 1)
+        found[RISK] = (
+            Ranged(1, 1, 1) if doomed else Ranged(value, low * (low <= most), min(high, most))
+        )
     if "counts" in groups and not device.load:
         bounds[PACKETS.name] = (0.0, 0.0)
     values, bounds = _middles(bounds) | scalars(found)[0], bounds | scalars(found)[1]
@@ -189,9 +203,8 @@ def _times(event: str, totals: Floats) -> Estimates:
 def _of_a_run(
     slots: int, warm_up: int, groups: list[str], marks: Any, levels: Any, run: Run, weights: Floats
 ) -> Estimates:
-    course, totals, device = run.begin(), {}, run.projection.device
-    for mark in sorted({*marks.tolist(), warm_up, slots}):
-        course = run.to(course, mark)
+    totals, device, ends = {}, run.projection.device, sorted({*marks.tolist(), warm_up, slots})
+    for mark, course in zip(ends, run.through(ends), strict=True):
         totals[mark] = np.tensordot(weights, course.totals[:, 0], 1)
     found: Estimates = {}
     for event in filter(groups.__contains__, _COLUMNS):

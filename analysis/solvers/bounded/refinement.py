@@ -13,9 +13,9 @@ from analysis.chains.cells import DEGREE, Cells, cells_at, resonant_sleeps
 from analysis.chains.device import Device, TooLarge
 from analysis.chains.projection import Projection
 from analysis.numerics.arrays import Floats
-from analysis.solvers.bounded import allowances, certain
+from analysis.solvers.bounded import allowances, certain, krylov
 from analysis.solvers.bounded.allowances import Offsets
-from analysis.solvers.bounded.doubling import Run, products
+from analysis.solvers.bounded.course import Run, products
 from analysis.solvers.quantities import (
     PASSAGES,
     RISK,
@@ -63,6 +63,7 @@ class Refiner:
         self._history: list[tuple[int, Cells, Estimates]] = []
         self._solved: dict[tuple[Device, int], Estimates] = {}
         self._degrees: dict[int, int] = {}  # of the level's polynomials, by fineness
+        self._reduced = False  # whether some run was made in a subspace
         self._resonant = resonant_sleeps(self.device)
         rates, trickle = self.device.rates, max(self.device.trickle, default=0)
         if trickle * rates.share[0] <= rates.off_leak[0] < trickle * max(rates.share):
@@ -154,7 +155,9 @@ class Refiner:
     def _solve(self, projection: Projection) -> Estimates:
         with np.errstate(all="ignore"):  # too few cells can be unstable
             run = Run(projection, self.slots, self._offsets.chosen)
-            return self.measure(run, self._offsets.weights)
+            found = self.measure(run, self._offsets.weights)
+        self._reduced |= run.subspace is not None
+        return found
 
     def _on_smaller(
         self, fineness: int, doubt: float, most: float = math.inf
@@ -166,16 +169,19 @@ class Refiner:
             self.spent += self._cost(projection.size)[0]
         return shift, self._solved[device, fineness]
 
-    def _front(self) -> float | None:
-        """If the results stand at a front, a ceiling on the risk; see `allowances`.
+    def _is_timed(self) -> bool:
+        """Whether a fixed time can matter. With no schedule, the only one is the run's end.
 
-        With no schedule, the only fixed time is the run's end. A front there makes the events come
-        late, whereas a steady hazard puts their mean at half of the run or before.
+        A front there makes the events come late, whereas a steady hazard puts their mean at half
+        of the run or before.
         """
+        times = [value for q, value in self._history[-1][2].items() if q.kind == Kind.MEAN_TIME]
+        return bool(self.device.schedule) or any(not 0 <= t < 0.55 * self.slots for t in times)
+
+    def _front(self) -> float | None:
+        """If the results stand at a front, a ceiling on the risk; see `allowances`."""
         *coarser, (fine, cells, last) = self._history[-3:]
-        times = [value for quantity, value in last.items() if quantity.kind == Kind.MEAN_TIME]
-        late = any(not 0 <= time < 0.55 * self.slots for time in times)
-        if cells.level.size > self.device.capacity or not (self.device.schedule or late):
+        if cells.level.size > self.device.capacity or not self._is_timed():
             return None
         cell = cells.widest(self.device)
         now = self._on_smaller(fine, 0, cell / 15)[1]
@@ -195,7 +201,8 @@ class Refiner:
     def _doubts(self) -> tuple[Estimates, bool]:
         """Part 2 of each range, and whether finer cells could lessen it."""
         (fineness, _, same), (_, cells, last) = self._history[-3:][0], self._history[-1]
-        step = allowances.half_step(self.device, cells)
+        timed = self._is_timed()
+        step = allowances.half_step(self.device, cells, timed)
         if not (doubt := step + self._offsets.doubt):
             return {}, False
         shift, shifted = self._on_smaller(fineness, doubt)
@@ -204,7 +211,7 @@ class Refiner:
             for q in last
         }
         return doubts, step > allowances.half_step(
-            self.device, self._cells(self.device, fineness + 6)
+            self.device, self._cells(self.device, fineness + 6), timed
         )
 
     def _ranged(self, with_doubt: bool) -> tuple[dict[Quantity, Ranged], bool]:
@@ -223,6 +230,8 @@ class Refiner:
                 wanted = self._tolerance(quantity, value, found)
                 settled &= bool(np.all(error <= wanted) and np.all(doubt * curable <= 2 * wanted))
                 error = error + allowances.floor(value, math.inf if quantity.is_time else most)
+                if self._reduced and quantity.kind == Kind.CURVE and quantity.event:
+                    error = error + 3 * krylov.EARLY * np.abs(value[-1])
                 low = (value - error) / (1 + doubt / np.maximum(np.abs(value), 1e-300))
                 high = np.abs(value) + error + doubt
                 sound = np.isfinite(high) & (value - error <= most)

@@ -15,7 +15,8 @@ from analysis.chains.order import chains_of, keeps_order
 from analysis.chains.projection import Projection
 from analysis.numerics import banded
 from analysis.solvers import methods
-from analysis.solvers.bounded import allowances, doubling, ranges
+from analysis.solvers.bounded import allowances, ranges
+from analysis.solvers.bounded.course import Run
 from analysis.solvers.exact import finite_horizon
 from analysis.solvers.question import Answer, Question
 from netsim.studies.risk.reduction.node_classes import find_chains
@@ -82,18 +83,24 @@ def test_nodes_are_ordered_only_if_nothing_else_differs():
     assert len(chains_of([NODE, replace(NODE, gains=(0, 3), sleep_after_bad=31)])) == 2
 
 
-@pytest.mark.parametrize("offsets", [[3], [0, 4, 9]])
-def test_skipping_the_settled_part_of_a_run_equals_squaring(offsets, monkeypatch):
-    device = replace(NODE, capacity=600, initial=200)
-    projection, totals = Projection(device, cells_at(device, 3)), []
-    monkeypatch.setattr(doubling, "_squarings", lambda times, size, offsets: 20)
-    for large in (0, 10**6):
-        monkeypatch.setattr(doubling, "_LARGE", large)
-        run = doubling.Run(projection, 10**7, offsets)
-        totals.append(run.to(run.begin(), 10**7 + 5).totals[:, 0, :, :3])
-        totals.append(len(next(iter(run._periods.values())).made))
-    np.testing.assert_allclose(totals[0], totals[2], rtol=1e-4)
-    assert totals[1] < 8 < totals[3]
+@pytest.mark.parametrize(
+    ("period", "offsets"), [(1, [0]), (10, [3]), (10, [0, 4, 9]), (400, [3]), (400, [0, 150, 399])]
+)
+@pytest.mark.parametrize("capacity", [300, 600])  # a common risk, and a very small one
+def test_a_run_in_a_subspace_equals_squaring(period, offsets, capacity):
+    load = Load(cost=9, period=period, rate=0.05 if period == 1 else 1)
+    device = replace(NODE, capacity=capacity, initial=capacity, load=load)
+    projection, marks = Projection(device, cells_at(device, 5)), [6251, 10**6 + 1, 10**7 + 5]
+    short, whole = (Run(projection, 10**7, offsets) for _ in range(2))
+    whole._reduces, whole._stride = False, np.inf
+    found, true = (
+        np.array([course.totals[:, 0] for course in run.through(marks)]) for run in (short, whole)
+    )
+    assert short.subspace and len(short.subspace.basis) < projection.size / 3
+    assert not whole.subspace
+    nothing = 1e-17 * 1e7 ** np.arange(3)[:, None]  # a chance, and its two moments of time
+    assert (np.abs(found - true)[-1] <= 1e-5 * np.abs(true[-1]) + nothing).all()
+    assert (np.abs(found - true) <= 1e-3 * np.abs(true[-1]) + nothing).all()
 
 
 def test_offsets_that_stand_for_others_make_as_many_packets():

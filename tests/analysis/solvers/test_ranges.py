@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 import analysis
 import netsim
 from analysis import Device, Load
-from analysis.chains.cells import Cells
+from analysis.chains.cells import Cells, cells_at
 from analysis.chains.device import Bands
 from analysis.chains.order import cut_down
 from analysis.chains.projection import Projection
 from analysis.numerics.axis import Axis
 from analysis.solvers import methods
-from analysis.solvers.bounded import ranges
-from analysis.solvers.bounded.doubling import Run
+from analysis.solvers.bounded import allowances, ranges
+from analysis.solvers.bounded.course import Run
 from analysis.solvers.bounded.lundberg import most_risk, rough_risk
 from analysis.solvers.exact import outcomes
 from analysis.solvers.question import Question
@@ -145,3 +145,15 @@ def test_the_range_and_the_ceiling_hold_the_exact_risk(capacity, load):
     low, high = ranges.at_horizon(Question(device, 3000, ("empty",))).bounds["p_empty"]
     assert low <= truth <= high < (1.2 if truth > 1e-6 else 2) * low
     assert truth <= most_risk(device, 3000)
+
+
+@pytest.mark.parametrize(("leak", "narrow"), [(2, True), (0, False)])
+def test_the_steps_of_random_packets_fade_only_where_a_leak_blurs_them(leak, narrow):
+    load = Load(cost=60, rate=0.04, reserve=30, queue=1)
+    keys = {"gain": 5 + leak, "cost": 1, "leak": leak, "sleep_slots": 3, "load": load}
+    device = Device.gilbert_elliott(0.002, 0.008, capacity=6000, initial=6000, **keys)
+    cells = cells_at(device, 1)
+    faded, whole = (allowances.half_step(device, cells, timed) for timed in (False, True))
+    assert (faded < whole / 2) == narrow
+    low, high = ranges.at_horizon(Question(device, 10**6, ("empty",))).risk
+    assert low <= methods.exactly(Question(device, 10**6, ("empty",))).values["p_empty"] <= high

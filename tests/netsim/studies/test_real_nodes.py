@@ -7,7 +7,7 @@ import netsim
 from analysis.solvers.bounded import ranges
 from analysis.solvers.question import Question
 from netsim.studies.risk.reduction.node_classes import find_chains
-from tests.support import CASES, RESTARTING
+from tests.support import CASES, QUICK, RESTARTING
 
 SOURCE = {"kind": "gilbert-elliott", "good_fraction": 0.5, "mean_bad_slots": 3000, "shared": False}
 DAYS = {"kind": "schedule", "shared": False} | {
@@ -158,3 +158,12 @@ def test_a_relays_range_holds_its_risk_with_retries_counted(load):
     assert first.verdict == "agree"
     # When in a period the packets come is not known with random offsets, and that costs width.
     assert first.exact_high < (4 if load.get("offset") else 1.25) * first.exact_low
+
+
+def test_random_packets_with_a_reserve_get_a_range_within_a_tenth_that_a_simulation_meets():
+    scenario = netsim.load(CASES / "wide-reserve.toml")
+    found = netsim.exact(scenario, effort=QUICK).summary["groups"]["sensor"]
+    low, high = found["bounds"]["horizon"]["p_empty"]
+    assert high - low < found["horizon"]["p_empty"] / 10
+    seen = netsim.run(scenario.with_changes({"run.replications": 400})).groups.loc["sensor"]
+    assert seen.low["p_empty"] < low < high < seen.high["p_empty"]
