@@ -1,7 +1,8 @@
 """How often the 95 % intervals hold the truth, and how wide they are.
 
 Each row is one pool of replications, cut into blocks that are each treated as a run. The truth is
-the exact chain's where there is one, and otherwise the mean of the whole pool.
+the exact chain's where there is one, and otherwise the mean of the whole pool. The guarded
+interval must cover in all blocks, and the usual one in those that carry no warning.
 """
 
 import sys
@@ -12,14 +13,16 @@ from typing import Any
 import numpy as np
 
 import netsim
-from analysis.statistics.estimators import Estimate, paired_difference
+from analysis.statistics.usual import Report
 from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.studies.measures import deployment
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import tallies
 from netsim.studies.measures.tally import Tally
+from netsim.studies.risk.ceilings import ceilings
+from netsim.studies.sweep import points
 
-BLOCKS = 400
+BLOCKS = 1000
 LEAST = 0.93
 JUDGED = 40  # a cell with fewer intervals than this is judged on all its blocks
 
@@ -45,6 +48,7 @@ STAR = {
 SLOW = {"p": 0.04, "q": 0.1}
 
 NODE = ("p_empty", "mean_slots_to_empty", "packets_sent")
+AGES = ("p_empty", "mean_age_slots", "packets_sent")
 RESTARTING = ("availability", "mean_slots_to_empty", "outages")
 LIFETIME = ("p_half_dead", "mean_slots_to_first_death", "packets_sent")
 TRAFFIC = ("data_yield", "mean_latency_slots", "packets_delivered")
@@ -70,6 +74,15 @@ def star(source: Any, capacity: int = 30) -> dict[str, Any]:
     return case(source, {"slots": 1000}, ALOHA | {"retries": 0}, **nodes)
 
 
+GOOD = {"p": 0.05, "q": 0.2}
+AMPLE: dict[str, Any] = {"battery": {"capacity": 400}, "load": LOAD | {"cost": 4}}
+CHANNEL = ALOHA | {"retries": 0, "relay": False}
+KEEPING = STAR | {
+    "count": 10,
+    "harvest": {"gain": 1, "cost": 0},
+    "battery": {"capacity": 9},
+    "load": {"kind": "bernoulli", "rate": 0.1, "cost": 1, "queue": 0, "reserve": 1},
+}
 WAITING = LINE | {"load": LINE["load"] | {"reserve": 30}}  # type: ignore[operator]
 GRID: list[tuple[str, int, tuple[str, ...], dict[str, Any]]] = [
     ("Own sources, common deaths", 10, NODE, case(OFTEN | OWN)),
@@ -93,6 +106,12 @@ GRID: list[tuple[str, int, tuple[str, ...], dict[str, Any]]] = [
     ("Star, shared source, few outages", 30, TRAFFIC, star(SLOW, 60)),
     ("Network, losses", 100, ("p_partition", "mean_slots_to_partition", "dropped_no_route"),
      case(SELDOM, None, NETWORK, **LINE)),
+    ("Outages proved to be rare", 30, AGES, case(GOOD | OWN, {"slots": 2000}, count=1, **AMPLE)),
+    ("The same, a shared source", 10, AGES, case(GOOD, {"slots": 2000}, count=5, **AMPLE)),
+    ("Outages rare, but not negligible", 100, AGES,
+     case(GOOD, {"slots": 2000}, count=1, **AMPLE | {"battery": {"capacity": 60}})),
+    ("A star that cannot run empty", 20, TRAFFIC, case(SLOW, {"slots": 1000}, CHANNEL, **KEEPING)),
+    ("The same, a seldom outage", 20, TRAFFIC, case(SELDOM, {"slots": 1000}, CHANNEL, **KEEPING)),
 ]  # fmt: skip
 PAIRS: list[tuple[str, int, tuple[str, ...], dict[str, Any], int]] = [  # and the other capacity
     ("Difference, own sources", 10, NODE, case(OFTEN | OWN), 50),
@@ -116,7 +135,7 @@ def measure(sample: Sample, names: tuple[str, ...]) -> list[Tally]:
 def pool(scenario: netsim.Scenario, size: int, names: tuple[str, ...]) -> tuple[Any, Iterator[Any]]:
     """The true values, and the tallies of each block."""
     sample = simulate(scenario, Execution(), range(size * BLOCKS))
-    exact = {}
+    sample, exact = replace(sample, ceilings=ceilings(scenario)), {}
     if not scenario.links and scenario.settings.run.stop == "end":
         exact = dict(netsim.exact(scenario).summary["groups"]["a"]["horizon"])
     truths = [
@@ -128,29 +147,28 @@ def pool(scenario: netsim.Scenario, size: int, names: tuple[str, ...]) -> tuple[
     return np.array(truths), (measure(replace(sample, nodes=block), names) for block in blocks)
 
 
-def difference(a: Tally, b: Tally) -> Estimate:
-    if a.replications_needed() or b.replications_needed():
-        return Estimate(np.nan)
-    return paired_difference(a.by_replication(), b.by_replication())
+def difference(a: Tally, b: Tally) -> Report:
+    guarded = not (a.replications_needed() or b.replications_needed())
+    return points.difference(a.by_replication(), b.by_replication(), guarded)
 
 
-def cell(estimates: Any, truth: float) -> tuple[str, bool]:
-    """The coverage, and the median width over that of the middle 95 % of the blocks' means."""
-    mean, low, high = estimates.T
-    given = ~np.isnan(low)
-    held = (low <= truth) & (truth <= high)
-    if given.sum() < JUDGED:
-        return "none", (given & ~held).mean() <= 1 - LEAST
-    spread = np.ptp(np.quantile(mean[given], [0.025, 0.975]))
-    text = f"{100 * held[given].mean():.1f} %"
-    if spread:
-        text += f", {np.median((high - low)[given]) / spread:.1f} ×"
-    if not given.all():
-        text += f"; none in {np.ceil(100 * (~given).mean()):.0f} %"
-    return text, held[given].mean() >= LEAST
+def cell(reports: Any, truth: float) -> tuple[str, bool]:
+    """The coverage of the guarded interval; of the usual one; and the share with a warning."""
+    _, low, high, _, usual_low, usual_high, warned = reports.T
+    texts, passed, rounding = [], True, 1e-9 * max(abs(truth), 1)
+    for lows, highs, wanted in ((low, high, True), (usual_low, usual_high, warned == 0)):
+        given = ~np.isnan(lows) & wanted
+        held = (lows - rounding <= truth) & (truth <= highs + rounding)
+        if given.sum() < JUDGED:
+            texts.append("none")
+            passed &= (given & ~held).mean() <= 1 - LEAST
+        else:
+            texts.append(f"{100 * held[given].mean():.1f}")
+            passed &= held[given].mean() >= LEAST
+    return f"{' / '.join(texts)} / {100 * warned.mean():.0f}", passed
 
 
-def row(title: str, size: int, estimates: list[list[Estimate]], truths: Any) -> bool:
+def row(title: str, size: int, estimates: list[list[Report]], truths: Any) -> bool:
     cells = [cell(np.array(estimates)[:, at], truth) for at, truth in enumerate(truths)]
     print(f"| {title} | {size:,} | {' | '.join(text for text, _ in cells)} |", flush=True)
     return all(passed for _, passed in cells)
@@ -161,7 +179,7 @@ def main() -> None:
     passed = True
     for title, size, names, keys in GRID:
         truths, blocks = pool(netsim.load(keys), size, names)
-        passed &= row(title, size, [[t.estimate() for t in block] for block in blocks], truths)
+        passed &= row(title, size, [[t.report() for t in block] for block in blocks], truths)
     for title, size, names, keys, capacity in PAIRS:
         change = {"nodes.a.battery.capacity": capacity}
         (a, these), (b, those) = (pool(netsim.load(keys, c), size, names) for c in (change, {}))

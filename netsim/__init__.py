@@ -8,7 +8,7 @@ from netsim.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from netsim.engines.embedding import Deployment, LiveNode
-    from netsim.errors import InputError
+    from netsim.errors import InputError, Interrupted
     from netsim.model.protocols import Observation, Policy, Source
     from netsim.output.firmware import c_header
     from netsim.output.folder import open_result, save
@@ -46,7 +46,7 @@ notebook.as_html = lambda result: importlib.import_module("netsim.output.report"
 
 _HOMES = {
     "engines.embedding": ("Deployment", "LiveNode"),
-    "errors": ("InputError",),
+    "errors": ("InputError", "Interrupted"),
     "model.protocols": ("Observation", "Policy", "Source"),
     "output.folder": ("save", "open_result"),
     "output.firmware": ("c_header",),
@@ -88,6 +88,7 @@ __all__ = [
     "ExactResult",
     "FitResult",
     "InputError",
+    "Interrupted",
     "LiveNode",
     "Observation",
     "PlacementResult",

@@ -1,11 +1,20 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and what Ctrl-C raises in a search."""
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message gives the place, the cause and the remedy."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A budget was stopped. Its `result` holds the best values that were shown to be safe."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -64,6 +64,7 @@ class Effort:
 _allowed = ContextVar("allowed", default=MAX_WORK)
 _watcher: ContextVar[Callable[[], object]] = ContextVar("watcher", default=lambda: None)
 _on_compiling: ContextVar[Callable[[], object]] = ContextVar("compiling", default=lambda: None)
+_on_expecting: ContextVar[Callable[[float], object]] = ContextVar("expecting", default=float)
 
 
 def allowed() -> float:
@@ -83,6 +84,15 @@ def watched(watcher: Callable[[], object]) -> contextlib.AbstractContextManager[
 def told_of_compiling(listener: Callable[[], object]) -> contextlib.AbstractContextManager[None]:
     """Within the block, `listener` is called whenever a kernel is not in the cache."""
     return _setting(_on_compiling, listener)
+
+
+def told_of_time(listener: Callable[[float], object]) -> contextlib.AbstractContextManager[None]:
+    """Within the block, `listener` hears of the seconds that the work expects to take."""
+    return _setting(_on_expecting, listener)
+
+
+def time_listener() -> Callable[[float], object]:
+    return _on_expecting.get()
 
 
 def compiling() -> None:

@@ -24,7 +24,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from analysis.numerics.arrays import Floats
 
@@ -87,6 +87,8 @@ def _least_ratio(sums: Floats, counts: Floats, most: float, tail: float) -> floa
     mean = float(sums.sum() / counts.sum())
     if mean <= 0 or excess(mean) >= 0:
         return mean
+    from scipy import optimize  # it is slow to import, and most runs never get here
+
     return float(optimize.brentq(excess, 0, mean, xtol=1e-12 * mean, rtol=1e-9))
 
 
@@ -158,6 +160,8 @@ class Series(NamedTuple):
 
     Causes that the sample has not met can move a unit by the share `reach` of that range. Of the
     other causes, the rarest showed in `met` units. One event can move the share `grain`.
+    `cause` numbers the cause that is not met. One that is proved to be rare can move the mean by
+    no more than the `slack`. The units are known to have about the skewness `skew`, or more.
     """
 
     sums: Floats
@@ -167,6 +171,9 @@ class Series(NamedTuple):
     reach: float = 1.0
     met: float = 0.0
     grain: float = 1.0
+    cause: float = 0.0
+    skew: float = 0.0
+    slack: float = 0.0
 
     def estimate(self, confidence: float = CONFIDENCE) -> Estimate:
         widest = bounded(self.sums, self.counts, self.limits, self.most, confidence)
@@ -227,8 +234,9 @@ def paired_difference(a: Series, b: Series) -> Estimate:
     (a_mean, a_pulls, a_down, a_up), (b_mean, b_pulls, b_down, b_up) = a.pulls(), b.pulls()
     gap, pulls = a_mean - b_mean, a_pulls - b_pulls
     floor, ceiling = a.limits[0] - b.limits[1], a.limits[1] - b.limits[0]
+    slack = a.slack + b.slack
     if floor == ceiling:
-        return Estimate(gap, gap, gap)
+        return Estimate(gap, gap - slack, gap + slack)
     if len(pulls) < 2:
         return Estimate(gap)
     down, up = a_down + b_up, a_up + b_down
@@ -241,4 +249,4 @@ def paired_difference(a: Series, b: Series) -> Estimate:
         seen = _padded(pulls, min(a.met, b.met, varied)) + unmet
         down, up = np.minimum((down, up), seen).tolist()
     _, low, high = _around(gap, pulls, down, up)
-    return Estimate(gap, min(max(low, floor), gap), max(min(high, ceiling), gap))
+    return Estimate(gap, min(max(low, floor), gap) - slack, max(min(high, ceiling), gap) + slack)

@@ -14,7 +14,7 @@ import typer
 
 from analysis.numerics import effort
 from netsim.cli.meter import Meter
-from netsim.errors import InputError
+from netsim.errors import InputError, Interrupted
 from netsim.output.words import printable
 
 if TYPE_CHECKING:
@@ -27,7 +27,10 @@ def tell(message: str) -> None:
 
 
 class Command:
-    """A `with` block for a command's work. It refuses a bad `--out` before the work begins."""
+    """A `with` block for a command's work. It refuses a bad `--out` before the work begins.
+
+    `shorter` is said if the work will take long: how to get an answer sooner.
+    """
 
     def __init__(
         self,
@@ -36,12 +39,13 @@ class Command:
         format: str = "csv",
         plots: str = "png",
         everything: bool = False,
+        shorter: str = "",
     ) -> None:
         self.everything, self._changes, self._compiling = everything, list[str](), False
         self.as_json, self.out, self.format, self.plots = as_json, out, format, plots
         self.on_interrupt = "Stopped. Nothing was written."
         self._interrupted = False
-        self._meter = Meter()
+        self._meter = Meter(shorter)
         self._cleanup = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -54,6 +58,7 @@ class Command:
         try:
             self._meter.open()
             self._cleanup.enter_context(effort.told_of_compiling(self._compiles))
+            self._cleanup.enter_context(effort.told_of_time(self._meter.expect))
             if self.out is not None:
                 from netsim.output import files
 
@@ -69,6 +74,8 @@ class Command:
     def __exit__(self, kind: Any, error: BaseException | None, trace: TracebackType | None) -> None:
         self._cleanup.close()
         self._meter.close()
+        if isinstance(error, Interrupted):
+            self._print(error.result)
         if error is not None and (self._interrupted or isinstance(error, KeyboardInterrupt)):
             tell(self.on_interrupt)
             raise typer.Exit(130)
@@ -126,6 +133,13 @@ class Command:
             folder.save(result, self.out, format=self.format, plots=self.plots)
             self.on_interrupt = f"Stopped. The results are in {self.out}."
         self._meter.close()
+        self._print(result)
+        if self.out is not None:
+            tell(f"The results are in {self.out}")
+
+    def _print(self, result: "Result[Any]") -> None:
+        from netsim.output import folder
+
         if self.as_json:
             print(folder.to_json(result.summary), end="", flush=True)
         else:
@@ -134,5 +148,3 @@ class Command:
             show(result, self.everything, self._changes)
         for note in result.notes:
             tell(f"note: {note}")
-        if self.out is not None:
-            tell(f"The results are in {self.out}")

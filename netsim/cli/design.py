@@ -11,6 +11,11 @@ from netsim.cli import options as o
 from netsim.cli.command import Command, tell
 from netsim.output.words import printable
 
+_SHORTER_BUDGET = (
+    "With --effort 0.1 or --max-replications N a more cautious answer comes sooner. "
+    "Ctrl-C gives the best value that is shown to be safe by then."
+)
+
 
 def budget(
     scenario: o.ScenarioPath,
@@ -45,7 +50,9 @@ def budget(
     as_json: o.Json = False,
 ) -> None:
     """Solve for a setting that meets a risk."""
-    with Command(as_json, out, plots=plots, everything=everything) as command:
+    with Command(
+        as_json, out, plots=plots, everything=everything, shorter=_SHORTER_BUDGET
+    ) as command:
         result = netsim.budget(
             command.load(scenario, changes),
             risk,
@@ -84,7 +91,13 @@ def sensitivity(
     as_json: o.Json = False,
 ) -> None:
     """Show how far the uncertain inputs move the risk, and which matters most."""
-    with Command(as_json, out, plots=plots, everything=everything) as command:
+    with Command(
+        as_json,
+        out,
+        plots=plots,
+        everything=everything,
+        shorter="With --draws 32 or --effort 0.1 a rougher answer comes sooner.",
+    ) as command:
         result = netsim.sensitivity(
             command.load(scenario, changes),
             quantity=quantity,
@@ -122,7 +135,7 @@ def sweep(
     as_json: o.Json = False,
 ) -> None:
     """Run many variants. The same command resumes a stopped sweep."""
-    with Command(as_json, plots=plots, everything=everything) as command:
+    with Command(as_json, plots=plots, everything=everything, shorter=o.FEWER_RUNS) as command:
         from netsim.scenario.changes import split_assignment
 
         command.on_interrupt = "Stopped. Finished points are kept: run the same command to go on."

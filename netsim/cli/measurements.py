@@ -81,7 +81,9 @@ def fit(
     as_json: o.Json = False,
 ) -> None:
     """Fit a source to a measured log, and say whether it fits."""
-    with Command(as_json, out, plots=plots, everything=everything) as command:
+    with Command(
+        as_json, out, plots=plots, everything=everything, shorter="Fewer --states are quicker."
+    ) as command:
         if (changes or source) and not scenario:
             raise netsim.InputError("--set and --source are about a scenario. Add --scenario FILE.")
         if plots not in ("png", "none") and out is None:

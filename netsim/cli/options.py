@@ -50,3 +50,7 @@ Workers = Annotated[
     int | None, Option(metavar="N", help="Cores to use. [default: all; one for SimPy]")
 ]
 All = Annotated[bool, Option("--all", help="Print every table in full.")]
+
+# How to shorten a long wait
+LESS_EFFORT = "With --effort 0.1 a more cautious answer comes sooner."
+FEWER_RUNS = "Fewer replications are quicker: --set run.replications=N."

@@ -45,7 +45,9 @@ def policy(
     as_json: o.Json = False,
 ) -> None:
     """Find the best sleep for a known source, or design a scenario's policy."""
-    with Command(as_json, out, plots=plots, everything=everything) as command:
+    with Command(
+        as_json, out, plots=plots, everything=everything, shorter=o.LESS_EFFORT
+    ) as command:
         plain = {"--p": p, "--q": q, "--gain": gain, "--cost": cost}
         if prefix is not None and not c_header:
             raise netsim.InputError("--prefix is about a header. Add --c-header FILE.")
@@ -87,7 +89,13 @@ def reproduce(
     as_json: o.Json = False,
 ) -> None:
     """Draw every numerical figure of the paper, with its data."""
-    with Command(as_json, out, plots=plots, everything=everything) as command:
+    with Command(
+        as_json,
+        out,
+        plots=plots,
+        everything=everything,
+        shorter="Fewer --paths or --runs are quicker.",
+    ) as command:
         command.finish(
             netsim.reproduce(paths=paths, runs=runs, workers=workers, progress=command.progress)
         )

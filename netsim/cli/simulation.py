@@ -46,7 +46,9 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Simulate a scenario."""
-    with Command(as_json, out, format, plots, everything=everything) as command:
+    with Command(
+        as_json, out, format, plots, everything=everything, shorter=o.FEWER_RUNS
+    ) as command:
         if watch and not out:
             raise netsim.InputError("--watch writes levels.csv and a plot. Add --out DIR.")
         loaded = command.load(scenario, changes)
@@ -76,7 +78,9 @@ def exact(
     as_json: o.Json = False,
 ) -> None:
     """Solve a scenario's Markov chains; simulate where a range is wide."""
-    with Command(as_json, out, plots=plots, everything=everything) as command:
+    with Command(
+        as_json, out, plots=plots, everything=everything, shorter=o.LESS_EFFORT
+    ) as command:
         if by_initial and not out:
             raise netsim.InputError("--by-initial writes by_initial.csv. Add --out DIR.")
         command.finish(
@@ -111,7 +115,14 @@ def validate(
     as_json: o.Json = False,
 ) -> None:
     """Test the simulation against the exact chain."""
-    with Command(as_json, out, format, plots, everything=everything) as command:
+    with Command(
+        as_json,
+        out,
+        format,
+        plots,
+        everything=everything,
+        shorter=f"{o.FEWER_RUNS} {o.LESS_EFFORT}",
+    ) as command:
         result = netsim.validate(
             command.load(scenario, changes),
             expect=expect,

@@ -105,7 +105,9 @@ def place(
     as_json: o.Json = False,
 ) -> None:
     """Find where to hang the fewest chargers or sinks."""
-    with Command(as_json, out, plots=plots, everything=everything) as command:
+    with Command(
+        as_json, out, plots=plots, everything=everything, shorter=o.LESS_EFFORT
+    ) as command:
         from netsim.studies.place.spots import load_for_placing
 
         result = netsim.place(

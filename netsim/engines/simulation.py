@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.numerics import effort
-from analysis.numerics.arrays import Ints
+from analysis.numerics.arrays import Floats, Ints
 from netsim import limits
 from netsim.engines.collector import Collector, node_labels
 from netsim.engines.spread import memory
@@ -57,6 +57,7 @@ class Sample:
     levels: pd.DataFrame
     latency: Ints  # the packets in each of `latency_bin`'s bins
     parents: Ints | None  # the routes at the start
+    ceilings: Floats | None = None  # at least each node's risk, where a study has proved that
 
     @property
     def replications(self) -> int:

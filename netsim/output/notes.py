@@ -2,6 +2,7 @@
 
 from typing import assert_never
 
+from netsim.output.guards import unseen
 from netsim.output.words import percent
 from netsim.results import notes as n
 
@@ -10,10 +11,28 @@ def worded(note: n.Note) -> str:
     match note:
         case str():
             return note
+        case n.Unseen():
+            return unseen(note)
+        case n.OneReplication(whose, needed):
+            return (
+                f"For {whose} a whole replication is one sample, so one replication allows no "
+                f"interval. Raise run.replications to {needed:,} or more."
+            )
+        case n.FewEvents(whose, quantity, together, needed):
+            why = "it rests on too few events"
+            if together:
+                why = "its events can come together, and one unseen replication could swamp them"
+            return (
+                f"{quantity} of {whose} has no interval that can be trusted: {why}. "
+                f"About {needed:,} replications are needed."
+            )
         case n.BySimulation(_, ""):
             return "The chains give only wide ranges here, so the search went on by simulation."
         case n.BySimulation(group, obstacle):
             return f"The budget of {group!r} is by simulation, since {obstacle}."
+        case n.Stopped(unsolved):
+            rest = f" No value was found for {', '.join(map(repr, unsolved))}." * bool(unsolved)
+            return f"The search was stopped, so a leaner value may meet the target too.{rest}"
         case n.ChainsGivenUp(group):
             return (
                 f"A simulation refuted the chains' answer for {group!r}, or they showed no value "

@@ -89,14 +89,14 @@ def show(
     # An interval far wider on one side must not round the other side away.
     ends = [high - low, *(2 * abs(x) for x in (low, value) if x and x > high / 1000)]
     place = math.floor(math.log10(min(ends) / 2) - 0.3)
-    middle = "-" if value is None else _at(value, place) + unit
+    middle = "-" if value is None else at_place(value, place) + unit
     if value and abs(value) < 10.0**place:
         middle = words.number(value, 1) + unit
     elif middle == "100 %":
         middle = words.percent(value / 100)
     step = 10.0**place
     outer = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
-    return Shown(middle, f"{_at(outer[0], place)} to {_at(outer[1], place)}{unit}")
+    return Shown(middle, f"{at_place(outer[0], place)} to {at_place(outer[1], place)}{unit}")
 
 
 def said(
@@ -115,7 +115,7 @@ def _outwards(end: float, away: Callable[[float], int]) -> str:
     return words.number(away(round(end / step, 9)) * step, 2)
 
 
-def _at(value: float, place: int) -> str:
+def at_place(value: float, place: int) -> str:
     if place < -7:
         return words.number(value, max(math.floor(math.log10(abs(value) or 1)) - place + 1, 1))
     value = round(float(value), -place) + 0.0

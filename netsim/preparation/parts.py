@@ -55,6 +55,16 @@ def some_nodes(scenario: Scenario, nodes: Ints) -> Scenario:
     return replace(lone_nodes(scenario, groups), designed_on=None)
 
 
+def first_lives(scenario: Scenario) -> Scenario:
+    """With no restarts, unless a network or a policy could then change when a node first fails."""
+    groups = dict(scenario.groups)
+    for name, group in groups.items():
+        if not (scenario.has_mesh or group.variants or type(group.settings.policy).steer):
+            store = replace(group.spec.store, restart_level=0)
+            groups[name] = replace(group, spec=replace(group.spec, store=store))
+    return replace(scenario, groups=groups)
+
+
 def starting_at(scenario: Scenario, share: float) -> Scenario:
     """With each store holding only that share of the charge that it begins with."""
     groups = {}

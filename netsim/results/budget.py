@@ -4,7 +4,7 @@ from typing import NotRequired, TypedDict
 
 import pandas as pd
 
-from netsim.results.result import Head, Interval, NodeName, Number, Result
+from netsim.results.result import Head, Interval, NodeName, Number, Result, Sampled
 from netsim.results.star import Star
 
 
@@ -27,7 +27,7 @@ class MeanEnergy(TypedDict):
     limit: Number
 
 
-class Confirmation(Interval):
+class Confirmation(Sampled):
     """The simulated risk of the worst of `nodes`. The `verdict` is on the targets that were set."""
 
     replications: int
@@ -81,6 +81,7 @@ class BudgetSummary(Head):
     delivery: Number
     confidence: float
     assurance: NotRequired[float]
+    interrupted: NotRequired[bool]  # by Ctrl-C, so that a leaner value may do
     groups: dict[str, Finding]
 
 

@@ -1,7 +1,39 @@
-"""The caveats of a search or a plan, as facts. `output/notes.py` turns them into words."""
+"""The caveats of an estimate, a search or a plan, as facts. `output/notes.py` words them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
+
+CAUSES = (
+    *("uneven runs", "no outage", "few outages"),
+    *("seldom state", "few collisions", "rare run", "few events"),
+)
+"""Why the usual interval of an estimate may be too narrow."""
+UNEVEN, NO_OUTAGE, FEW_OUTAGES, SELDOM_STATE, FEW_COLLISIONS, RARE_RUN, FEW_EVENTS = range(7)
+
+
+class Unseen(NamedTuple):
+    """What so many `runs` have not shown could move each mean to an end. `slot` is in seconds."""
+
+    whose: str
+    cause: str
+    runs: int
+    means_and_ends: Mapping[str, tuple[float, float]]
+    slot: float | None
+    difference: bool = False  # whether they are differences from a sweep's first point
+
+
+class OneReplication(NamedTuple):
+    whose: str
+    needed: int
+
+
+class FewEvents(NamedTuple):
+    """Or there are many, but they can come `together`."""
+
+    whose: str
+    quantity: str
+    together: bool
+    needed: int
 
 
 class BySimulation(NamedTuple):
@@ -9,6 +41,12 @@ class BySimulation(NamedTuple):
 
     group: str
     obstacle: str
+
+
+class Stopped(NamedTuple):
+    """By Ctrl-C, before the `unsolved` groups had a value."""
+
+    unsolved: Sequence[str]
 
 
 class ChainsGivenUp(NamedTuple):
@@ -108,7 +146,11 @@ class SomeDeliverLess(NamedTuple):
 
 Note = (
     str
+    | Unseen
+    | OneReplication
+    | FewEvents
     | BySimulation
+    | Stopped
     | ChainsGivenUp
     | TooFewReplications
     | Unchecked

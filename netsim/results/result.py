@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.statistics.estimators import Estimate
+from analysis.statistics.usual import Report
 from netsim import notebook
 from netsim.scenario.scenario import Scenario
 from netsim.version import __version__
@@ -28,6 +29,18 @@ class Interval(TypedDict):
     mean: Number
     low: Number
     high: Number
+
+
+class Sampled(Interval, total=False):
+    """From a simulation, whose `low` and `high` also allow for a rare event that it did not show.
+
+    `se` is the standard error, and `usual` the 95 % interval of a textbook. Where the two intervals
+    differ enough to matter, `caveat` says why. Results from before version 1.3 lack these three.
+    """
+
+    se: Number
+    usual: list[float] | None
+    caveat: str | None
 
 
 class NodeName(TypedDict):
@@ -55,6 +68,13 @@ T = TypeVar("T")
 
 def interval(estimate: Estimate) -> Interval:
     return Interval(mean=estimate.mean, low=estimate.low, high=estimate.high)
+
+
+def sampled(found: Report, caveat: str | None = None) -> Sampled:
+    usual = None if math.isnan(found.usual_low) else [found.usual_low, found.usual_high]
+    return Sampled(
+        mean=found.mean, low=found.low, high=found.high, se=found.se, usual=usual, caveat=caveat
+    )
 
 
 def intervals(estimates: Mapping[str, Estimate]) -> dict[str, Interval]:

@@ -4,7 +4,7 @@ from typing import NotRequired, TypedDict
 
 import pandas as pd
 
-from netsim.results.result import Head, Interval, NodeName, Result
+from netsim.results.result import Head, NodeName, Result, Sampled
 from netsim.results.star import Star
 
 
@@ -16,26 +16,26 @@ class Relay(NodeName):
 
 
 class Sink(NodeName):
-    packets_delivered: Interval
+    packets_delivered: Sampled
 
 
 class Traffic(TypedDict):
     """Counts are for the whole network, in one replication."""
 
-    delivery_ratio: Interval
-    data_yield: Interval
-    mean_latency_slots: Interval
-    packets_created: Interval
-    packets_delivered: Interval
-    dropped_queue: Interval
-    dropped_energy: Interval
-    dropped_dead: Interval
-    dropped_no_route: Interval
-    dropped_link: Interval
-    dropped_collision: Interval
-    packets_queued: Interval
-    dropped_duty_cycle: NotRequired[Interval]
-    dropped_no_receiver: NotRequired[Interval]
+    delivery_ratio: Sampled
+    data_yield: Sampled
+    mean_latency_slots: Sampled
+    packets_created: Sampled
+    packets_delivered: Sampled
+    dropped_queue: Sampled
+    dropped_energy: Sampled
+    dropped_dead: Sampled
+    dropped_no_route: Sampled
+    dropped_link: Sampled
+    dropped_collision: Sampled
+    packets_queued: Sampled
+    dropped_duty_cycle: NotRequired[Sampled]
+    dropped_no_receiver: NotRequired[Sampled]
 
 
 class Network(Traffic):
@@ -54,8 +54,8 @@ class Simulated(Head):
 
 
 class RunSummary(Simulated):
-    groups: dict[str, dict[str, Interval]]
-    lifetime: NotRequired[dict[str, Interval]]
+    groups: dict[str, dict[str, Sampled]]
+    lifetime: NotRequired[dict[str, Sampled]]
     transmitters: NotRequired[dict[str, list[float]]]
     network: NotRequired[Network]
 
@@ -72,13 +72,23 @@ class RunResult(Result[RunSummary]):
     @property
     def groups(self) -> pd.DataFrame:
         """`mean`, `low` and `high` (95 %), indexed by group and quantity."""
+        return self.estimates[["mean", "low", "high"]]
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """As `groups`, with each standard error `se`, and with `usual_low` and `usual_high`."""
         rows = {
-            (group, quantity): estimate
+            (group, quantity): [
+                *(each[key] for key in ("mean", "low", "high")),
+                each.get("se"),
+                *(each.get("usual") or (None, None)),
+            ]
             for group, quantities in self.summary["groups"].items()
-            for quantity, estimate in quantities.items()
+            for quantity, each in quantities.items()
         }
-        table = pd.DataFrame.from_dict(rows, orient="index", dtype=float)
-        return table.rename_axis(["group", "quantity"])
+        columns = ["mean", "low", "high", "se", "usual_low", "usual_high"]
+        index = pd.MultiIndex.from_tuples(rows, names=["group", "quantity"])
+        return pd.DataFrame(list(rows.values()), index, columns, dtype=float)
 
     @property
     def nodes(self) -> pd.DataFrame:

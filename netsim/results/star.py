@@ -2,20 +2,20 @@
 
 from typing import NotRequired, TypedDict
 
-from netsim.results.result import Interval, NodeName
+from netsim.results.result import NodeName, Sampled
 
 
 class Delivery(TypedDict):
     """`losses` are shares of the packets due, by cause."""
 
     nodes: int
-    delivery_ratio: Interval
-    data_yield: Interval
-    losses: dict[str, Interval]
+    delivery_ratio: Sampled
+    data_yield: Sampled
+    losses: dict[str, Sampled]
 
 
 class WorstNode(NodeName):
-    data_yield: Interval
+    data_yield: Sampled
 
 
 class Star(Delivery):

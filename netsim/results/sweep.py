@@ -1,15 +1,15 @@
 """What `netsim sweep` gives."""
 
-from typing import Any
+from typing import Any, NotRequired
 
 import pandas as pd
 
-from netsim.results.result import Head, Interval, Number, Result
+from netsim.results.result import Head, Number, Result, Sampled
 
 EVERYONE = "(all)"  # in a sweep's tables: in place of a group, for the whole deployment
 
 
-class SweepRow(Interval):
+class SweepRow(Sampled):
     """It also has the value of each varied key, under that key."""
 
     point: int
@@ -20,6 +20,9 @@ class SweepRow(Interval):
     difference: Number
     difference_low: Number
     difference_high: Number
+    difference_se: NotRequired[Number]
+    difference_usual: NotRequired[list[float] | None]
+    difference_caveat: NotRequired[str | None]
 
 
 class SweepSummary(Head):

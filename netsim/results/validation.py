@@ -1,5 +1,7 @@
 """What `netsim validate` gives."""
 
+from typing import NotRequired
+
 import pandas as pd
 
 from netsim.results.exact import Skipped
@@ -21,6 +23,9 @@ class CheckRow(NodeName):
     p_value: Number
     verdict: str
     replications_needed: Number
+    se: NotRequired[Number]
+    usual: NotRequired[list[float] | None]
+    doubtful: NotRequired[bool]  # whether a rare event could put the truth outside `usual`
 
 
 class ValidationSummary(Simulated):

@@ -7,8 +7,8 @@ import pytest
 import netsim
 from analysis import Device, Load
 from analysis.chains import device, income, order, prism, projection
-from analysis.solvers.bounded import lundberg
-from netsim.engines.compiled import fast_paths, forwarding
+from analysis.solvers.bounded import envelope, lundberg
+from netsim.engines.compiled import fast_paths, forwarding, replay
 from netsim.model.node.spec import ON_THE_AIR, Spec, fields
 from netsim.preparation import devices
 from netsim.preparation.plan import make_plan
@@ -51,6 +51,12 @@ SHORTCUTS = {
         | ON_THE_AIR
         | fields(load="jitter resets"),
     ),
+    "a replayed log": (
+        SPEC,
+        replay.SUPPORTED,
+        {"learner", "store.stop_when_full", "harvester.tunes", "load.reserve", "load.level"}
+        | ON_THE_AIR,
+    ),
     "any chain": (SPEC, devices.SUPPORTED, {"harvester.tunes", "learner"}),
     "a chain that is written out": (DEVICE, device.WRITTEN_OUT, PROJECTED),
     "a projection": (DEVICE, projection.SUPPORTED, set()),
@@ -65,6 +71,7 @@ SHORTCUTS = {
         LOOKS | {"restart_level", "trickle", "off_leak", "boot_cost"},
     ),
     "Lundberg's ceiling": (DEVICE, lundberg.SUPPORTED, {"table", "schedule"}),
+    "the envelope": (DEVICE, envelope.SUPPORTED, {"table"}),
     "the mean income": (DEVICE, income.SUPPORTED, {"table", "schedule", "bands", "later_sleeps"}),
 }
 

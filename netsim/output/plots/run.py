@@ -50,7 +50,8 @@ def survival(summary: Head, distribution: pd.DataFrame, origin: str) -> Plot:
         for panel, name, whole, sign in ((alive, "p_empty", 1, -1), (full, "p_full", 0, 1)):
             panel.plot(x, whole + sign * curve[name], **style)
             if f"{name}_low" in curve:
-                ends = (whole + sign * curve[f"{name}_{end}"] for end in ("low", "high"))
+                band = f"{name}_usual" if f"{name}_usual_low" in curve else name
+                ends = (whole + sign * curve[f"{band}_{end}"] for end in ("low", "high"))
                 panel.fill_between(x, *ends, color=style["color"], alpha=0.2, linewidth=0)
             if curve.get(f"{name}_exact", x * np.nan).notna().any():
                 exact = {

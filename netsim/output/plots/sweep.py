@@ -28,6 +28,8 @@ _ALSO = (
 
 def plots(result: SweepResult) -> Iterator[Plot]:
     summary, table = result.summary, without_repeats(result.table)
+    if "usual_low" in table:  # older results lack it
+        table = table.assign(low=table["usual_low"], high=table["usual_high"])
     vary = summary["vary"]
     amounts = {key: _amounts(values) for key, values in vary.items()}
     names = short_names(summary["vary"])
@@ -84,6 +86,8 @@ def plots(result: SweepResult) -> Iterator[Plot]:
         "Points are simulated, with 95 % intervals. Lines and crosses are exact; "
         "dotted lines only join points."
     )
+    if "caveat" in table and table["caveat"][table["quantity"].isin(shown)].astype(bool).any():
+        caption += " A hollow point could be further off, by a rare event that no run has shown."
     yield Plot("sweep", caption + f" Only {MOST_LINES} curves are drawn." * hidden, figure)
 
 
@@ -124,6 +128,9 @@ def _curve(axes: Any, rows: pd.DataFrame, named: bool, number: int) -> Any:
         (rows["mean"] - rows["low"]).abs().fillna(0),
         (rows["high"] - rows["mean"]).abs().fillna(0),
     ]
-    return axes.errorbar(
-        rows["x"], rows["mean"], bars, fmt="osD^v<>P"[number % 7], ms=4, color=style["color"]
-    )
+    marks = {"marker": "osD^v<>P"[number % 7], "ms": 4, "color": style["color"], "linestyle": ""}
+    points = axes.errorbar(rows["x"], rows["mean"], bars, **marks)
+    if "caveat" in rows:
+        unsure = rows[rows["caveat"].astype(bool)]
+        axes.plot(unsure["x"], unsure["mean"], markerfacecolor="white", zorder=3, **marks)
+    return points

@@ -132,6 +132,8 @@ def _first_charge(group: Finding, summary: BudgetSummary) -> str:
     )
     if lasting := group.get("lasting"):
         found = f"The {best} {solve} found to last is {_setting(group, lasting, summary)}."
+    elif summary.get("interrupted") and "lasting" not in group:
+        found = "The search for one that lasts was stopped."
     else:
         found = f"No {solve} that was tried lasts: give the node more power, or less to do."
     return f" That value{text} {found}"
@@ -213,6 +215,7 @@ def view(result: BudgetResult) -> View:
         sentence(together or name, group, summary) + _first_charge(group, summary)
         for name, group in solved.items()
     )
+    answer = "Stopped early. " * summary.get("interrupted", False) + answer
     answer += AS_KNOWN.format("budget --assurance 0.9") * (not assured)
     sheets = []
     for name, group in solved.items():
@@ -226,5 +229,5 @@ def view(result: BudgetResult) -> View:
             sheets.append(star.sheet(found, summary))
             why = f"There: {star.sentence(found, summary)} {star.explained(found, None)[0]}".strip()
     unsure = any(g["answer"] is None or g.get("lasts") is False for g in solved.values())
-    tone = "unsure" if unsure else "plain"
+    tone = "unsure" if unsure or summary.get("interrupted") else "plain"
     return View(answer, f"over {words.duration(summary['slots'], summary)}", sheets, tone, why=why)

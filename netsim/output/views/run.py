@@ -1,16 +1,17 @@
 """A simulation, in words."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from netsim.output import words
-from netsim.output.quantities import label, said, show
+from netsim.output.guards import ends, shown
+from netsim.output.quantities import label, said
 from netsim.output.views import causes, star
 from netsim.output.views.view import Sheet, View, ranked
-from netsim.results.result import Head, Interval
+from netsim.results.result import Head, Sampled
 from netsim.results.run import Network, RunResult, RunSummary, Simulated, Traffic
 
 _COLUMNS = ["", "mean", "95 % interval"]
@@ -25,16 +26,12 @@ def about(summary: Simulated) -> str:
     )
 
 
-def _ends(estimate: Interval) -> tuple[Any, Any, Any]:
-    return estimate["mean"], estimate["low"], estimate["high"]
-
-
-def _sheet(title: str, estimates: Mapping[str, Interval], first: set[str], summary: Head) -> Sheet:
+def _sheet(title: str, estimates: Mapping[str, Sampled], first: set[str], summary: Head) -> Sheet:
     """A row that is nil or blank is not worth the first screen, unless it is a risk."""
     rows = []
     for name, each in estimates.items():
         wanted = name in first and (bool(each["mean"]) or name == "p_empty")
-        rows.append((wanted, [label(name), *show(name, summary, *_ends(each), digits=3)]))
+        rows.append((wanted, [label(name), *shown(name, summary, each, 3)]))
     return ranked(title, _COLUMNS, rows)
 
 
@@ -54,9 +51,9 @@ def _brown_outs(nodes: pd.DataFrame, risk: str, summary: RunSummary) -> str:
 
 def _answer(summary: RunSummary, name: str, nodes: pd.DataFrame) -> str:
     group, length = summary["groups"][name], words.duration(summary["slots"], summary)
-    risk = said("p_empty", summary, *_ends(group["p_empty"]))
+    risk = said("p_empty", summary, *ends(group["p_empty"]))
     if "availability" in group:
-        up = said("availability", summary, *_ends(group["availability"]))
+        up = said("availability", summary, *ends(group["availability"]))
         text = f"The nodes of {name!r} are up {up} of the time, over {length}."
         text += _brown_outs(nodes[nodes["group"] == name], risk, summary)
     elif group["p_empty"]["mean"]:
@@ -70,7 +67,7 @@ def _answer(summary: RunSummary, name: str, nodes: pd.DataFrame) -> str:
     if "star" in summary:
         return f"{star.sentence(summary['star'], summary)} {text}"
     if (network := summary.get("network")) and network["data_yield"]["mean"] is not None:
-        arrived = said("data_yield", summary, *_ends(network["data_yield"]))
+        arrived = said("data_yield", summary, *ends(network["data_yield"]))
         return f"{text} Of the packets due, {arrived} reach a sink."
     gaps = nodes["interval"].dropna()
     if len(gaps) and gaps.max() > 1.2 * gaps.min() and not group["p_empty"]["mean"]:
@@ -115,8 +112,8 @@ def view(result: RunResult) -> View:
         for at, name in enumerate(names)
     ]
     if lifetime := summary.get("lifetime"):
-        shown = {"p_first_death", "mean_slots_to_first_death", "p_partition"} if placed else set()
-        sheets.append(_sheet("The whole deployment", lifetime, shown, summary))
+        first = {"p_first_death", "mean_slots_to_first_death", "p_partition"} if placed else set()
+        sheets.append(_sheet("The whole deployment", lifetime, first, summary))
     sheets += _network(network, summary) if network else []
     sheets += [_places(nodes, summary, len(groups) > 1)] if placed else []
     answer, lost = _answer(summary, worst["group"], nodes), ""
@@ -178,7 +175,7 @@ def _places(nodes: pd.DataFrame, summary: Head, several: bool) -> Sheet:
 
 def _network(network: Network, summary: Head) -> list[Sheet]:
     traffic = {
-        name: cast(Interval, e) for name, e in network.items() if name in Traffic.__annotations__
+        name: cast(Sampled, e) for name, e in network.items() if name in Traffic.__annotations__
     }
     losses = {name: traffic[name]["mean"] or 0 for name in traffic if name.startswith("dropped")}
     first = {"data_yield", "mean_latency_slots", *sorted(losses, key=losses.__getitem__)[-2:]}
@@ -202,7 +199,7 @@ def _network(network: Network, summary: Head) -> list[Sheet]:
         network.get("sinks", []), key=lambda sink: -(sink["packets_delivered"]["mean"] or 0)
     )
     rows = [
-        [s["node"], *show("packets_delivered", summary, *_ends(s["packets_delivered"]))]
+        [s["node"], *shown("packets_delivered", summary, s["packets_delivered"])]
         for s in busiest[:200]
     ]
     return [*sheets, Sheet("Packets at each sink", ["sink", *_COLUMNS[1:]], rows, brief=0)]

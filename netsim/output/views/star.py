@@ -2,9 +2,10 @@
 
 from netsim.model.node.spec import BERNOULLI, PERIODIC, RANDOM_OFFSET
 from netsim.output import words
+from netsim.output.guards import MARK, ends
 from netsim.output.quantities import label, said
 from netsim.output.views.view import Sheet
-from netsim.results.result import Head, Interval
+from netsim.results.result import Head, Sampled
 from netsim.results.star import Delivery, Star
 from netsim.scenario.scenario import Scenario
 
@@ -26,23 +27,25 @@ _ADVICE = {
 }
 
 
-def _said(share: Interval, summary: Head) -> str:
-    return said("data_yield", summary, share["mean"], share["low"], share["high"])
+def _said(share: Sampled, summary: Head) -> str:
+    return said("data_yield", summary, *ends(share))
 
 
-def _briefly(share: Interval, summary: Head) -> str:
+def _briefly(share: Sampled, summary: Head) -> str:
     if (mean := share["mean"]) is None:
         return _said(share, summary)
     digits = words.digits_short_of_all(mean, 2 + (mean > 0.1))
     return "< 0.01 %" if 0 < mean < 1e-4 else f"{words.number(100 * mean, digits)} %"
 
 
-def _size(share: Interval) -> float:
+def _size(share: Sampled) -> float:
     return (share["high"] or 0.0) / 2 if share["mean"] is None else share["mean"]
 
 
 def sentence(star: Star, summary: Head) -> str:
     worst = star["worst_node"]
+    if star["data_yield"]["mean"] is None and not star["data_yield"]["low"]:
+        return "Only a simulation can say how many packets reach a sink."
     text = f"Of the packets due, {_said(star['data_yield'], summary)} reach a sink."
     if star["nodes"] == 1:
         return text
@@ -87,7 +90,8 @@ def explained(star: Star, scenario: Scenario | None) -> tuple[str, list[str]]:
 def sheet(star: Star, summary: Head) -> Sheet:
     def row(name: str, part: Delivery) -> list[str]:
         losses = [_briefly(each, summary) for each in part["losses"].values()]
-        return [name, f"{part['nodes']:,}", _said(part["data_yield"], summary), *losses]
+        share = _said(part["data_yield"], summary) + MARK * bool(part["data_yield"].get("caveat"))
+        return [name, f"{part['nodes']:,}", share, *losses]
 
     factors = star["by_spreading_factor"]
     rows = [

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from netsim.output import words
+from netsim.output import guards, words
 from netsim.output.quantities import label, show
 from netsim.output.views.view import Sheet, View
 from netsim.results.sweep import EVERYONE, SweepResult, SweepRow, SweepSummary
@@ -32,16 +32,16 @@ def without_repeats(table: pd.DataFrame) -> pd.DataFrame:
 
 def _value(row: SweepRow, summary: SweepSummary) -> str:
     """No events at all are a bound, not a zero."""
-    found = show(summary["quantity"], summary, row["mean"], row["low"], row["high"])
+    found = show(summary["quantity"], summary, *guards.ends(row))
     return found.range if found.range.startswith("under") else found.value
 
 
 def _difference(row: SweepRow, summary: SweepSummary) -> str:
-    low, high = row["difference_low"], row["difference_high"]
+    low, high = row.get("difference_usual") or (row["difference_low"], row["difference_high"])
     if low is None or high is None:
         return ""
-    ends = (show(summary["quantity"], summary, abs(end), digits=2).value for end in (low, high))
-    return " to ".join("-" * (end < 0) + text for end, text in zip((low, high), ends, strict=True))
+    mark = guards.MARK * bool(row.get("difference_caveat"))
+    return guards.difference(summary["quantity"], summary, low, high) + mark
 
 
 def view(result: SweepResult) -> View:
@@ -54,7 +54,7 @@ def view(result: SweepResult) -> View:
         [
             *(number(row[key], 8) for key in names),
             row["group"],
-            *show(quantity, summary, row["mean"], row["low"], row["high"]),
+            *guards.shown(quantity, summary, row),
         ]
         + [show(quantity, summary, row["exact"]).value] * has_exact
         + [_difference(row, summary)]

@@ -5,6 +5,7 @@ from netsim.output.quantities import label, said, show
 from netsim.output.views import star
 from netsim.output.views.run import about
 from netsim.output.views.view import Sheet, View
+from netsim.results.result import Number
 from netsim.results.validation import CheckRow, ValidationResult, ValidationSummary
 
 MOST_ROWS = 20
@@ -25,11 +26,18 @@ def _exact(check: CheckRow, summary: ValidationSummary) -> str:
     return said(check["quantity"], summary, None, low, high)
 
 
+def _simulated(check: CheckRow) -> tuple[Number, Number, Number]:
+    """With its usual interval, unless only the guarded one can be trusted."""
+    usual = None if check.get("doubtful") else check.get("usual")
+    low, high = usual or (check["low"], check["high"])
+    return check["simulated"], low, high
+
+
 def _row(check: CheckRow, summary: ValidationSummary) -> list[str]:
     if check["quantity"].startswith("distribution"):
         values = ["", "-" if check["simulated"] is None else f"gap {check['simulated']:.2g}", ""]
     else:
-        found = show(check["quantity"], summary, check["simulated"], check["low"], check["high"])
+        found = show(check["quantity"], summary, *_simulated(check))
         values = [_exact(check, summary), *found]
     return [_name(check), *values, check["verdict"]]
 
@@ -57,7 +65,7 @@ def _finding(summary: ValidationSummary) -> str:
             f"{who} {top['group']!r} runs empty within {length} with a chance of {chance}."
         )
     elif first := next((c for c in summary["checks"] if c["quantity"] == "p_first_death"), None):
-        chance = said("p_empty", summary, first["simulated"], first["low"], first["high"])
+        chance = said("p_empty", summary, *_simulated(first))
         parts.append(f"Some node runs empty with a chance of {chance}.")
     return " ".join(parts)
 

@@ -23,7 +23,7 @@ def describe(grid: SearchGrid, search: Search) -> Finding:
     """A group's entry in a budget's summary."""
     answer, below = search.answer, search.just_below
     found = limiting = search.trials[search.nearest]
-    if found.replications and below is not None and not found.coverage:
+    if (found.replications or not found.risk.high) and below is not None and not found.coverage:
         failing = search.failing_below  # the answer itself may show no node in trouble
         limiting = search.trials[below if failing is None else failing]
     methods = {search.trials[step].method for step in (search.nearest, below) if step is not None}
@@ -53,7 +53,7 @@ def describe(grid: SearchGrid, search: Search) -> Finding:
         untried=search.untried,
         mean_energy=_mean_energy(found, grid.name),
         confirmation=found.check,
-        lasts=found.slots_lasted is None if best else None,
+        lasts=found.slots_lasted is None if best and (found.final or not search.stopped) else None,
         slots_lasted=found.slots_lasted if best else None,
     )
     if longest := row(search.far_end):

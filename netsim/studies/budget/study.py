@@ -11,7 +11,7 @@ from analysis.statistics import sobol
 from netsim import limits
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import Progress
-from netsim.errors import InputError, suggest
+from netsim.errors import InputError, Interrupted, suggest
 from netsim.output.notes import worded
 from netsim.preparation.draws import inputs_of
 from netsim.readers.messages import dotted
@@ -57,7 +57,8 @@ def budget(
 
     With an `assurance`, the value meets the target for that share of the plausible inputs: the keys
     in `[uncertain]`, fitted sources, and shadowing. Otherwise the inputs are taken as written.
-    `effort` is a factor on the usual work.
+    `effort` is a factor on the usual work. Ctrl-C raises `Interrupted`, whose `result` has the best
+    value that was shown to meet the target; or a plain `KeyboardInterrupt` if there is none yet.
     """
     scenario = load(scenario)
     target, how = (
@@ -77,62 +78,71 @@ def budget(
     tables: dict[str, list[pd.DataFrame]] = {"trials": []} | (
         {"assurance": []} if assurance else {}
     )
+    stopped = False
     for number, grid in enumerate(grids):
         stores = [grid.scenario.groups[name].spec.store for name in grid.groups]
         if risk and solve != "initial" and any(0 < s.off_level >= s.initial for s in stores):
             said.append(notes.BeginsDown())
         first, split, last = (number + np.array([0, 0.15 if assurance else 1, 1])) / len(grids)
-        found = search(grid, target, work, _part(how, first, split))
-        quiet = _part(how, split, split)
-        entry = findings.describe(grid, found) if assurance else _with_lasting(grid, found, quiet)
-        tables["trials"].append(findings.trials_table(grid, found))
-        if assurance and (inputs := grid.scenario.uncertain_inputs):
+        found = written = search(grid, target, work, _part(how, first, split))
+        inputs = grid.scenario.uncertain_inputs if assurance else ()
+        if inputs and not written.stopped:
             assured = dataclasses.replace(target, assurance=assurance)
             found = search(grid, assured, found.effort, _part(how, split, last), found.nearest)
-            entry = findings.describe(grid, found) | {"nominal": entry}
+        if (stopped := found.stopped) and (found.answer is None or (inputs and found is written)):
+            break
+        entry = findings.describe(grid, found)
+        tables["trials"].append(findings.trials_table(grid, written))
+        if inputs:
+            entry["nominal"] = findings.describe(grid, written)
             said += [notes.OneDrawOfShadowing()] * any(n.endswith(".shadowing") for n in inputs)
         elif assurance:
             said.append(notes.NothingUncertain(grid.groups[0]))
             share = float(found.answer is not None)
             sure = Assurance(mean=share, low=share, high=share, draws=1, trials=0)
             entry = entry | {"nominal": entry, "assurance": sure}
+        elif entry["slots_lasted"] is not None and not stopped:
+            stopped = _add_lasting(entry, grid, found, _part(how, last, last))
         if assurance:
             tables["assurance"].append(findings.shares_table(grid, found))
         said += findings.caveats(grid, found)
         groups |= {name: entry | {"key": grid.key(name)} for name in grid.groups}
-    if (
-        not group
-        and not scenario.links
-        and (rest := [n for n in members(scenario) if n not in groups])
-    ):
+        if stopped:
+            break
+    rest = [n for n in members(scenario) if n not in groups and group in (None, n)]
+    if stopped and not groups:
+        raise KeyboardInterrupt
+    if stopped:
+        said.append(notes.Stopped(rest * (not scenario.links)))
+    elif rest and not scenario.links:
         said.append(notes.NotCovered(rest))
     summary = BudgetSummary(risk=risk, delivery=delivery, confidence=confidence, groups=groups)
     if assurance:
         summary["assurance"] = assurance
     whole = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-    return BudgetResult.of(scenario, summary, whole, map(worded, said), as_written=not assurance)
+    if stopped:
+        summary["interrupted"] = True
+    result = BudgetResult.of(scenario, summary, whole, map(worded, said), as_written=not assurance)
+    if stopped:
+        raise Interrupted(result)
+    return result
 
 
-def _with_lasting(grid: SearchGrid, found: Search, how: Execution) -> Finding:
-    """An answer that lives off a node's first charge gets the best value that does not.
+def _add_lasting(entry: Finding, grid: SearchGrid, found: Search, how: Execution) -> bool:
+    """The best value that does not live off a first charge. Returns whether Ctrl-C stopped that.
 
     More stored energy mends no deficit, unless a leak or a harvest depends on the voltage.
     """
-    entry = findings.describe(grid, found)
-    only_stores = grid.name in _STORED and not any(spec.store.bands for spec in grid.specs)
-    if entry["slots_lasted"] is not None and only_stores:
+    if grid.name in _STORED and not any(spec.store.bands for spec in grid.specs):
         entry["lasting"] = None
-    elif entry["slots_lasted"] is not None:
-        target, effort = (
-            dataclasses.replace(found.target, lasting=True),
-            found.effort.capped(spare=0),
-        )
-        further = search(grid, target, effort, how, found.answer)
-        step = further.answer
-        entry["lasting"] = (
-            None if step is None else findings.trial_row(grid, step, further.trials[step])
-        )
-    return entry
+        return False
+    target = dataclasses.replace(found.target, lasting=True)
+    further = search(grid, target, found.effort.capped(spare=0), how, found.answer)
+    if (step := further.answer) is not None:
+        entry["lasting"] = findings.trial_row(grid, step, further.trials[step])
+    elif not further.stopped:
+        entry["lasting"] = None
+    return further.stopped
 
 
 def _grids(

@@ -16,7 +16,7 @@ from analysis.solvers.question import Answer
 from netsim.engines.collector import node_labels
 from netsim.model.node.spec import NO_RESERVE, PERIODIC, RANDOM_OFFSET, WHEN_CHARGED
 from netsim.readers.units import si
-from netsim.results.result import Interval
+from netsim.results.result import Sampled
 from netsim.results.star import Delivery, Star, WorstNode
 from netsim.scenario.resolve.context import need
 from netsim.scenario.resolve.network.star import heard_chances
@@ -159,9 +159,9 @@ def compute(
     return Computed(star, yields)
 
 
-def _range(row: Floats) -> Interval:
+def _range(row: Floats) -> Sampled:
     value, low, high = row.tolist()
-    return Interval(mean=value if high - low <= _VAGUE else None, low=low, high=high)
+    return Sampled(mean=value if high - low <= _VAGUE else None, low=low, high=high)
 
 
 def computed_or_noted(

@@ -10,13 +10,14 @@ from analysis.statistics.estimators import binomial
 from netsim.engines.collector import node_labels
 from netsim.engines.simulation import Sample
 from netsim.model.network.latency import longest_latency
-from netsim.results.result import NodeName, interval, records
+from netsim.results.result import NodeName, Sampled, records
 from netsim.results.run import Network, Relay, Sink, Traffic
 from netsim.studies.measures import star, support
+from netsim.studies.measures.caveats import estimate
 from netsim.studies.measures.nodes import certain, members, positions
 from netsim.studies.measures.quantities import event_tallies
 from netsim.studies.measures.tally import Tally
-from netsim.studies.measures.unseen import unseen
+from netsim.studies.measures.unseen import ceiling, unseen
 
 DRAINS = {
     "energy_sent": "sending",
@@ -27,6 +28,7 @@ DRAINS = {
 }
 PERCENTILES = (50, 90, 95, 99)
 BOTTLENECKS = 5
+_NEED_AN_OUTAGE = ("p_first_death", "p_half_dead", "p_partition", "dropped_energy", "dropped_dead")
 
 
 def milestones(sample: Sample) -> pd.DataFrame:
@@ -52,8 +54,15 @@ def milestones(sample: Sample) -> pd.DataFrame:
 
 
 def _of_everyone(sample: Sample, found: dict[str, Tally]) -> dict[str, Tally]:
-    fixed = all(certain(sample.scenario, name) for name in members(sample.scenario))
-    return {name: tally._replace(certain=fixed) for name, tally in found.items()}
+    homes = members(sample.scenario)
+    fixed = all(certain(sample.scenario, name) for name in homes)
+    rare = ceiling(sample, np.concatenate(list(homes.values())))
+    stops = any(group.spec.store.stop_when_full for group in sample.scenario.groups.values())
+    same = _NEED_AN_OUTAGE if rare is not None and not stops else ()
+    return {
+        n: t._replace(certain=t.certain or fixed or n in same, ceiling=rare)
+        for n, t in found.items()
+    }
 
 
 def lifetime_tallies(sample: Sample, table: pd.DataFrame) -> dict[str, Tally]:
@@ -81,24 +90,29 @@ def traffic_tallies(sample: Sample) -> dict[str, Tally]:
             "time", latency, delivered, (1, support.latency(sample, latency, delivered))
         ),
     } | {
-        name: Tally("average", total(name), np.ones(len(created)), (0, ceiling))
-        for name, ceiling in most.items()
+        name: Tally("average", total(name), np.ones(len(created)), (0, top))
+        for name, top in most.items()
     }
     nodes = np.concatenate(list(members(sample.scenario).values()))
     met = functools.cache(functools.partial(unseen, sample, nodes, False))
     one = star.grain(sample, nodes) if star.is_a_crowd(sample.scenario) else 0.0
     found = {n: t._replace(unseen=met, grain=one * (t.kind != "time")) for n, t in found.items()}
+    if support.sends_at_once(sample.scenario):
+        found |= {
+            n: found[n]._replace(certain=True) for n in ("mean_latency_slots", "packets_queued")
+        }
     return _of_everyone(sample, found)
 
 
-def network_summary(sample: Sample, tallies: dict[str, Tally], places: pd.DataFrame) -> Network:
+def network_summary(
+    sample: Sample, traffic: dict[str, Sampled], delivered: Tally, places: pd.DataFrame
+) -> Network:
     counted = np.cumsum(sample.latency)
     bins = np.searchsorted(counted, np.array(PERCENTILES) / 100 * counted[-1])
     relayed = places["packets_relayed"].to_numpy()
     busiest = np.argsort(-relayed, kind="stable")[:BOTTLENECKS]
     relays = places.iloc[busiest[relayed[busiest] > 0]]
     links = sample.scenario.links
-    traffic = {name: interval(t.estimate()) for name, t in tallies.items()}
     return Network(
         links=len(links.neighbours) // 2 if links else 0,
         max_hops=places["hops"].max(),
@@ -107,7 +121,7 @@ def network_summary(sample: Sample, tallies: dict[str, Tally], places: pd.DataFr
             f"p{share}": longest_latency(int(at)) if counted[-1] else None
             for share, at in zip(PERCENTILES, bins, strict=True)
         },
-        sinks=_sinks(sample, tallies["packets_delivered"], places),
+        sinks=_sinks(sample, delivered, places),
         no_route=records(NodeName, places[places["hops"].isna()]),
         bottlenecks=records(Relay, relays),
     )
@@ -117,7 +131,7 @@ def _sinks(sample: Sample, delivered: Tally, places: pd.DataFrame) -> list[Sink]
     sinks = np.flatnonzero(places["sink"])
     counts, names = sample.grid("packets_received", sinks), records(NodeName, places.iloc[sinks])
     return [
-        Sink(**name, packets_delivered=interval(delivered._replace(sums=count).estimate()))
+        Sink(**name, packets_delivered=estimate(delivered._replace(sums=count)))
         for name, count in zip(names, counts.T, strict=True)
     ]
 
@@ -142,6 +156,10 @@ def by_node(sample: Sample) -> pd.DataFrame:
     ends = np.array([binomial(count, n) for count in counts])[which]
     table["p_empty"] = deaths / n
     table["p_empty_low"], table["p_empty_high"] = np.where(fixed, deaths / n, ends[:, 1:].T)
+    if sample.ceilings is not None:
+        table["p_empty_high"] = np.minimum(
+            table["p_empty_high"], np.where(deaths, 1, sample.ceilings)
+        )
     seen = np.where(deaths, deaths, np.nan)
     table["mean_slots_to_empty"] = np.maximum(times, 0).sum(axis=0) / seen
     for column in sample.nodes.columns:

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.numerics.arrays import Floats, Ints
 from netsim.engines.collector import node_labels
 from netsim.errors import InputError, suggest
-from netsim.model.node.spec import PERIODIC, RANDOM_OFFSET
+from netsim.model.node.spec import NO_RESERVE, PERIODIC, RANDOM_OFFSET
 from netsim.scenario.scenario import Scenario
 
 
@@ -67,15 +67,29 @@ def independent(scenario: Scenario, name: str) -> bool:
     )
 
 
+def never_waits(scenario: Scenario, name: str) -> bool:
+    """Whether a node that does not run empty sends just what one with ample energy would."""
+    spec = scenario.groups[name].spec
+    return spec.load.reserve == NO_RESERVE and not (spec.load.level or spec.store.stop_when_full)
+
+
+def load_draws(scenario: Scenario, name: str) -> bool:
+    """Whether a group's packets fall due in other slots in each replication."""
+    settings, load = scenario.groups[name].settings, scenario.groups[name].spec.load
+    return (
+        (load.kind == PERIODIC and load.offset == RANDOM_OFFSET and load.period > 1)
+        or load.jitter > 0
+        or 0 < getattr(settings.load, "rate", 0) < 1
+    )
+
+
 def _draws(scenario: Scenario, name: str) -> bool:
     """Whether a group's own sources, load or policy are random."""
-    settings, load = scenario.groups[name].settings, scenario.groups[name].spec.load
+    settings = scenario.groups[name].settings
     return (
         name in scenario.own_policies
         or settings.policy.draws
-        or (load.kind == PERIODIC and load.offset == RANDOM_OFFSET and load.period > 1)
-        or load.jitter > 0
-        or 0 < getattr(settings.load, "rate", 0) < 1
+        or load_draws(scenario, name)
         or any(is_random(scenario, source) for source in settings.source)
     )
 

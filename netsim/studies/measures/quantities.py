@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.numerics.arrays import Ints
-from analysis.statistics.estimators import Estimate
 from netsim.engines.simulation import Sample
+from netsim.scenario.scenario import Scenario
 from netsim.studies.measures import star, support
-from netsim.studies.measures.nodes import certain, independent, members
-from netsim.studies.measures.tally import Tally, missing_intervals
-from netsim.studies.measures.unseen import Unseen, unseen
+from netsim.studies.measures.nodes import certain, independent, is_coupled, load_draws, never_waits
+from netsim.studies.measures.tally import Tally
+from netsim.studies.measures.unseen import Unseen, ceiling, unseen
 
 EVENTS = ("empty", "full")
 
@@ -88,6 +88,10 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
         q: tally._replace(apart=apart, certain=fixed or q.endswith(settled), unseen=cause(q))
         for q, tally in found.items()
     }
+    if (rare := ceiling(sample, nodes)) is not None:
+        same = _settled_while_up(scenario, name)
+        for q in found.keys() - {"p_full", "mean_slots_to_full", "discounted_reward"}:
+            found[q] = found[q]._replace(ceiling=rare, certain=found[q].certain or q in same)
     if scenario.air:  # the air ties together what becomes of the nodes' packets
         shares = star.share_tallies(sample, nodes)
         found |= {q: shares[q] for q in ("delivery_ratio", "data_yield")}
@@ -96,11 +100,13 @@ def tallies(sample: Sample, name: str, nodes: Ints) -> dict[str, Tally]:
     return found
 
 
-def group_estimates(sample: Sample) -> tuple[dict[str, dict[str, Estimate]], list[str]]:
-    """Each group's estimates, and notes on those that have no interval."""
-    groups, notes = {}, []
-    for name, nodes in members(sample.scenario).items():
-        found = tallies(sample, name, nodes)
-        groups[name] = {q: tally.estimate() for q, tally in found.items()}
-        notes += missing_intervals(repr(name), found)
-    return groups, notes
+def _settled_while_up(scenario: Scenario, name: str) -> set[str]:
+    """The quantities that are the same in every run in which no node runs empty."""
+    found = {"p_empty", "availability", "outages"}
+    if never_waits(scenario, name) and not is_coupled(scenario):
+        found |= {"delivery_ratio", "data_yield"}
+        if not load_draws(scenario, name):
+            found |= {"packets_sent", "mean_age_slots"}
+        elif not (scenario.warm_up or np.ptp(support.due(scenario, name, 1))):
+            found.add("packets_sent")
+    return found

@@ -9,12 +9,12 @@ import pandas as pd
 from analysis.numerics.arrays import Ints
 from netsim.engines.collector import node_labels
 from netsim.engines.simulation import Sample
-from netsim.results.result import interval
 from netsim.results.star import Delivery, Star, WorstNode
 from netsim.scenario.scenario import Scenario
+from netsim.studies.measures.caveats import estimate
 from netsim.studies.measures.nodes import independent, members, positions
 from netsim.studies.measures.tally import Tally
-from netsim.studies.measures.unseen import unseen
+from netsim.studies.measures.unseen import ceiling, unseen
 
 # The columns of each cause. Under unslotted access, a packet waits only for energy or for the air.
 _SLOTTED = {
@@ -86,11 +86,17 @@ def share_tallies(sample: Sample, nodes: Ints) -> dict[str, Tally]:
         pairs[LOST + "full_queue"] = (total("dropped_queue") - total("packets_starved"), due)
     met = functools.cache(functools.partial(unseen, sample, nodes, False))
     one = grain(sample, nodes) * is_a_crowd(sample.scenario)
-    return {name: Tally("chance", *pair, unseen=met, grain=one) for name, pair in pairs.items()}
+    rare = ceiling(sample, nodes)
+    found = {name: Tally("chance", *pair, unseen=met, grain=one) for name, pair in pairs.items()}
+    if rare is not None:
+        found[LOST + "down"] = found[LOST + "down"]._replace(
+            certain=not total("packets_missed").any()
+        )
+    return {name: tally._replace(ceiling=rare) for name, tally in found.items()}
 
 
 def _delivery(sample: Sample, nodes: Ints) -> Delivery:
-    found = {name: interval(t.estimate()) for name, t in share_tallies(sample, nodes).items()}
+    found = {name: estimate(t) for name, t in share_tallies(sample, nodes).items()}
     return Delivery(
         nodes=len(nodes),
         delivery_ratio=found.pop("delivery_ratio"),
@@ -114,7 +120,7 @@ def star_summary(sample: Sample) -> Star | None:
         worst_node=WorstNode(
             group=str(name["group"]),
             node=str(name["node"]),
-            data_yield=interval(share_tallies(sample, worst)["data_yield"].estimate()),
+            data_yield=estimate(share_tallies(sample, worst)["data_yield"]),
         ),
         worst_in_a_run=float(np.where(due, delivered / due.clip(1), 1).min(axis=1).mean()),
     )

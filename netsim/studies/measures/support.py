@@ -21,7 +21,7 @@ def _best_slot(scenario: Scenario, name: str) -> float:
     return group.best_gain(scenario.sources) + group.spec.harvester.cost * bool(group.rectifiers)
 
 
-def _due(scenario: Scenario, name: str, nodes: int) -> tuple[float, float]:
+def due(scenario: Scenario, name: str, nodes: int) -> tuple[float, float]:
     """The fewest and the most packets that fall due at a node, on average over `nodes`."""
     group, slots = scenario.groups[name], scenario.slots
     load = group.spec.load
@@ -49,13 +49,13 @@ def _due(scenario: Scenario, name: str, nodes: int) -> tuple[float, float]:
 
 
 def _all_due(scenario: Scenario) -> float:
-    return sum(len(n) * _due(scenario, name, len(n))[1] for name, n in members(scenario).items())
+    return sum(len(n) * due(scenario, name, len(n))[1] for name, n in members(scenario).items())
 
 
 def packets_sent(scenario: Scenario, name: str, nodes: int) -> tuple[float, float]:
     """By the packets due and the energy to be had, on average over `nodes`."""
     spec, slots = scenario.groups[name].spec, scenario.slots
-    fewest, most = _due(scenario, name, nodes)
+    fewest, most = due(scenario, name, nodes)
     cost = scenario.groups[name].cost("send", spec.store.off_level)
     network = scenario.settings.network
     if scenario.groups[name].variants:  # the lowest spreading factor costs least
@@ -67,7 +67,7 @@ def packets_sent(scenario: Scenario, name: str, nodes: int) -> tuple[float, floa
             most * (1 + network.retries),
             min(cost, scenario.groups[name].cost("forward", spec.store.off_level)),
         )
-    drain = slots * (spec.harvester.cost + spec.store.leak) + _due(scenario, name, 1)[1] * cost
+    drain = slots * (spec.harvester.cost + spec.store.leak) + due(scenario, name, 1)[1] * cost
     may_stop = network or spec.store.stop_when_full or scenario.settings.run.stop != "end"
     if (
         may_stop
@@ -136,6 +136,14 @@ def latest(sample: Sample, groups: Iterable[str], waits: Ints) -> float:
 
 def _queue_room(scenario: Scenario) -> int:
     return sum(len(n) * scenario.groups[g].spec.load.queue for g, n in members(scenario).items())
+
+
+def sends_at_once(scenario: Scenario) -> bool:
+    """Whether every packet of a slotted network meets its fate in the slot that made it."""
+    network, loads = scenario.settings.network, [g.spec.load for g in scenario.groups.values()]
+    if not network or scenario.air or network.retries or network.access.defers:
+        return False
+    return _one_hop(scenario) and all(n.no_queue or n.reserve == NO_RESERVE for n in loads)
 
 
 def latency(sample: Sample, sums: Ints, delivered: Ints) -> float:

@@ -1,13 +1,14 @@
-"""One quantity's raw sums, the interval that they allow, and what to say where they allow none."""
+"""One quantity's raw sums, and the intervals that they allow."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.statistics import estimators
+from analysis.statistics import estimators, usual
 from analysis.statistics.estimators import Estimate, Series
+from netsim.results.notes import CAUSES, FEW_EVENTS, NO_OUTAGE, RARE_RUN, UNEVEN
 
 FEWEST = 10  # units' worth of events; with fewer, one unseen unit would swamp a mean time
 
@@ -20,6 +21,7 @@ class Tally(NamedTuple):
     `apart`, and otherwise a replication. If it is `certain`, all replications are the same.
     `unseen` gives what the sample has not met; it is called only for an interval that needs it.
     With a `grain`, a replication sums up independent nodes, of which one can move that share.
+    With a `ceiling` on the chance of any outage, the other fields are those of a run without one.
     """
 
     kind: str
@@ -31,6 +33,11 @@ class Tally(NamedTuple):
     certain: bool = False
     unseen: Callable[[], tuple[float, ...]] = tuple
     grain: float = 0.0
+    ceiling: float | None = None
+
+    @property
+    def _slack(self) -> float:
+        return (self.ceiling or 0.0) * (self.limits[1] - self.limits[0])
 
     def _series(self, by_node: bool) -> Series:
         shape = (self.sums.size if by_node else len(self.sums), -1)
@@ -39,8 +46,11 @@ class Tally(NamedTuple):
         )
         return Series(sums, counts, self.limits, 1 if self.apart else max(self.most, counts.max()))
 
+    def _guarded(self, by_node: bool) -> Series:
+        return Series(*self._series(by_node)[:4], *self.unseen())._replace(slack=self._slack)
+
     def by_replication(self) -> Series:
-        series = Series(*self._series(by_node=False)[:4], *self.unseen())
+        series = self._guarded(by_node=False)
         if self.certain and series.counts.any():
             mean = float(series.sums.sum() / series.counts.sum())
             return series._replace(limits=(mean, mean))
@@ -57,10 +67,33 @@ class Tally(NamedTuple):
         return 2 if (self.sums.size if self.apart else done) < 2 else 0
 
     def estimate(self, confidence: float | None = None) -> Estimate:
-        """The 95 % interval that results show, or one at a `confidence`, on which a verdict rests.
+        """The guarded 95 % interval, or one at a `confidence`, on which a verdict rests.
 
         The latter always allows for a unit at the very `limits`.
         """
+        mean, low, high = self._unwidened(confidence)
+        if not self._slack or math.isnan(low):
+            return Estimate(mean, low, high)
+        least, most = min(self.limits[0], low), max(self.limits[1], high)
+        return Estimate(mean, max(low - self._slack, least), min(high + self._slack, most))
+
+    def report(self) -> usual.Report:
+        guarded = self.estimate()
+        if math.isnan(mean := guarded.mean):
+            return usual.Report(mean)
+        if self.certain:  # a chance that is proved to be small keeps its proof
+            ends = guarded[1:] if self.kind == "chance" and not mean else (mean, mean)
+            return usual.Report(*guarded, 0.0, *ends, usual.matters(guarded, *ends))
+        return usual.of_series(self._guarded(self.apart), guarded, self.is_of_events)
+
+    @property
+    def is_of_events(self) -> bool:
+        return self.kind == "chance" and self.sums.dtype == bool
+
+    def cause(self, found: usual.Report) -> str | None:
+        return cause_of(found, self._guarded(self.apart)) if found.doubtful else None
+
+    def _unwidened(self, confidence: float | None) -> Estimate:
         total, count = float(self.sums.sum()), float(self.counts.sum())
         mean = total / count if count else math.nan
         if self.certain:
@@ -76,25 +109,15 @@ class Tally(NamedTuple):
             )
         if confidence:
             return estimators.bounded(*series, confidence)
-        return Series(*series, *self.unseen()).estimate()
+        return self._guarded(self.apart).estimate()
 
 
-def missing_intervals(whose: str, tallies: Mapping[str, Tally]) -> list[str]:
-    """Notes on the means that have no interval, with the replications that would give one."""
-    needed = {name: n for name, tally in tallies.items() if (n := tally.replications_needed())}
-    if any(tallies[name].kind != "time" for name in needed):
-        return [
-            f"For {whose} a whole replication is one sample, so one replication allows no "
-            f"interval. Raise run.replications to {max(FEWEST, *needed.values()):,} or more."
-        ]
-    notes = []
-    for name, count in needed.items():
-        tally = tallies[name]
-        why = "it rests on too few events"
-        if tally.counts.sum() >= FEWEST:
-            why = "its events can come together, and one unseen replication could swamp them"
-        rounded = -(-count // (step := 10 ** max(len(str(count)) - 2, 0))) * step
-        notes.append(
-            f"{name} of {whose} has no interval: {why}. About {rounded:,} replications are needed."
-        )
-    return notes
+def cause_of(found: usual.Report, *parts: Series) -> str | None:
+    """Why the usual interval of these units, or of their difference, needs a warning."""
+    if not found.doubtful:
+        return None
+    if math.isnan(found.low):
+        return CAUSES[FEW_EVENTS]
+    unmet = [int(each.cause) or RARE_RUN for each in parts if each.reach > 0]
+    widened = sum(each.slack for each in parts) > (found.usual_high - found.usual_low) / 8
+    return CAUSES[NO_OUTAGE if widened else min(unmet, default=UNEVEN)]

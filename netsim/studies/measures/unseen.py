@@ -14,11 +14,14 @@ from analysis.numerics.arrays import Ints
 from analysis.statistics.estimators import MET
 from netsim.engines.simulation import Sample
 from netsim.model.node.spec import RANDOM_OFFSET
+from netsim.results import notes
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures import support
-from netsim.studies.measures.nodes import is_coupled, is_random, members
+from netsim.studies.measures.nodes import is_coupled, is_random, members, never_waits
 
 _FEWEST = 8  # units
+_RARE = 0.1  # outages that the whole sample may be expected to hold, by a ceiling on their chance
+_LIFE = 1.6  # the skewness of a whole life; that of an exponential one is 2
 _VISITS = 10  # that the whole sample must be expected to pay to each state of a source
 
 
@@ -28,6 +31,19 @@ class Unseen(NamedTuple):
     reach: float = 1.0
     met: float = 0.0
     grain: float = 1.0
+    cause: int = notes.RARE_RUN
+    skew: float = 0.0
+
+
+def ceiling(sample: Sample, nodes: Ints) -> float | None:
+    """At least the chance of an outage that acts on these nodes, if that is proved to be rare."""
+    if sample.ceilings is None:
+        return None
+    acting: Any = slice(None) if is_coupled(sample.scenario) else nodes
+    chance = float(sample.ceilings[acting].sum())
+    if chance * sample.replications > _RARE or (sample.grid("slots_to_empty", acting) >= 0).any():
+        return None
+    return chance
 
 
 def _visits(scenario: Scenario, name: str, slots: float) -> float:
@@ -73,16 +89,24 @@ def unseen(sample: Sample, nodes: Ints, apart: bool, event: str = "") -> Unseen:
     all_over = not coupled and support.latest(sample, groups, deaths) < scenario.slots
     early = (2 * deaths.max(axis=0) < scenario.slots) & (not goes_on and not all_over)
     absent = np.where(early | bool(event), units - counts, units)
+    spared = event != "full" and ceiling(sample, nodes) is not None
+    cause = notes.RARE_RUN
+    if event != "full" and (counts < MET).any():
+        cause = notes.FEW_OUTAGES if counts.any() else notes.NO_OUTAGE
     if not (tied or relays):
         counts, absent, units = counts.sum(keepdims=True), absent.sum(keepdims=True), times.size
-    counts = np.minimum(counts, absent)
+    counts = np.full_like(counts, units) if spared else np.minimum(counts, absent)
     unmet = counts < MET
     reach = min(float(unmet.any() if relays else unmet.mean()), one)
 
     network = scenario.settings.network
     if network and network.access.interferes:  # two periodic nodes may be locked in collision
         collided = np.count_nonzero(sample.grid("dropped_collision").any(axis=1))
-        reach = max(reach, min(2 / len(nodes), 1.0) * (collided < MET))
+        if collided < MET and reach < (locked := min(2 / len(nodes), 1.0)):
+            reach, cause = locked, notes.FEW_COLLISIONS
+    if spared and all(never_waits(scenario, name) for name in groups):
+        groups, heard = [], set()  # then no source has a say in what a node sends
+    before = reach
     timed = any(
         scenario.sources[s].matrix is None
         for n in groups
@@ -99,7 +123,10 @@ def unseen(sample: Sample, nodes: Ints, apart: bool, event: str = "") -> Unseen:
         for source in heard:
             paths = len(times) * (1 if source in shared else _hearers(scenario, source, groups))
             reach = one if paths * _visits(scenario, source, lived) < _VISITS else reach
-    return Unseen(reach, float(counts[~unmet].min(initial=units)) if reach < 1 else 0.0, one)
+    met = float(counts[~unmet].min(initial=units)) if reach < 1 else 0.0
+    return Unseen(
+        reach, met, one, notes.SELDOM_STATE if reach > before else cause, _LIFE * all_over
+    )
 
 
 def _mean_life(sample: Sample, times: Ints) -> float:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from analysis.numerics.arrays import Floats
 from analysis.numerics.effort import Effort
@@ -38,6 +38,7 @@ from netsim.studies.risk.plausible import Drawing, Plausible, Variants
 from netsim.studies.risk.target import Target
 
 _FIRST, _USUAL, _OUTSIDE = 16, 1024, 6  # draws; and the fewest that the answer must leave out
+_AMPLE = 256  # draws, beyond which more are taken only if they cost next to nothing
 _FINE, _ROUGH = 0.005, 0.05  # the resolution; few draws leave more doubt than the latter
 _CHECKED = 4  # draws that were passed without a trial, which are tried at the answer
 _SURE = 0.9  # the confidence with which plainly random draws must show the assurance
@@ -96,7 +97,8 @@ class _Step:
     def needed(self) -> int:
         """Sobol's points cover an input evenly. Seeds of shadowing do not, so more must pass."""
         if self.draws.drawing.inputs.has_seeds:
-            return min(int(stats.binom.ppf(_SURE, self.size, self.assurance)) + 1, self.size)
+            chances = special.bdtr(np.arange(self.size + 1), self.size, self.assurance)
+            return min(int(chances.searchsorted(_SURE)) + 1, self.size)
         return math.ceil(self.assurance * self.size - 1e-9)
 
     def assessed(self) -> Assessment:
@@ -121,7 +123,7 @@ class _Step:
         shown, found = not (effort.hurry or more), found or Assessment(UNDECIDED)
         verdict = verdict_of(met and shown, not met and failed > self.size - self.needed)
         methods = {trial.method for trial in draws.trials.values()}
-        fine = _FINE if cheap else _ROUGH / (1 if self.size < 256 else 3)
+        fine = _FINE if before < effort.spare / 5 else _ROUGH / (1 if self.size < 256 else 3)
         return replace(
             found,
             verdict=verdict,
@@ -178,7 +180,8 @@ class _Step:
         """More is spent where the assurance is missed by no more than chance could explain."""
         least, most = sizes(self.assurance)
         narrowly = not met and self._share().high >= self.assurance
-        affordable = self.draws.seconds < self.effort.spare * (4 if narrowly else 1)
+        spare = self.effort.spare * (4 if narrowly else 1 if self.size < _AMPLE else 0.1)
+        affordable = self.draws.seconds < spare
         return self.size < least or (self.size < most and affordable)
 
     def _coverage(self, met: bool, missed: list[Assessment], whole: bool) -> Coverage:

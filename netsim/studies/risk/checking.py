@@ -8,10 +8,10 @@ import numpy as np
 from analysis.numerics.effort import Effort
 from analysis.solvers.quantities import BY_NAME, INTACT, RISK
 from analysis.solvers.question import Answer
-from analysis.statistics import estimators
+from analysis.statistics import estimators, usual
 from netsim.engines.simulation import Sample
 from netsim.results.budget import Confirmation
-from netsim.results.result import interval
+from netsim.results.result import sampled
 from netsim.studies.measures.nodes import certain
 from netsim.studies.measures.quantities import tallies
 from netsim.studies.risk.chains import Chains
@@ -44,6 +44,11 @@ def checked(chains: Chains, runs: Runs, target: Target, effort: Effort) -> Chain
     fixed = all(certain(runs.scenario, alike.group) for alike in chains.classes)
     if count < 2 or not (ranged or (target.limits and not fixed)):
         return chains
+    if target.risk and not target.delivery and count * target.risk < _SEEN:
+        # It can show only a risk far above the target, and its first third would hint at that.
+        runs.grow(third := max(count // 3, 2))
+        allowed = runs.count * chains.by_node(runs.scenario)[:, 2]
+        count = count if (runs.deaths > allowed).any() else third
     sample, pairs = runs.grow(count), list(zip(chains.classes, chains.answers, strict=True))
     seen = [runs.deaths[alike.nodes].max() / runs.count for alike in chains.classes]
     order = sorted(range(len(pairs)), key=lambda n: -seen[n] - pairs[n][1].risk[1])[:_MOST_CHECKED]
@@ -71,7 +76,7 @@ def confirmation(runs: Runs, target: Target, highest: float) -> Confirmation:
     telling = not target.risk or runs.count * target.risk >= _SEEN or highest == 0
     telling &= not target.delivery or share.high - share.low < 1 - target.delivery
     return Confirmation(
-        **interval(estimators.binomial(runs.deaths[counted].max(), runs.count)),
+        **sampled(usual.of_binomial(runs.deaths[counted].max(), runs.count)),
         replications=runs.count,
         verdict="agree" if telling else "inconclusive",
         nodes=len(counted),

@@ -18,12 +18,11 @@ from analysis.statistics import estimators
 from analysis.statistics.estimators import Estimate
 from netsim.engines.collector import node_labels
 from netsim.engines.simulation import simulate
-from netsim.model.node.spec import NO_RESERVE
 from netsim.preparation.workload import packets_in_a_run
 from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures import star, support
-from netsim.studies.measures.nodes import certain, members
+from netsim.studies.measures.nodes import certain, members, never_waits
 from netsim.studies.risk.assessment import (
     FAILS,
     MEETS,
@@ -125,7 +124,8 @@ def by_simulation(
     for look in [n for n in (2, 4) if crowd and n < first] + looks:
         if look < runs.count and look < most:
             continue
-        runs.grow(look)
+        runs.foresee(min(4 * look, most))  # what one look leaves open mostly takes two more
+        runs.extend(look)
         calls = {"risk": _risk(runs, target, counted, unsure, level, most)} if target.risk else {}
         if target.delivery:
             calls["delivery"] = _delivery(runs, target, level if look >= first else 1, most, bound)
@@ -238,12 +238,8 @@ def _worst(runs: Runs, counted: Ints, by_risk: bool) -> tuple[str, str]:
 
 
 def _never_waits(scenario: Scenario) -> bool:
-    """Whether a node that does not run empty sends just what one with ample energy would."""
-    specs = [group.spec for group in scenario.groups.values()]
-    return not any(
-        s.load.reserve != NO_RESERVE or s.load.level or s.load.resets or s.store.stop_when_full
-        for s in specs
-    )
+    resets = any(group.spec.load.resets for group in scenario.groups.values())
+    return not resets and all(never_waits(scenario, name) for name in scenario.groups)
 
 
 def _ceiling(runs: Runs, target: Target) -> float:

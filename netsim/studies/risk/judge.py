@@ -17,6 +17,7 @@ from analysis.solvers.question import is_vague
 from analysis.statistics.estimators import Estimate
 from netsim.engines.simulation import Execution
 from netsim.errors import InputError
+from netsim.preparation.parts import first_lives
 from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.nodes import certain, members
@@ -37,11 +38,12 @@ from netsim.studies.risk.assessment import (
 from netsim.studies.risk.chains import Chains, by_chains
 from netsim.studies.risk.families import ENCLOSED
 from netsim.studies.risk.lasting import slots_lasted
-from netsim.studies.risk.runs import SHOWING, Runs
+from netsim.studies.risk.runs import SHOWING, Replays, Runs
 from netsim.studies.risk.target import Target
 
 CERTAIN = "nothing in it is random, and one run decides"
 _RESOLUTION, _IF_BLURRED = 0.005, 0.02  # of a value whose risk is known within a range
+_REPLAYED = 1e8  # the blocks of a replayed log for one verdict: about a second
 _MOST_EVENTS = 1e13  # for one verdict: some days
 
 
@@ -54,7 +56,8 @@ def judge(
 ) -> Assessment:
     """`earlier` is an assessment of the same scenario in a hurry, whose work is not done again."""
     quiet, packets = replace(how, progress=None), bool(target.limits) or target.counts_packets
-    runs = (earlier and earlier.runs) or Runs(scenario, quiet, packets)
+    played = first_lives(scenario) if target.limits.keys() == {"risk"} else scenario
+    runs = (earlier and earlier.runs) or Runs(played, quiet, packets)
     before, chains = runs.seconds, earlier and earlier.chains
     fixed = not target.is_open and all(certain(scenario, name) for name in members(scenario))
     if fixed and (scenario.scale.physical or not target.limits):
@@ -108,6 +111,8 @@ def _decided(chains: Chains, runs: Runs, target: Target, effort: Effort) -> Asse
     if found.verdict != UNDECIDED:
         return found
     alone = bool(chains.obstacle or (scenario.air and target.delivery))
+    if not target.delivery and (quick := Replays.instead_of(runs)) is not runs:
+        runs, effort = quick, effort.capped(simulation=_REPLAYED)
     most = deciding.most_replications(runs, target, effort, alone)
     if alone and most * runs.cost > _MOST_EVENTS:
         raise InputError(
@@ -129,7 +134,10 @@ def _decided(chains: Chains, runs: Runs, target: Target, effort: Effort) -> Asse
     simulated = deciding.by_simulation(runs, target, effort, most, need(found.by_node), bound)
     if scenario.air and target.risk and found.risk.high <= target.risk:
         simulated = replace(simulated, risk=found.risk)
-    return replace(simulated, obstacle=chains.obstacle, instead=instead, chains=chains)
+    seconds = runs.seconds * isinstance(runs, Replays)
+    return replace(
+        simulated, obstacle=chains.obstacle, instead=instead, chains=chains, seconds=seconds
+    )
 
 
 def _is_sharper(events: float, found: Assessment, chains: Chains, target: Target) -> bool:

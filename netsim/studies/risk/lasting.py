@@ -24,6 +24,7 @@ from netsim.preparation.parts import some_nodes, starting_at, with_deep_stores
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.nodes import certain, members
 from netsim.studies.measures.support import longest_spell
+from netsim.studies.risk.reduction.delays import may_wait
 from netsim.studies.risk.runs import Runs
 from netsim.studies.risk.target import Target
 
@@ -51,6 +52,13 @@ class _Ledger(NamedTuple):
         """The same replications begin alike, so this is what the further slots added."""
         return _Ledger(self.spent - earlier.spent, self.surplus - earlier.surplus, self.emptied)
 
+    def is_plain(self) -> Bools:
+        """Whether more replications could hardly change what `falling` says."""
+        count = len(self.surplus)
+        error = self.surplus.std(axis=0, ddof=count > 1) / math.sqrt(count)
+        over = self.surplus.mean(axis=0) + _SLIGHT * self.spent.mean(axis=0)
+        return np.asarray(np.abs(over) >= special.stdtrit(max(count - 1, 1), 0.99) * error)
+
     def falling(self, bias: float = 0.0) -> Bools:
         """Or it may be, if the books may be out by the share `bias`."""
         count = len(self.surplus)
@@ -68,8 +76,9 @@ def slots_lasted(runs: Runs, target: Target, effort: Effort) -> int | None:
     fixed = all(certain(scenario, name) for name in members(scenario))
 
     def books(runs: Runs) -> _Ledger:
-        count = min(max(runs.within(effort.checking), 3), _MOST_RUNS)
-        return _Ledger.of(runs.grow(1 if fixed else count if runs.count < 3 else runs.count))
+        count = 1 if fixed else min(max(runs.within(effort.checking / 3), 3), _MOST_RUNS)
+        ledger = _Ledger.of(runs.grow(min(count, max(count // 4, 3))))
+        return ledger if ledger.is_plain()[counted].all() else _Ledger.of(runs.grow(count))
 
     ledger, (cycles, spell) = books(runs), _time_scales(scenario)
     bias = (spell + sum(each for each in cycles if scenario.slots % each)) / scenario.slots
@@ -93,7 +102,8 @@ def slots_lasted(runs: Runs, target: Target, effort: Effort) -> int | None:
     if spans.max() <= 0:  # they began the run down
         return None
     followed, expected = falling[np.argsort(spans, kind="stable")], float(spans[spans > 0].min())
-    if not (scenario.links or target.delivery):
+    waits = any(g.variants or may_wait(g.spec) for g in scenario.groups.values())
+    if not (scenario.has_mesh or waits or target.delivery):  # no node then acts on another's store
         scenario = some_nodes(scenario, followed[:_MOST_FOLLOWED])
         followed = np.arange(scenario.node_count)
     return _followed(replace(runs, scenario=scenario), followed, expected, target, effort, fixed)
@@ -115,7 +125,7 @@ def _longest(runs: Runs, effort: Effort, fixed: bool) -> float:
     """The most slots that the effort allows, and that the energies can be counted for."""
     scenario = runs.scenario
     most_gain = max(float(g.most_gain(scenario.sources).max()) for g in scenario.groups.values())
-    affordable = 4 * effort.checking / runs.cost * scenario.slots / (1 if fixed else 3)
+    affordable = 2 * effort.checking / runs.cost * scenario.slots / (1 if fixed else 3)
     return min(affordable, limits.QUANTA / (4 * most_gain + 4))
 
 
@@ -130,7 +140,7 @@ def _followed(
         rises = not _Ledger.of(low.grow(1 if fixed else 8)).falling()[nodes].any()
         settles = any(group.spec.store.bands for group in scenario.groups.values())
         return None if settles and rises and not target.delivery else round(expected)
-    count = 1 if fixed else int(min(max(3 * longest / (8 * slots), 3), 32))
+    count = 1 if fixed else int(min(max(longest / (8 * slots), 3), 32))
 
     def longer(slots: int) -> Runs:
         found = Runs(replace(scenario, slots=slots, warm_up=slots // 2), runs.how, True)

@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from analysis.numerics.effort import EVENTS_A_SECOND
+from analysis.numerics.effort import EVENTS_A_SECOND, time_listener
+from netsim.engines.compiled import replay
 from netsim.engines.simulation import Execution, Sample, simulate
+from netsim.engines.spread.workers import cores
+from netsim.preparation.plan import make_plan
 from netsim.preparation.workload import packets_in_a_run, run_cost
 from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
@@ -19,6 +22,7 @@ SHOWING = 10  # events expected at a target: if none is seen, about so many show
 _ROWS_AT_ONCE = 2_000_000
 _ROW, _CALL = 75, 5e5  # the events that take as long as a row's record, and as starting at all
 _BANDED = 30  # the most events that a packet on the air takes, with a capacitor's bands
+_WORTH_REPLAYING = 4  # the factor by which a replay must have fewer steps than a run has events
 _A_NODE = 3000  # the same for all else that a node of a star does
 
 
@@ -37,7 +41,7 @@ class Runs:
         scenario, nodes = self.scenario, self.scenario.node_count
         self.deaths, self.lost = np.zeros((2, nodes))  # at each node
         self.delivered, self.due = np.zeros((2, 0))  # in each replication
-        self.unrouted = 0
+        self.unrouted = self._foreseen = 0
         self.cost = run_cost(scenario, self.how.engine)  # the events of one replication
         if scenario.air and self.how.engine_for(scenario) == "compiled":
             self.cost = min(self.cost, _BANDED * packets_in_a_run(scenario) + _A_NODE * (nodes + 4))
@@ -50,6 +54,7 @@ class Runs:
     def grow(self, count: int, keep: bool = False) -> Sample:
         """To at least `count` replications. Unless it must `keep` all, the sample stays small."""
         scenario = self.scenario
+        self.foresee(count)
         while self.count < count:
             stop = min(count, self.count + max(_ROWS_AT_ONCE // scenario.node_count, 1))
             more = simulate(scenario, self.how, range(self.count, stop), (), self.counts_missed)
@@ -63,6 +68,17 @@ class Runs:
             self.count = stop
             self.seconds += (_CALL + more.replications * self.cost) / EVENTS_A_SECOND
         return need(self.sample)
+
+    def foresee(self, count: int) -> None:
+        """Say how long it will take to reach so many replications, unless more is foreseen."""
+        self._foreseen = max(self._foreseen, count)
+        if count > self.count:
+            events = (self._foreseen - self.count) * self.cost
+            time_listener()(events / EVENTS_A_SECOND / min(self.how.workers or cores(), count))
+
+    def extend(self, count: int) -> None:
+        """As `grow`, for a caller that needs no sample."""
+        self.grow(count)
 
     def _add(self, more: Sample) -> None:
         self.deaths += (more.grid("slots_to_empty") >= 0).sum(axis=0)
@@ -88,3 +104,29 @@ class Runs:
         """The standard error of the share that is delivered."""
         shares = self.delivered / self.due.clip(1)
         return float(shares.std(ddof=1)) / math.sqrt(len(shares))
+
+
+@dataclass
+class Replays(Runs):
+    """Lone nodes on a replayed log, of which only `deaths` are counted. That is far quicker."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._plan = make_plan(self.scenario)
+        self.cost = replay.blocks(self._plan) + packets_in_a_run(self.scenario) + _ROW
+
+    @classmethod
+    def instead_of(cls, runs: Runs) -> Runs:
+        scenario = runs.scenario
+        traced = all(source.transitions is None for source in scenario.sources.values())
+        if traced and runs.how.engine_for(scenario) == "compiled" and not scenario.links:
+            quick = cls(scenario, runs.how, False)
+            if quick.cost < runs.cost / _WORTH_REPLAYING and replay.supports(quick._plan):
+                return quick
+        return runs
+
+    def extend(self, count: int) -> None:
+        if count > self.count:
+            deaths, played = replay.deaths(self._plan, range(self.count, count))
+            self.deaths, self.count = self.deaths + deaths, count
+            self.seconds += (_CALL + played / 4) / EVENTS_A_SECOND

@@ -12,18 +12,20 @@ from netsim.engines.simulation import Execution, Sample, simulate
 from netsim.engines.spread.cluster import connect
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
+from netsim.output.notes import worded
 from netsim.preparation.workload import run_cost
-from netsim.results.result import interval, intervals
+from netsim.results.result import Sampled
 from netsim.results.run import RunResult, RunSummary
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.exact import margins
 from netsim.studies.exact.floor import has_floor
-from netsim.studies.measures import deployment
+from netsim.studies.measures import caveats, deployment
 from netsim.studies.measures.nodes import find_nodes, members
-from netsim.studies.measures.quantities import group_estimates
+from netsim.studies.measures.quantities import tallies
 from netsim.studies.measures.star import star_summary
-from netsim.studies.measures.tally import missing_intervals
+from netsim.studies.measures.tally import Tally
 from netsim.studies.notes import name_nodes, policy_notes
+from netsim.studies.risk.ceilings import with_ceilings
 from netsim.studies.run.survival import distribution
 
 _MAPPED_WORK = 1e6  # events of one node, up to which its need is sought for a map
@@ -54,11 +56,20 @@ def run(
         if watch is None and (weakest := _weakest(sample)):
             again = simulate(scenario, replace(how, progress=None), range(1), weakest)
             sample = replace(sample, levels=again.levels)
-    groups, notes = group_estimates(sample)
+    sample, notes = with_ceilings(sample), list[str]()
+
+    def estimates(whose: str, found: dict[str, Tally]) -> dict[str, Sampled]:
+        entries, said = caveats.estimates(whose, found, float(scenario.slot_seconds or 0) or None)
+        notes.extend(map(worded, said))
+        return entries
+
     summary = RunSummary(
         engine=sample.engine,
         replications=sample.replications,
-        groups={name: intervals(each) for name, each in groups.items()},
+        groups={
+            name: estimates(repr(name), tallies(sample, name, nodes))
+            for name, nodes in members(scenario).items()
+        },
     )
     tables = {
         "nodes": sample.nodes,
@@ -68,8 +79,7 @@ def run(
     if scenario.node_count > 1:
         tables["replications"] = deployment.milestones(sample)
         lifetime = deployment.lifetime_tallies(sample, tables["replications"])
-        summary["lifetime"] = {name: interval(tally.estimate()) for name, tally in lifetime.items()}
-        notes += missing_intervals("the whole deployment", lifetime)
+        summary["lifetime"] = estimates("the whole deployment", lifetime)
     if any(group.places for group in scenario.groups.values()):
         tables["by_node"] = deployment.by_node(sample)
         summary["transmitters"] = {name: at.tolist() for name, at in scenario.transmitters.items()}
@@ -82,8 +92,12 @@ def run(
             notes += margins.add_margins(scenario, mapped, tables, Effort())
     if scenario.links:
         traffic = deployment.traffic_tallies(sample)
-        summary["network"] = deployment.network_summary(sample, traffic, tables["by_node"])
-        notes += missing_intervals("the network", traffic)
+        summary["network"] = deployment.network_summary(
+            sample,
+            estimates("the network", traffic),
+            traffic["packets_delivered"],
+            tables["by_node"],
+        )
         cut_off = summary["network"]["no_route"]
         mute = {
             n for n, group in scenario.groups.items() if scenario.air and not group.spec.load.kind

@@ -8,13 +8,14 @@ from scipy import special
 
 from analysis.numerics.arrays import Floats, Ints
 from analysis.numerics.effort import Effort
-from analysis.statistics import estimators
+from analysis.statistics import estimators, usual
 from netsim.engines.simulation import Sample
 from netsim.scenario.resolve.context import need
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures.curves import CURVE_POINTS, share_by
 from netsim.studies.measures.nodes import certain, independent, members
 from netsim.studies.measures.quantities import EVENTS
+from netsim.studies.measures.unseen import ceiling
 from netsim.studies.risk.assess import assess
 from netsim.studies.risk.target import Target
 
@@ -32,11 +33,14 @@ def distribution(sample: Sample, with_exact: bool) -> pd.DataFrame:
             shares = table[f"p_{event}"]
             apart = independent(scenario, name) or len(nodes) == 1
             ends = (
-                (shares, shares)
+                (shares,) * 4
                 if certain(scenario, name)
                 else _band(times[event], slots, shares, apart)
             )
-            table[f"p_{event}_low"], table[f"p_{event}_high"] = ends
+            if event == "empty" and (rare := ceiling(sample, nodes)) is not None:
+                ends = shares, np.minimum(ends[1], rare), shares, np.minimum(ends[3], rare)
+            for end, values in zip(("low", "high", "usual_low", "usual_high"), ends, strict=True):
+                table[f"p_{event}_{end}"] = values
             if (curve := curves.get(name)) is not None:
                 for end in ("", "_low", "_high") if "p_empty_low" in curve else ("",):
                     computed = np.interp(slots, curve["slot"], curve[f"p_{event}{end}"])
@@ -45,25 +49,27 @@ def distribution(sample: Sample, with_exact: bool) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _band(times: Ints, slots: Ints, shares: Floats, apart: bool) -> tuple[Floats, Floats]:
-    """The 95 % interval at each slot, as the summary's is at the last."""
+def _band(times: Ints, slots: Ints, shares: Floats, apart: bool) -> tuple[Floats, ...]:
+    """The guarded and the usual interval at each slot, as the summary's are at the last."""
     if apart:
         levels, which = np.unique(np.rint(shares * times.size), return_inverse=True)
         rest = times.size - levels
         low = np.where(levels > 0, special.betaincinv(levels.clip(1), rest + 1, 0.025), 0)
         high = np.where(rest > 0, special.betaincinv(levels + 1, rest.clip(1), 0.975), 1)
-        return low[which], high[which]
+        return (low[which], high[which]) * 2
 
     @functools.cache
-    def at(place: int) -> estimators.Estimate:
+    def at(place: int) -> usual.Report:
         happened = ((times >= 0) & (times <= slots[place])).sum(axis=1).astype(float)
-        return estimators.share(happened, np.full(len(times), float(times.shape[1])))
+        nodes = np.full(len(times), float(times.shape[1]))
+        series = estimators.Series(happened, nodes, (0.0, 1.0), times.shape[1])
+        return usual.of_series(series, estimators.share(happened, nodes), events=True)
 
     places = np.searchsorted(shares, np.linspace(shares[0], shares[-1], _KNOTS)).clip(
         max=len(slots) - 1
     )
-    mean, low, high = np.array([at(place) for place in places.tolist()]).T
-    return np.interp(shares, mean, low), np.interp(shares, mean, high)
+    mean, low, high, _, *ends, _ = np.array([at(place) for place in places.tolist()]).T
+    return tuple(np.interp(shares, mean, each) for each in (low, high, *ends))
 
 
 def _exact_curves(scenario: Scenario) -> dict[str, pd.DataFrame | None]:

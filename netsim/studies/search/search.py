@@ -18,12 +18,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
-from analysis.numerics.effort import Effort
+from analysis.numerics.effort import Effort, time_listener, told_of_time
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import cores
 from netsim.errors import InputError
 from netsim.studies.risk.assess import Attempt, assessing
-from netsim.studies.risk.assessment import APPROXIMATE, EXACT, FAILS, UNDECIDED, Assessment
+from netsim.studies.risk.assessment import APPROXIMATE, EXACT, FAILS, MEETS, UNDECIDED, Assessment
 from netsim.studies.risk.target import Target
 from netsim.studies.search.grids import Grid, SearchGrid
 
@@ -38,15 +38,23 @@ _TO_THE_EDGE = 3  # trials that seek where a stretch of undecided values begins 
 def search(
     grid: SearchGrid, target: Target, effort: Effort, how: Execution, start: int | None = None
 ) -> "Search":
-    """Search a setting of a scenario, from a `start` if the answer is thought to lie near one."""
+    """Search a setting of a scenario, from a `start` if the answer is thought to lie near one.
+
+    After Ctrl-C it is `stopped`, and the caller must raise that again.
+    """
     target, tick = replace(target, verdicts=VERDICTS), None if target.assurance else how.progress
     with assessing(
         grid, target, how if target.assurance else replace(how, progress=None)
     ) as attempt:
         found = Search(grid, attempt, target, effort, tick, how.workers or cores())
-        found.run(start)
-        if grid.scenario.air and target.delivery and grid.name == "period" and start is None:
-            found.find_far_end()  # collisions rule out the short periods, and brown-outs the long
+        try:
+            with told_of_time(found.foreseeing(time_listener())):
+                found.run(start)
+                windowed = grid.scenario.air and target.delivery and grid.name == "period"
+                if windowed and start is None:
+                    found.find_far_end()  # collisions rule out short periods, and brown-outs long
+        except KeyboardInterrupt:
+            found.stop()
         return found
 
 
@@ -63,6 +71,8 @@ class Search:
     trials: dict[int, Assessment] = field(default_factory=dict)
     far_end: int | None = None
     restarted: bool = False  # whether the chains were given up
+    stopped: bool = False
+    _earlier: dict[int, Assessment] = field(default_factory=dict)  # that met it, with less effort
     _seconds: float = 0.0
     _misled: int = 0  # how often a hurried trial promised what the whole effort could not show
 
@@ -140,6 +150,8 @@ class Search:
             if instead := next((each.instead for each in asked if each.instead), None):
                 self.restarted |= instead.chains < self.effort.chains
                 start = self.nearest if hoped or self.target.assurance else None
+                met = {n: t.light() for n, t in self.trials.items() if t.verdict == MEETS}
+                self._earlier = {} if self.restarted else self._earlier | met
                 self.effort, self.trials = replace(instead, hurry=False), {}
             elif hoped and self.trials[start].unmet:
                 self._misled += 1
@@ -147,6 +159,25 @@ class Search:
                 break
         with contextlib.suppress(InputError):
             self._surround()
+
+    def stop(self) -> None:
+        """Keep what is shown: no step that was only foreseen to meet the target."""
+        trials = self._earlier | self.trials
+        self.trials = {n: t for n, t in trials.items() if t.unmet or t.verdict == MEETS}
+        self.stopped = True
+
+    def foreseeing(self, listener: Callable[[float], object]) -> Callable[[float], object]:
+        """From the seconds of one trial to those of the search, as many of the rest are like it."""
+        if self.target.assurance:  # its draws report their own progress
+            return float
+        return lambda seconds: listener(seconds * (1 + self._trials_left() / 2))
+
+    def _trials_left(self) -> float:
+        answer, below = self.answer, self.just_below
+        if answer is None or below is None:
+            return _USUAL_TRIALS / 2
+        width = self.grid.place(answer) - self.grid.place(below)
+        return max(math.log2(width / max(self._resolution(below, answer), 1e-3)), 0)
 
     def _settle(self, step: int) -> None:
         if not (earlier := self.trials[step]).final:

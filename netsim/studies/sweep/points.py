@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.numerics.arrays import Floats
 from analysis.numerics.effort import Effort
-from analysis.statistics import estimators
+from analysis.statistics import estimators, usual
 from analysis.statistics.estimators import Estimate, Series
 from netsim import limits
 from netsim.engines.simulation import Execution, Sample, simulate
@@ -21,9 +21,10 @@ from netsim.scenario.scenario import Scenario
 from netsim.studies.measures import deployment, star
 from netsim.studies.measures.nodes import members
 from netsim.studies.measures.quantities import tallies
-from netsim.studies.measures.tally import Tally
+from netsim.studies.measures.tally import Tally, cause_of
 from netsim.studies.notes import policy_notes
 from netsim.studies.risk.assess import assess
+from netsim.studies.risk.ceilings import with_ceilings
 from netsim.studies.risk.reduction.mixture import for_group
 from netsim.studies.risk.target import EVERYTHING
 
@@ -52,7 +53,7 @@ class Precision(NamedTuple):
 class Point:
     """`units[i]` is (2, replications): the sums and counts behind `rows[i]`.
 
-    `reach[i]` holds their limits and the rest of their `Series`. Older points lack its last three.
+    `reach[i]` holds their limits and the rest of their `Series`. Older points lack its last six.
     """
 
     rows: list[dict[str, Any]]
@@ -76,19 +77,30 @@ class Point:
         (sums, counts), (floor, ceiling, *rest) = self.units[at, :, :replications], self.reach[at]
         return Series(sums, counts, (floor, ceiling), *rest)
 
-    def minus(self, other: "Point") -> dict[tuple[str, str], Estimate]:
-        """The paired differences, over the replications that both have."""
+    def minus(self, other: "Point") -> dict[tuple[str, str], dict[str, Any]]:
+        """The paired differences as `columns`, over the replications that both have."""
         theirs = {(row["group"], row["quantity"]): at for at, row in enumerate(other.rows)}
         shared = min(self.units.shape[-1], other.units.shape[-1])
         found = {}
         for at, row in enumerate(self.rows):
             if (to := theirs.get(key := (row["group"], row["quantity"]))) is not None:
-                gap = estimators.paired_difference(
-                    self._series(at, shared), other._series(to, shared)
-                )
-                unknown = math.isnan(row["low"] + other.rows[to]["low"])
-                found[key] = Estimate(gap.mean) if unknown else gap
+                pair = self._series(at, shared), other._series(to, shared)
+                gap = difference(*pair, guarded=not math.isnan(row["low"] + other.rows[to]["low"]))
+                found[key] = columns(gap, cause_of(gap, *pair), "difference")
         return found
+
+
+def difference(a: Series, b: Series, guarded: bool) -> usual.Report:
+    """It is `guarded` only if both of the means are."""
+    gap = estimators.paired_difference(a, b)
+    return usual.of_difference(a, b, gap if guarded else Estimate(gap.mean))
+
+
+def columns(found: usual.Report, caveat: str | None = None, name: str = "") -> dict[str, Any]:
+    """An estimate's part of a table's row: of a mean, or else under a `name`."""
+    values = dict(zip(found._fields[1:-1], map(float, found[1:-1]), strict=True))
+    named = {f"{name}_{key}".lstrip("_"): v for key, v in (values | {"caveat": caveat}).items()}
+    return {name or "mean": float(found.mean)} | named
 
 
 def _measures(sample: Sample) -> dict[tuple[str, str], Tally]:
@@ -120,12 +132,12 @@ def evaluate(scenario: Scenario, how: Execution, precision: Precision | None) ->
     count = scenario.replications
     notes = [*scenario.notes, *policy_notes(scenario)]
     while True:
-        measures = _measures(simulate(scenario, how, range(count)))
+        measures = _measures(with_ceilings(simulate(scenario, how, range(count))))
         if precision is None:
             break
         most = min(precision.most_replications, limits.ROWS // scenario.node_count)
         gaps = [
-            precision.shortfall(tally.estimate(estimators.CONFIDENCE))
+            precision.shortfall(tally.estimate(estimators.CONFIDENCE * (tally.ceiling is None)))
             for (_, name), tally in measures.items()
             if name == precision.quantity and not tally.certain
         ]
@@ -138,13 +150,13 @@ def evaluate(scenario: Scenario, how: Execution, precision: Precision | None) ->
     if needed := max(tally.replications_needed() for tally in measures.values()):
         # A power of ten, so that many points share a note.
         notes.append(
-            "At some points a mean has too few independent events for an interval. "
+            "At some points a mean has too few independent events for a sure interval. "
             f"Up to {10 ** math.ceil(math.log10(needed)):,} replications are needed there."
         )
     exact = _exact_values(scenario)
     rows = [
         {"group": group, "quantity": name}
-        | {k: float(v) for k, v in tally.estimate()._asdict().items()}
+        | columns(found := tally.report(), tally.cause(found))
         | {
             "exact": exact.get((group, name), math.nan),
             "replications": count,

@@ -11,10 +11,11 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from analysis.statistics.usual import Report
 from netsim import limits
 from netsim.engines.simulation import Execution, check_size
 from netsim.engines.spread import cluster
@@ -22,17 +23,20 @@ from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
 from netsim.output import checkpoints
 from netsim.output.folder import check_options
+from netsim.output.notes import worded
 from netsim.preparation.plan import make_plan
 from netsim.readers import units
+from netsim.results.notes import Unseen
 from netsim.results.result import FORMAT
-from netsim.results.sweep import SweepResult, SweepSummary
+from netsim.results.sweep import EVERYONE, SweepResult, SweepRow, SweepSummary
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.scenario.snapshot import Snapshot
 from netsim.scenario.variation import as_cell, read_variations
-from netsim.studies.sweep.points import Point, Precision, check_quantity, evaluate
+from netsim.studies.measures.caveats import far_end
+from netsim.studies.sweep.points import Point, Precision, check_quantity, columns, evaluate
 from netsim.version import __version__
 
-_DIFFERENCE = ("difference", "difference_low", "difference_high")
+_NO_DIFFERENCE = columns(Report(math.nan), name="difference")
 
 
 def sweep(
@@ -220,28 +224,56 @@ def _assemble(grid: _Grid, store: Any, quantity: str, engine: str) -> SweepResul
         }
         from_first = point(number).minus(point(0)) if number else {}
         for row in point(number).rows:
-            gap = from_first.get((row["group"], row["quantity"]), (math.nan,) * 3)
-            rows.append(where | row | dict(zip(_DIFFERENCE, gap, strict=True)))
+            gap = from_first.get((row["group"], row["quantity"]), _NO_DIFFERENCE)
+            rows.append(where | row | gap)
         for axis, key in enumerate(cells):
             other = numbers[(*indices[:axis], 0, *indices[axis + 1 :])]
             for (group, name), gap in (
                 point(number).minus(point(other)).items() if other != number else ()
             ):
                 labels = {"key": key, "against_point": other, "group": group, "quantity": name}
-                differences.append(where | labels | dict(zip(_DIFFERENCE, gap, strict=True)))
+                differences.append(where | labels | gap)
         notes += point(number).notes
     table = pd.DataFrame(rows).drop(columns="chance")
-    columns = ["point", *cells, "key", "against_point", "group", "quantity", *_DIFFERENCE]
+    names = ["point", *cells, "key", "against_point", "group", "quantity", *_NO_DIFFERENCE]
+    gaps = pd.DataFrame(differences, columns=names)
+    for each in (table, gaps):
+        for name in each.filter(regex="^(difference_)?caveat$"):
+            each[name] = each[name].fillna("").astype(str)
     summary = SweepSummary(
         engine=engine,
         points=len(numbers),
         vary=cells,
         quantity=quantity,
-        rows=table[table["quantity"] == quantity].to_dict("records"),
+        rows=[_as_row(row) for row in table[table["quantity"] == quantity].to_dict("records")],
     )
-    return SweepResult.of(
-        grid.base,
-        summary,
-        {"sweep": table, "differences": pd.DataFrame(differences, columns=columns)},
-        notes,
-    )
+    notes += _guards(grid.base, summary)
+    return SweepResult.of(grid.base, summary, {"sweep": table, "differences": gaps}, notes)
+
+
+def _as_row(row: dict[Any, Any]) -> SweepRow:
+    """A table has a column for each end of a usual interval, and a summary has a pair."""
+    for name in ("", "difference_"):
+        ends = [row.pop(f"{name}usual_{end}") for end in ("low", "high")]
+        row[f"{name}usual"] = None if math.isnan(ends[0]) else ends
+        row[f"{name}caveat"] = row[f"{name}caveat"] or None
+    return cast(SweepRow, row)
+
+
+def _guards(scenario: Scenario, summary: SweepSummary) -> Iterator[str]:
+    """Of the means and of the differences, the one that its guard reaches furthest beyond."""
+    slot = float(scenario.slot_seconds or 0) or None
+    for name in ("", "difference_"):
+        moves = []
+        for row in cast(list[dict[str, Any]], summary["rows"]):
+            ends, mean = (row[name + "low"], row[name + "high"]), row[name[:-1] or "mean"]
+            if row[name + "caveat"] and not math.isnan(ends[0]):
+                found = Report(mean, *ends, row[name + "se"], *row[name + "usual"])
+                moves.append((abs(far_end(found) - mean), mean, far_end(found), row))
+        if moves:
+            _, mean, end, row = max(moves, key=lambda move: move[0])
+            where = ", ".join(f"{key} = {row[key]}" for key in summary["vary"])
+            whose = "the nodes" if row["group"] == EVERYONE else repr(row["group"])
+            ends_by_name, runs = {summary["quantity"]: (mean, end)}, row["replications"]
+            note = Unseen(f"{whose} at {where}", row[name + "caveat"], runs, ends_by_name, slot)
+            yield worded(note._replace(difference=bool(name)))

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.numerics.arrays import Ints
 from analysis.solvers.quantities import BY_NAME
 from analysis.solvers.question import SMALLEST, Answer
-from analysis.statistics import agreement, estimators
+from analysis.statistics import agreement, usual
 from netsim.engines.simulation import Sample
 from netsim.model.randomness import generator, named_key
 from netsim.studies.measures.nodes import independent
@@ -40,14 +40,19 @@ class Check:
     p_value: float = math.nan
     verdict: str = "agree"
     replications_needed: float = math.nan
+    se: float = math.nan
+    usual_low: float = math.nan
+    usual_high: float = math.nan
+    doubtful: bool = False
 
     @property
     def question(self) -> tuple[str, str, bool]:
         """Checks of one question stand in for each other. A user's value is a question apart."""
         return self.group, self.quantity, not math.isnan(self.expected)
 
-    def show(self, estimate: estimators.Estimate) -> "Check":
-        self.simulated, self.low, self.high = estimate
+    def show(self, found: usual.Report) -> "Check":
+        self.simulated, self.low, self.high, self.se = found[:4]
+        self.usual_low, self.usual_high, self.doubtful = found[4:]
         return self
 
 
@@ -105,7 +110,7 @@ def _begin(
 def _of_mean(alike: NodeClass, answer: Answer, quantity: str, tally: Tally, samples: int) -> Check:
     check, low, high = _begin(alike, answer, quantity, samples)
     check.p_value = agreement.interval_test(tally.estimate, low - 1e-9, high + 1e-9)
-    return check.show(tally.estimate())
+    return check.show(tally.report())
 
 
 def need_enough(check: Check, events: float, replications: int) -> None:
@@ -123,7 +128,7 @@ def _event_checks(
     if not answer.range(quantity):
         return []
     chance, low, high = _begin(alike, answer, quantity, n)
-    chance.show(found[quantity].estimate())
+    chance.show(found[quantity].report())
     chance.p_value = agreement.chance_test(len(happened), n, low, min(high, 1))
     if answer.precision != "exact":
         checks = [chance]
@@ -144,7 +149,7 @@ def _event_checks(
         alike.group, alike.node, f"distribution_to_{event}", exact=0.0, samples=len(happened)
     )
     if len(happened):
-        mean.show(found[name].estimate())
+        mean.show(found[name].report())
         mean.p_value = agreement.mean_time_test(happened, *law)
         shape.simulated, shape.p_value = agreement.distribution_test(happened, *law)
     for check in () if found[quantity].certain else (chance, mean, shape):

@@ -119,7 +119,7 @@ def _against_simulation(sample: Sample, wanted: Expectation, tally: Tally) -> Ch
     if tally.kind == "time":
         tally = independent_tally(sample, group, tally)
     check = Check(group, "", quantity, "your value, simulated", expected=value)
-    check.show(tally.estimate())
+    check.show(tally.report())
     alone = tally.apart or tally.sums.size == sample.replications
     check.samples = int(tally.counts.sum()) if alone else sample.replications
     if not check.samples:

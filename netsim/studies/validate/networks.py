@@ -8,7 +8,7 @@ import numpy as np
 from analysis.numerics.arrays import Ints
 from analysis.solvers.quantities import INTACT
 from analysis.solvers.question import Answer
-from analysis.statistics import agreement, estimators
+from analysis.statistics import agreement, usual
 from netsim.engines.simulation import Sample
 from netsim.results.star import Delivery, Star
 from netsim.studies.measures import star
@@ -59,7 +59,7 @@ def delivery_checks(sample: Sample, computed: Star) -> list[Check]:
         check.exact = math.nan if share["mean"] is None else share["mean"]
         check.samples = sample.replications
         check.p_value = agreement.interval_test(tally.estimate, low, high)
-        check.show(tally.estimate())
+        check.show(tally.report())
         if share["mean"] is None or not check.high - check.low < _TELLING:
             check.verdict = "inconclusive"
             if share["mean"] is not None:
@@ -77,4 +77,4 @@ def _within(check: Check, happened: np.ndarray, low: float, high: float) -> Chec
         check.verdict = "inconclusive"
     elif high > 0:
         need_enough(check, runs * high, runs)
-    return check.show(estimators.binomial(events, runs))
+    return check.show(usual.of_binomial(events, runs))

@@ -13,6 +13,7 @@ from analysis.numerics.effort import Effort
 from analysis.solvers.question import Answer
 from analysis.statistics import estimators
 from analysis.statistics.estimators import Estimate
+from analysis.statistics.usual import Report
 from netsim.engines.compiled.splitting import Splitter
 from netsim.engines.simulation import Execution
 from netsim.engines.spread.workers import cores
@@ -118,8 +119,11 @@ def rare_checks(
         chance.verdict = "inconclusive"
         return [chance]
     weights = found.chances / found.chances.mean()
-    chance.show(found.chance())
-    time.show(estimators.ratio(weights * found.times, weights))
+    mean, low, high = found.chance()
+    chance.show(Report(mean, low, high, mean * found.log_error(), low, high))
+    mean, low, high = estimators.ratio(weights * found.times, weights)
+    error = (high - mean) / float(special.stdtrit(max(np.count_nonzero(weights) - 1, 1), 0.975))
+    time.show(Report(mean, low, high, error, low, high))
     half = special.stdtrit(RUNS - 1, 0.975)
     errors = (found.log_error(), (time.high / time.simulated - 1) / half)
     for check, error in zip((chance, time), errors, strict=True):

@@ -96,6 +96,7 @@ def validate(
         if len(alike.nodes) > 1 and not independent(scenario, alike.group)
     ]
     needed = replications_needed(checks)
+    usual = [None if math.isnan(c.usual_low) else [c.usual_low, c.usual_high] for c in checks]
     table = pd.DataFrame(checks, columns=[field.name for field in dataclasses.fields(Check)])
     summary = ValidationSummary(
         verdict=verdict,
@@ -103,7 +104,7 @@ def validate(
         engine=sample.engine,
         replications=sample.replications,
         replications_needed=int(needed) if math.isfinite(needed) else None,
-        checks=records(CheckRow, table),
+        checks=records(CheckRow, table.assign(usual=usual)),
         skipped=skipped,
     )
     if star := star_summary(sample):

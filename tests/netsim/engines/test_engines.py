@@ -102,7 +102,7 @@ def test_a_survivor_is_censored():
     assert result.nodes.slots_to_empty.isna().all()
     assert result.summary["groups"]["sensors"]["mean_slots_to_empty"]["mean"] is None
     assert result.groups.high["sensors", "p_empty"] == 0
-    lucky = one(tv=ALWAYS_ON | {"p": 1e-9})
+    lucky = one(tv=ALWAYS_ON | {"p": 1e-9}, policy="bayes")  # no bound is known for a learner
     assert lucky.groups.high["sensors", "p_empty"] == pytest.approx(1 - 0.025 ** (1 / 20))
 
 

@@ -10,7 +10,7 @@ import netsim
 from analysis.statistics.estimators import paired_difference
 from netsim.engines.simulation import Execution, simulate
 from netsim.studies.measures.nodes import certain, independent
-from netsim.studies.measures.quantities import group_estimates, tallies
+from netsim.studies.measures.quantities import tallies
 from netsim.studies.validate.expectations import Expectation, check_expectation
 from tests.support import ALWAYS_ON, plain
 
@@ -27,6 +27,11 @@ TOWER = plain(
 )
 
 
+def estimates(sample):
+    found = tallies(sample, "sensors", np.arange(sample.scenario.node_count))
+    return {name: tally.estimate() for name, tally in found.items()}
+
+
 def test_a_rare_common_outage_is_covered_and_its_exact_values_are_not_refused():
     runs, rows = 60, 100 * 50
     exact = netsim.exact(TOWER).summary["groups"]["sensors"]["horizon"]
@@ -34,7 +39,7 @@ def test_a_rare_common_outage_is_covered_and_its_exact_values_are_not_refused():
     misses = alarms = 0
     for first in range(0, runs * rows, rows):
         sample = replace(pool, nodes=pool.nodes.iloc[first : first + rows])
-        found = group_estimates(sample)[0]["sensors"]
+        found = estimates(sample)
         for name in ("p_empty", "mean_slots_to_empty", "packets_sent"):
             misses += found[name].low > exact[name] or found[name].high < exact[name]
             (check,) = check_expectation(sample, Expectation("sensors", name, exact[name], 0), None)
@@ -56,7 +61,11 @@ def test_a_mean_time_that_could_be_swamped_gets_a_note_whose_remedy_works():
 def test_where_nothing_is_random_intervals_have_no_width(replications):
     scenario = plain({"replications": replications}, ALWAYS_ON, NETWORK, load=PERIODIC, **PLACED)
     result = netsim.run(scenario)
-    assert result.summary["network"]["packets_created"] == {"mean": 20, "low": 20, "high": 20}
+    assert result.summary["network"]["packets_created"] == {"mean": 20, "low": 20, "high": 20} | {
+        "se": 0,
+        "usual": [20, 20],
+        "caveat": None,
+    }
     assert (result.by_node.query("not sink").p_empty_high == 0).all()
     assert not result.notes
     table = netsim.sweep(scenario, {"nodes.sensors.load.period": [20, 40]}).table.dropna(
@@ -114,7 +123,7 @@ def test_an_availability_with_common_outages_is_covered_by_a_narrow_interval():
     keys = {"count": 1, "policy": "always", "battery": battery | {"cold_start_efficiency": 1}}
     scenario, runs = plain({"slots": 1000}, {"p": 0.04, "q": 0.1}, **keys), 100
     truth = netsim.exact(scenario).groups.horizon["sensors", "availability"]
-    found = [group_estimates(each)[0]["sensors"] for each in blocks_of(scenario, 30, runs)]
+    found = [estimates(each) for each in blocks_of(scenario, 30, runs)]
     mean, low, high = np.array([each["availability"] for each in found]).T
     assert ((low > truth) | (high < truth)).sum() <= stats.binom.ppf(0.99, runs, 0.05)
     assert np.median(high - low) < 2 * 2 * 1.96 * mean.std()
