@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
-FIRST, SECOND = "2fd4272", "b59df35"
+FIRST, SECOND, THIRD = "2fd4272", "b59df35", "632d6a3"
 _TIMER = """
 import json, sys, time, netsim
 scenario, engine = json.loads(sys.argv[1])
