@@ -65,8 +65,14 @@ def of_series(series: Series, guarded: Estimate, events: bool = False) -> Report
         ratio = special.ndtri(_LEVEL) / special.stdtrit(count - 1, _LEVEL)
         trials = float(np.clip(mean * (1 - mean) * (ratio / se) ** 2, count, counts.sum()))
     low, high = np.clip(binomial(mean * trials, trials)[1:], *guarded[1:]).tolist()
-    ends = (mean + _FAR_WIDER * (end - mean) for end in (low, high))
-    return Report(*guarded, se, low, high, series.reach > 0 and matters(guarded, *ends))
+    found = Report(*guarded, se, low, high)
+    return found._replace(doubtful=series.reach > 0 and is_far(found))
+
+
+def is_far(found: Report) -> bool:
+    """Whether the guard reaches far enough beyond the usual interval to speak of an unmet cause."""
+    ends = (found.mean + _FAR_WIDER * (end - found.mean) for end in found[4:6])
+    return matters(Estimate(*found[:3]), *ends)
 
 
 def of_difference(a: Series, b: Series, guarded: Estimate) -> Report:

@@ -76,6 +76,8 @@ class Command:
         self._meter.close()
         if isinstance(error, Interrupted):
             self._print(error.result)
+        elif isinstance(error, KeyboardInterrupt) and error.args:
+            tell(str(error))
         if error is not None and (self._interrupted or isinstance(error, KeyboardInterrupt)):
             tell(self.on_interrupt)
             raise typer.Exit(130)

@@ -13,7 +13,7 @@ from netsim.output.words import printable
 
 _SHORTER_BUDGET = (
     "With --effort 0.1 or --max-replications N a more cautious answer comes sooner. "
-    "Ctrl-C gives the best value that is shown to be safe by then."
+    "Ctrl-C gives the best value that is shown to be safe by then, if there is one."
 )
 
 

@@ -33,6 +33,12 @@ def worded(note: n.Note) -> str:
         case n.Stopped(unsolved):
             rest = f" No value was found for {', '.join(map(repr, unsolved))}." * bool(unsolved)
             return f"The search was stopped, so a leaner value may meet the target too.{rest}"
+        case n.NothingShown(hoped, as_written):
+            text = "No value was yet shown to meet the target."
+            text += f" The search was looking at {hoped}, which is not checked." * (
+                hoped is not None
+            )
+            return text + f" With the inputs as written, {as_written} does." * bool(as_written)
         case n.ChainsGivenUp(group):
             return (
                 f"A simulation refuted the chains' answer for {group!r}, or they showed no value "

@@ -49,6 +49,13 @@ class Stopped(NamedTuple):
     unsolved: Sequence[str]
 
 
+class NothingShown(NamedTuple):
+    """Ctrl-C came first. One value was `hoped` to do, and one does with the inputs `as_written`."""
+
+    hoped: float | str | None
+    as_written: float | str | None
+
+
 class ChainsGivenUp(NamedTuple):
     group: str
 
@@ -151,6 +158,7 @@ Note = (
     | FewEvents
     | BySimulation
     | Stopped
+    | NothingShown
     | ChainsGivenUp
     | TooFewReplications
     | Unchecked

@@ -90,6 +90,11 @@ def budget(
             assured = dataclasses.replace(target, assurance=assurance)
             found = search(grid, assured, found.effort, _part(how, split, last), found.nearest)
         if (stopped := found.stopped) and (found.answer is None or (inputs and found is written)):
+            if not groups:
+                steps = found.hoped, written.answer if inputs else None
+                hoped, plain = (None if n is None else grid.written(n) for n in steps)
+                note = notes.NothingShown(None if inputs and found is written else hoped, plain)
+                raise KeyboardInterrupt(worded(note))
             break
         entry = findings.describe(grid, found)
         tables["trials"].append(findings.trials_table(grid, written))
@@ -110,8 +115,6 @@ def budget(
         if stopped:
             break
     rest = [n for n in members(scenario) if n not in groups and group in (None, n)]
-    if stopped and not groups:
-        raise KeyboardInterrupt
     if stopped:
         said.append(notes.Stopped(rest * (not scenario.links)))
     elif rest and not scenario.links:

@@ -118,6 +118,8 @@ def cause_of(found: usual.Report, *parts: Series) -> str | None:
         return None
     if math.isnan(found.low):
         return CAUSES[FEW_EVENTS]
-    unmet = [int(each.cause) or RARE_RUN for each in parts if each.reach > 0]
+    unmet = [
+        int(each.cause) or RARE_RUN for each in parts if each.reach > 0 and usual.is_far(found)
+    ]
     widened = sum(each.slack for each in parts) > (found.usual_high - found.usual_low) / 8
     return CAUSES[NO_OUTAGE if widened else min(unmet, default=UNEVEN)]

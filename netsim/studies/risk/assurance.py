@@ -7,6 +7,7 @@ proved, it tries every draw; or where trials are dear, a few, and every one if a
 
 import contextlib
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -14,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from analysis.numerics.arrays import Floats
-from analysis.numerics.effort import Effort
+from analysis.numerics.effort import Effort, time_listener
 from analysis.statistics import estimators, sobol
 from analysis.statistics.estimators import Estimate
 from netsim.engines.simulation import Execution
@@ -43,7 +44,9 @@ _FINE, _ROUGH = 0.005, 0.05  # the resolution; few draws leave more doubt than t
 _CHECKED = 4  # draws that were passed without a trial, which are tried at the answer
 _SURE = 0.9  # the confidence with which plainly random draws must show the assurance
 _UNSURE = 0.05  # the mean variance of the draws' verdicts up to which a share is shown
-_USUAL_TRIALS = 150  # for the progress that is shown
+# For the progress that is shown: the trials for each dimension of the inputs, the most dimensions
+# that add to them, and the trials from which their pace is known.
+_USUAL_TRIALS, _MOST_FELT, _FIRST_FELT = 25, 12, 4
 
 
 def sizes(assurance: float) -> tuple[int, int]:
@@ -63,9 +66,14 @@ def assuring(
     points = sobol.points(sizes(assurance)[1], inputs.dimensions, variants.scenario.seed)
     known: dict[Effort, Plausible] = {}
 
+    usual = _USUAL_TRIALS * (min(inputs.dimensions, _MOST_FELT) + 1)
+    began, foresee = time.monotonic(), time_listener()
+
     def tick(done: int) -> None:
+        if done >= _FIRST_FELT:
+            foresee((time.monotonic() - began) / done * max(usual - done, done / 3))
         if how.progress:
-            how.progress(1 - math.exp(-2 * done / _USUAL_TRIALS))
+            how.progress(1 - math.exp(-2 * done / usual))
 
     def attempt(step: int, effort: Effort, earlier: Assessment | None) -> Assessment:
         # A chain is refined only while it is undecided, so a draw may have all of that work.

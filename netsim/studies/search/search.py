@@ -72,6 +72,7 @@ class Search:
     far_end: int | None = None
     restarted: bool = False  # whether the chains were given up
     stopped: bool = False
+    hoped: int | None = None  # once it is stopped: the lowest step that seemed to meet the target
     _earlier: dict[int, Assessment] = field(default_factory=dict)  # that met it, with less effort
     _seconds: float = 0.0
     _misled: int = 0  # how often a hurried trial promised what the whole effort could not show
@@ -151,6 +152,7 @@ class Search:
                 self.restarted |= instead.chains < self.effort.chains
                 start = self.nearest if hoped or self.target.assurance else None
                 met = {n: t.light() for n, t in self.trials.items() if t.verdict == MEETS}
+                self.hoped = self.answer
                 self._earlier = {} if self.restarted else self._earlier | met
                 self.effort, self.trials = replace(instead, hurry=False), {}
             elif hoped and self.trials[start].unmet:
@@ -163,12 +165,13 @@ class Search:
     def stop(self) -> None:
         """Keep what is shown: no step that was only foreseen to meet the target."""
         trials = self._earlier | self.trials
+        self.hoped = min((step for step, t in trials.items() if not t.unmet), default=self.hoped)
         self.trials = {n: t for n, t in trials.items() if t.unmet or t.verdict == MEETS}
         self.stopped = True
 
     def foreseeing(self, listener: Callable[[float], object]) -> Callable[[float], object]:
         """From the seconds of one trial to those of the search, as many of the rest are like it."""
-        if self.target.assurance:  # its draws report their own progress
+        if self.target.assurance:  # it foresees the time of all its draws itself
             return float
         return lambda seconds: listener(seconds * (1 + self._trials_left() / 2))
 

@@ -269,10 +269,12 @@ def _guards(scenario: Scenario, summary: SweepSummary) -> Iterator[str]:
             ends, mean = (row[name + "low"], row[name + "high"]), row[name[:-1] or "mean"]
             if row[name + "caveat"] and not math.isnan(ends[0]):
                 found = Report(mean, *ends, row[name + "se"], *row[name + "usual"])
-                moves.append((abs(far_end(found) - mean), mean, far_end(found), row))
+                beyond = max(found.high - found.usual_high, found.usual_low - found.low)
+                moves.append((beyond, mean, far_end(found), row))
         if moves:
             _, mean, end, row = max(moves, key=lambda move: move[0])
             where = ", ".join(f"{key} = {row[key]}" for key in summary["vary"])
+            where += " or at the first point" * bool(name)
             whose = "the nodes" if row["group"] == EVERYONE else repr(row["group"])
             ends_by_name, runs = {summary["quantity"]: (mean, end)}, row["replications"]
             note = Unseen(f"{whose} at {where}", row[name + "caveat"], runs, ends_by_name, slot)
