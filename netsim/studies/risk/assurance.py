@@ -103,7 +103,13 @@ class _Step:
 
     @property
     def needed(self) -> int:
-        """Sobol's points cover an input evenly. Seeds of shadowing do not, so more must pass."""
+        """Sobol's points cover an input evenly. Seeds of shadowing do not, so more must pass.
+
+        The first few draws only show the way, and they aim low. To go up from there is cheap,
+        since only the draws that failed are tried again.
+        """
+        if self.size < sizes(self.assurance)[0]:
+            return max(math.ceil(self.assurance * self.size - 1e-9) - 1, 1)
         if self.draws.drawing.inputs.has_seeds:
             chances = special.bdtr(np.arange(self.size + 1), self.size, self.assurance)
             return min(int(chances.searchsorted(_SURE)) + 1, self.size)
@@ -185,10 +191,11 @@ class _Step:
         return None
 
     def _takes_more(self, met: bool) -> bool:
-        """More is spent where the assurance is missed by no more than chance could explain."""
+        """More is spent where the safest step misses by no more than chance could explain."""
         least, most = sizes(self.assurance)
-        narrowly = not met and self._share().high >= self.assurance
-        spare = self.effort.spare * (4 if narrowly else 1 if self.size < _AMPLE else 0.1)
+        last = all(step <= self.step for step, _ in self.draws.trials)
+        narrowly = last and not met and self._share().high >= self.assurance
+        spare = self.effort.spare * (4 if narrowly else 0.8 if self.size < _AMPLE else 0.1)
         affordable = self.draws.seconds < spare
         return self.size < least or (self.size < most and affordable)
 
