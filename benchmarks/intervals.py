@@ -83,6 +83,11 @@ KEEPING = STAR | {
     "battery": {"capacity": 9},
     "load": {"kind": "bernoulli", "rate": 0.1, "cost": 1, "queue": 0, "reserve": 1},
 }
+RESERVED: dict[str, Any] = {
+    "count": 1,
+    "battery": {"capacity": 280},
+    "load": {"kind": "periodic", "period": 20, "offset": "random", "cost": 2, "reserve": 2},
+}
 WAITING = LINE | {"load": LINE["load"] | {"reserve": 30}}  # type: ignore[operator]
 GRID: list[tuple[str, int, tuple[str, ...], dict[str, Any]]] = [
     ("Own sources, common deaths", 10, NODE, case(OFTEN | OWN)),
@@ -112,6 +117,8 @@ GRID: list[tuple[str, int, tuple[str, ...], dict[str, Any]]] = [
      case(GOOD, {"slots": 2000}, count=1, **AMPLE | {"battery": {"capacity": 60}})),
     ("A star that cannot run empty", 20, TRAFFIC, case(SLOW, {"slots": 1000}, CHANNEL, **KEEPING)),
     ("The same, a seldom outage", 20, TRAFFIC, case(SELDOM, {"slots": 1000}, CHANNEL, **KEEPING)),
+    ("A reserve that is seldom reached", 100, AGES,
+     case({"p": 0.002, "q": 0.002}, {"slots": 5000}, **KEEPING | RESERVED)),
 ]  # fmt: skip
 PAIRS: list[tuple[str, int, tuple[str, ...], dict[str, Any], int]] = [  # and the other capacity
     ("Difference, own sources", 10, NODE, case(OFTEN | OWN), 50),

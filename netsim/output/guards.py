@@ -12,7 +12,8 @@ MARK = " *"  # after an interval on which a note has more to say
 _MOST_NAMED = 3  # quantities in one note
 _SEEN = {  # what the runs have shown, and what could move a mean
     notes.NO_OUTAGE: ("No outage of {whose} was seen in {runs}", "one"),
-    notes.FEW_OUTAGES: ("Some outages of {whose} are too rare for {runs} to show", "they"),
+    notes.FEW_OUTAGES: ("Some node of {whose} ran empty in hardly any of {runs}", "such outages"),
+    notes.FEW_WAITS: ("For {whose}, {runs} seldom show a long wait for energy", "one"),
     notes.SELDOM_STATE: (
         "For {whose}, {runs} seldom meet some state of a source, or some offset",
         "it",
@@ -23,15 +24,14 @@ _SEEN = {  # what the runs have shown, and what could move a mean
 }
 _NAMES = {
     "p_empty": "the risk",
-    "p_full": "the chance of a full charge",
     "availability": "the share of time up",
     "data_yield": "the share delivered",
-    "delivery_ratio": "the share delivered of those made",
     "mean_age_slots": "the mean age",
     "mean_latency_slots": "the mean latency",
     "packets_sent": "the packets sent",
     "outages": "the outages",
     "mean_slots_to_empty": "the mean time to empty",
+    "mean_slots_to_first_death": "the mean time to the first death",
 }
 
 
@@ -47,18 +47,15 @@ def shown(name: str, summary: Head, estimate: Sampled, digits: int = 4) -> Shown
 
 
 def unseen(note: notes.Unseen) -> str:
-    head, order = Head(slot_seconds=note.slot), [*_NAMES, *QUANTITIES, *note.means_and_ends]
-    names, moves = sorted(note.means_and_ends, key=order.index), []
-    names = [name for name in names if name != "delivery_ratio" or "data_yield" not in names]
-    for name in names[:_MOST_NAMED]:
+    head, moves = Head(slot_seconds=note.slot), []
+    for name in list(note.means_and_ends)[:_MOST_NAMED]:
         mean, end = note.means_and_ends[name]
         what = _NAMES.get(name) or repr(QUANTITIES.get(name, (name,))[0])
         what = f"the difference in {what}" if note.difference else what
         moves.append(f"{'raise' if end > mean else 'lower'} {what} to {far(name, head, mean, end)}")
     seen, subject = _SEEN[notes.CAUSES.index(note.cause)]
     seen = seen.format(whose=note.whose, runs=f"{note.runs:,} runs")
-    rest = " `low` and `high` allow for that, wherever a * marks an interval."
-    return f"{seen}; {subject} could {', or '.join(moves)}.{rest}"
+    return f"{seen}; {subject} could {', or '.join(moves)}."
 
 
 def far(name: str, head: Head, mean: float, end: float) -> str:

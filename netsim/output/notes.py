@@ -13,6 +13,11 @@ def worded(note: n.Note) -> str:
             return note
         case n.Unseen():
             return unseen(note)
+        case n.Marked():
+            return (
+                "Intervals that may be too narrow are marked *, and --all prints every one. "
+                "In --json, their `caveat` says why, and their `low` and `high` allow for it."
+            )
         case n.OneReplication(whose, needed):
             return (
                 f"For {whose} a whole replication is one sample, so one replication allows no "
@@ -23,8 +28,8 @@ def worded(note: n.Note) -> str:
             if together:
                 why = "its events can come together, and one unseen replication could swamp them"
             return (
-                f"{quantity} of {whose} has no interval that can be trusted: {why}. "
-                f"About {needed:,} replications are needed."
+                f"{quantity} of {whose} has only the usual interval, which may be too narrow: "
+                f"{why}. About {needed:,} replications are needed."
             )
         case n.BySimulation(_, ""):
             return "The chains give only wide ranges here, so the search went on by simulation."

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 CAUSES = (
-    *("uneven runs", "no outage", "few outages"),
+    *("uneven runs", "no outage", "few outages", "few waits"),
     *("seldom state", "few collisions", "rare run", "few events"),
 )
 """Why the usual interval of an estimate may be too narrow."""
-UNEVEN, NO_OUTAGE, FEW_OUTAGES, SELDOM_STATE, FEW_COLLISIONS, RARE_RUN, FEW_EVENTS = range(7)
+UNEVEN, NO_OUTAGE, FEW_OUTAGES, FEW_WAITS = range(4)
+SELDOM_STATE, FEW_COLLISIONS, RARE_RUN, FEW_EVENTS = range(4, 8)
 
 
 class Unseen(NamedTuple):
@@ -20,6 +21,10 @@ class Unseen(NamedTuple):
     means_and_ends: Mapping[str, tuple[float, float]]
     slot: float | None
     difference: bool = False  # whether they are differences from a sweep's first point
+
+
+class Marked(NamedTuple):
+    """Some interval has a caveat."""
 
 
 class OneReplication(NamedTuple):
@@ -154,6 +159,7 @@ class SomeDeliverLess(NamedTuple):
 Note = (
     str
     | Unseen
+    | Marked
     | OneReplication
     | FewEvents
     | BySimulation

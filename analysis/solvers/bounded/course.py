@@ -73,6 +73,11 @@ class Run:
         self._cycles: Powers | None = None
         self._folds, self._squarings = False, 62
         self._repeats = slots // device.period
+        if self._ends:
+            walked, folded = _costs(device, slots, projection.size, len(offsets))
+            self._folds = folded < walked
+        else:
+            self._squarings = _squarings(self._repeats, projection.size, len(offsets))
         self._reduces = not self._ends and projection.size > _LARGE and self._repeats > _MANY
         self.subspace: krylov.Subspace | None = None
         # Where a period is long for the source and for the store, so few periods are needed that

@@ -23,6 +23,7 @@ from analysis.chains.device import WRITTEN_OUT, Device, Load
 from analysis.numerics.arrays import Floats
 
 SUPPORTED = (WRITTEN_OUT - {"table"}) | {"schedule", "bands", "drains", "load.charge", "load.decay"}
+_LOWEST, _HIGHEST = -1, 1
 _MOST_PHASES = 4000  # that are followed; a tenth of a second
 
 Stretches = list[tuple[float, float]]  # slots, and the gain less the failures in each
@@ -52,7 +53,7 @@ def _lowest_lives(device: Device, slots: int) -> bool:
     slack = device.cost + sum(cost for _, cost in dearest) + waiting
     spending = sum(cost / period for period, cost in dearest)
     leaks = np.maximum.accumulate(device.rates.leak)
-    return _lives(device, slots, _stretches(device, True), spending + leaks, -slack) is True
+    return _lives(device, slots, _LOWEST, spending + leaks, slack) is True
 
 
 def must_run_empty(device: Device, slots: int) -> bool:
@@ -61,7 +62,7 @@ def must_run_empty(device: Device, slots: int) -> bool:
     load = device.load or Load(cost=0)
     cost = int(load.cost_at(device.off_level)) * (load.rate == 1 and not load.price)
     drain = cost / load.period + np.minimum.accumulate(device.rates.leak[::-1])[::-1]
-    return _lives(device, slots, _stretches(device, False), drain, cost + device.cost) is False
+    return _lives(device, slots, _HIGHEST, drain, cost + device.cost) is False
 
 
 def _stretches(device: Device, worst: bool) -> Stretches:
@@ -87,18 +88,17 @@ def _stretches(device: Device, worst: bool) -> Stretches:
     return [(slots, flow) for slots, flow in found if slots > 0]
 
 
-def _lives(
-    device: Device, slots: int, stretches: Stretches, drain: Floats, slack: int
-) -> bool | None:
-    """Whether the path stays above empty; None if it has too many phases.
+def _lives(device: Device, slots: int, side: int, drain: Floats, slack: int) -> bool | None:
+    """Whether the path on that `side` of the level stays above empty; None with too many phases.
 
-    It loses `drain` in each band, and lies `slack` above the node's own ends.
+    It loses `drain` in each band. `slack` is m.
     """
+    stretches = _stretches(device, worst=side == _LOWEST)
     swing = max(abs(flow) for _, flow in stretches) + drain.max() + max(device.rates.leak)
     # A phase can end between two failures, and so can add one to those that are spread evenly.
-    each_phase = np.sign(slack) * device.cost * bool(device.schedule)
-    top, level = device.capacity + slack, float(device.initial + slack)
-    edges = np.array(device.rates.edges[1:]) + slack + np.sign(slack or -1) * swing
+    each_phase = side * device.cost * bool(device.schedule)
+    top, level = device.capacity + side * slack, float(device.initial + side * slack)
+    edges = np.array(device.rates.edges[1:]) + side * (slack + swing)
     edges = np.concatenate([[-np.inf], edges.clip(max=top), [top]])
     left, before = float(slots), np.inf
     for count, (length, flow) in enumerate(itertools.cycle(stretches)):

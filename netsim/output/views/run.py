@@ -63,7 +63,8 @@ def _answer(summary: RunSummary, name: str, nodes: pd.DataFrame) -> str:
         )
     else:
         below = f": the chance is {risk}" * bool(group["p_empty"]["high"])
-        text = f"No node ran empty within {length}{below}."
+        proved = group["p_empty"]["high"] == 0 and any(each.get("se") for each in group.values())
+        text = f"No node ran empty within {length}{below}{', and none can' * proved}."
     if "star" in summary:
         return f"{star.sentence(summary['star'], summary)} {text}"
     if (network := summary.get("network")) and network["data_yield"]["mean"] is not None:

@@ -1,33 +1,56 @@
 """The estimates of a summary, and the notes on those whose usual interval needs a warning."""
 
-import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from analysis.statistics.usual import Report
-from netsim.results.notes import FewEvents, Note, OneReplication, Unseen
+from analysis.statistics.usual import Report, is_far
+from netsim.results.notes import FewEvents, Marked, Note, OneReplication, Unseen
 from netsim.results.result import Sampled, sampled
 from netsim.studies.measures.tally import FEWEST, Tally
+
+MAIN = (  # the quantities whose guards are worth words, the most wanted first
+    *("p_empty", "availability", "data_yield", "mean_age_slots", "mean_latency_slots"),
+    *("packets_sent", "outages", "mean_slots_to_empty", "mean_slots_to_first_death"),
+)
+_MOST_NOTES = 3
 
 
 def estimate(tally: Tally) -> Sampled:
     return sampled(found := tally.report(), tally.cause(found))
 
 
-def estimates(
-    whose: str, tallies: Mapping[str, Tally], slot: float | None
-) -> tuple[dict[str, Sampled], list[Note]]:
-    """`slot` is the seconds of one, for the notes."""
-    reports = {name: tally.report() for name, tally in tallies.items()}
-    causes = {name: tallies[name].cause(each) for name, each in reports.items()}
-    notes = _too_few(whose, tallies)
-    guarded = [
-        name for name, cause in causes.items() if cause and not math.isnan(reports[name].low)
-    ]
-    for cause in dict.fromkeys(causes[name] or "" for name in guarded):
-        ends = {name: (reports[name].mean, far_end(reports[name])) for name in guarded}
-        own = {name: end for name, end in ends.items() if causes[name] == cause}
-        notes.append(Unseen(whose, cause, len(tallies[guarded[0]].sums), own, slot))
-    return {name: sampled(each, causes[name]) for name, each in reports.items()}, notes
+@dataclass
+class Estimator:
+    """Gives the estimates of one result, and then the notes on them. `slot` is in seconds."""
+
+    slot: float | None
+    _few: list[Note] = field(default_factory=list)
+    _unseen: list[tuple[float, Unseen]] = field(default_factory=list)  # with how far each reaches
+    _marked: bool = False
+
+    def estimates(self, whose: str, tallies: Mapping[str, Tally]) -> dict[str, Sampled]:
+        reports = {name: tally.report() for name, tally in tallies.items()}
+        causes = {name: tallies[name].cause(each) for name, each in reports.items()}
+        self._few += _too_few(whose, tallies)
+        self._marked |= any(causes.values())
+        far = {n: each for n, each in reports.items() if causes[n] and n in MAIN and is_far(each)}
+        for cause in dict.fromkeys(causes[name] or "" for name in far):
+            own = {name: far[name] for name in MAIN if name in far and causes[name] == cause}
+            ends = {name: (each.mean, far_end(each)) for name, each in own.items()}
+            note = Unseen(whose, cause, len(tallies[next(iter(own))].sums), ends, self.slot)
+            self._unseen.append((max(map(_reach, own.values())), note))
+        return {name: sampled(each, causes[name]) for name, each in reports.items()}
+
+    def notes(self) -> list[Note]:
+        """The guards that reach furthest are put in words. The other marks share one note."""
+        furthest = sorted(self._unseen, key=lambda pair: -pair[0])[:_MOST_NOTES]
+        return [*self._few, *(note for _, note in furthest), *[Marked()] * self._marked]
+
+
+def _reach(found: Report) -> float:
+    """How far the guard lies beyond the usual interval, as a share of the mean."""
+    beyond = max(found.high - found.usual_high, found.usual_low - found.low)
+    return beyond / (abs(found.mean) or 1)
 
 
 def far_end(found: Report) -> float:

@@ -13,11 +13,11 @@ import numpy as np
 from analysis.numerics.arrays import Ints
 from analysis.statistics.estimators import MET
 from netsim.engines.simulation import Sample
-from netsim.model.node.spec import RANDOM_OFFSET
+from netsim.model.node.spec import NO_RESERVE, RANDOM_OFFSET
 from netsim.results import notes
 from netsim.scenario.scenario import Scenario
 from netsim.studies.measures import support
-from netsim.studies.measures.nodes import is_coupled, is_random, members, never_waits
+from netsim.studies.measures.nodes import independent, is_coupled, is_random, members, never_waits
 
 _FEWEST = 8  # units
 _RARE = 0.1  # outages that the whole sample may be expected to hold, by a ceiling on their chance
@@ -91,11 +91,14 @@ def unseen(sample: Sample, nodes: Ints, apart: bool, event: str = "") -> Unseen:
     absent = np.where(early | bool(event), units - counts, units)
     spared = event != "full" and ceiling(sample, nodes) is not None
     cause = notes.RARE_RUN
-    if event != "full" and (counts < MET).any():
+    if spared:
+        counts = absent = _shortages(sample, groups, which)
+        cause = notes.FEW_WAITS
+    elif event != "full" and (counts < MET).any():
         cause = notes.FEW_OUTAGES if counts.any() else notes.NO_OUTAGE
     if not (tied or relays):
         counts, absent, units = counts.sum(keepdims=True), absent.sum(keepdims=True), times.size
-    counts = np.full_like(counts, units) if spared else np.minimum(counts, absent)
+    counts = np.minimum(counts, absent)
     unmet = counts < MET
     reach = min(float(unmet.any() if relays else unmet.mean()), one)
 
@@ -127,6 +130,24 @@ def unseen(sample: Sample, nodes: Ints, apart: bool, event: str = "") -> Unseen:
     return Unseen(
         reach, met, one, notes.SELDOM_STATE if reach > before else cause, _LIFE * all_over
     )
+
+
+def _shortages(sample: Sample, groups: list[str], which: Any) -> Ints:
+    """For nodes that cannot run empty: the units in which each showed what else can silence it.
+
+    A node that falls to its reserve waits, and in the end drops packets. That acts as an outage.
+    Nodes that get the same power show it for each other.
+    """
+    scenario, seen = sample.scenario, np.ones_like(sample.grid("slots_to_empty", which), dtype=bool)
+    specs = [scenario.groups[name].spec for name in groups]
+    if any(spec.store.stop_when_full for spec in specs):
+        seen = sample.grid("slots_to_full", which) >= 0
+    if any(spec.load.reserve != NO_RESERVE and not spec.load.level for spec in specs):
+        column = "packets_starved" if scenario.has_mesh else "dropped_queue"
+        seen = seen & (column in sample.nodes and sample.grid(column, which) > 0)
+    if len(groups) == 1 and not np.ptp(scenario.groups[groups[0]].coupling, axis=0).any():
+        seen = seen | (seen.any(axis=1, keepdims=True) & (not independent(scenario, groups[0])))
+    return np.asarray(np.count_nonzero(seen, axis=0))
 
 
 def _mean_life(sample: Sample, times: Ints) -> float:

@@ -14,16 +14,15 @@ from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
 from netsim.output.notes import worded
 from netsim.preparation.workload import run_cost
-from netsim.results.result import Sampled
 from netsim.results.run import RunResult, RunSummary
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
 from netsim.studies.exact import margins
 from netsim.studies.exact.floor import has_floor
-from netsim.studies.measures import caveats, deployment
+from netsim.studies.measures import deployment
+from netsim.studies.measures.caveats import Estimator
 from netsim.studies.measures.nodes import find_nodes, members
 from netsim.studies.measures.quantities import tallies
 from netsim.studies.measures.star import star_summary
-from netsim.studies.measures.tally import Tally
 from netsim.studies.notes import name_nodes, policy_notes
 from netsim.studies.risk.ceilings import with_ceilings
 from netsim.studies.run.survival import distribution
@@ -57,12 +56,8 @@ def run(
             again = simulate(scenario, replace(how, progress=None), range(1), weakest)
             sample = replace(sample, levels=again.levels)
     sample, notes = with_ceilings(sample), list[str]()
-
-    def estimates(whose: str, found: dict[str, Tally]) -> dict[str, Sampled]:
-        entries, said = caveats.estimates(whose, found, float(scenario.slot_seconds or 0) or None)
-        notes.extend(map(worded, said))
-        return entries
-
+    estimator = Estimator(float(scenario.slot_seconds or 0) or None)
+    estimates = estimator.estimates
     summary = RunSummary(
         engine=sample.engine,
         replications=sample.replications,
@@ -108,6 +103,7 @@ def run(
             notes.append(f"{fault} {name_nodes(alone)}: see {column}.")
         if star := star_summary(sample):
             summary["star"] = star
+    notes = [*map(worded, estimator.notes()), *notes]
     if scenario.settings.run.stop != "end":
         notes.append(
             "Each replication ends at its first death, so every other figure is up to then."

@@ -26,7 +26,7 @@ from netsim.output.folder import check_options
 from netsim.output.notes import worded
 from netsim.preparation.plan import make_plan
 from netsim.readers import units
-from netsim.results.notes import Unseen
+from netsim.results.notes import Marked, Unseen
 from netsim.results.result import FORMAT
 from netsim.results.sweep import EVERYONE, SweepResult, SweepRow, SweepSummary
 from netsim.scenario.scenario import Scenario, ScenarioLike, load
@@ -248,6 +248,8 @@ def _assemble(grid: _Grid, store: Any, quantity: str, engine: str) -> SweepResul
         rows=[_as_row(row) for row in table[table["quantity"] == quantity].to_dict("records")],
     )
     notes += _guards(grid.base, summary)
+    if any(row["caveat"] or row["difference_caveat"] for row in summary["rows"]):
+        notes.append(worded(Marked()))
     return SweepResult.of(grid.base, summary, {"sweep": table, "differences": gaps}, notes)
 
 

@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import netsim
 from analysis import Device, Load
 from analysis.chains.device import Bands
 from analysis.solvers import methods
 from analysis.solvers.bounded import ranges
 from analysis.solvers.bounded.envelope import cannot_run_empty, must_run_empty
 from analysis.solvers.question import Question
+from netsim.studies.risk.reduction.node_classes import find_chains
+from tests.support import CASES
 
 DAY, NIGHT, MIXED = ((0.0, 1.0),) * 2, ((1.0, 0.0),) * 2, ((0.5, 0.5),) * 2
 
@@ -94,3 +97,10 @@ def test_a_reserve_keeps_a_node_up_only_if_nothing_else_drains_it(leak, cost, sa
     device = Device.gilbert_elliott(0.3, 0.05, **keys)
     assert cannot_run_empty(device, 10_000) == safe
     assert (methods.at_horizon(device, 10_000).values["p_empty"] == 0) == safe
+
+
+@pytest.mark.parametrize("capacitance", ["30 uF", "0.1 mF", "1 mF"])
+def test_a_capacitor_that_settles_above_empty_is_not_doomed(capacitance):
+    scenario = netsim.load(CASES / "doomed.toml", {"nodes.n.battery.capacitance": capacitance})
+    (alike,) = find_chains(scenario)[0]  # 2 uW and 1 uA balance at 2 V, and it is empty at 1.8 V
+    assert not must_run_empty(alike.device, scenario.slots)

@@ -13,7 +13,7 @@ from analysis import Device, Load
 from analysis.chains.cells import cells_at
 from analysis.chains.order import chains_of, keeps_order
 from analysis.chains.projection import Projection
-from analysis.numerics import banded
+from analysis.numerics import banded, effort
 from analysis.solvers import methods
 from analysis.solvers.bounded import allowances, ranges
 from analysis.solvers.bounded.course import Run
@@ -139,3 +139,16 @@ def test_source_states_that_are_never_met_change_no_risk():
     assert (lean.gains, lean.sleeps) == ((3, 0), {0})
     whole = methods.at_horizon(device, 300).values
     assert methods.at_horizon(lean, 300).values == pytest.approx(whole, rel=1e-9)
+
+
+def test_the_cycles_of_a_schedule_are_folded_so_that_ages_take_few_products():
+    phases = ((880, ((0.0, 1.0),) * 2), (317, ((1.0, 0.0),) * 2))
+    device, products = replace(NODE, schedule=phases, load=Load(cost=9, rate=0.1)), []
+
+    def count():
+        products.append(1)
+        assert len(products) < 200
+
+    run = Run(Projection(device, cells_at(device, 1)), 2**40, [0])
+    with effort.watched(count):
+        assert run._folds and run.to(run.begin(), 2**40).totals[0, 0, 0, 0] == pytest.approx(1)

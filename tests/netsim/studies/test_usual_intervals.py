@@ -83,3 +83,11 @@ def test_a_risk_of_independent_nodes_gets_the_binomial_interval_and_of_tied_ones
     (error, ends), found = students(shares), tied.summary["groups"]["sensors"]["p_empty"]
     assert found["se"] == pytest.approx(error)
     assert found["usual"] == pytest.approx(ends, abs=error / 3)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_a_node_that_cannot_run_empty_is_still_guarded_against_a_long_wait_at_its_reserve(seed):
+    found = netsim.run(netsim.load(CASES / "reserve-age.toml", {"run.seed": seed})).summary
+    age, truth = found["groups"]["n"]["mean_age_slots"], 28.8  # of 100,000 runs, within 0.5
+    assert found["groups"]["n"]["p_empty"]["high"] == 0
+    assert age["caveat"] and age["low"] < truth < age["high"]
