@@ -81,7 +81,7 @@ KEEPING = STAR | {
     "count": 10,
     "harvest": {"gain": 1, "cost": 0},
     "battery": {"capacity": 9},
-    "load": {"kind": "bernoulli", "rate": 0.1, "cost": 1, "queue": 0, "reserve": 1},
+    "load": {"kind": "bernoulli", "rate": 0.3, "cost": 1, "queue": 0, "reserve": 1},
 }
 RESERVED: dict[str, Any] = {
     "count": 1,

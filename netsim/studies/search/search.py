@@ -201,7 +201,12 @@ class Search:
 
     def _unmet(self, step: int) -> frozenset[str]:
         if step not in self.trials:
-            self._keep(step, self.attempt(step, replace(self.effort, hurry=self._misled < 2), None))
+            effort = replace(self.effort, hurry=self._misled < 2)
+            if self.target.assurance and not effort.hurry:  # only the answer needs its simulations
+                trial = self.attempt(step, effort.capped(checking=0), None)
+                self._keep(step, replace(trial, final=bool(trial.unmet)))
+            else:
+                self._keep(step, self.attempt(step, effort, None))
         return self.trials[step].unmet
 
     def _locate(self, start: int | None) -> None:
