@@ -1,13 +1,13 @@
 """What `netsim reproduce` gives."""
 
-from netsim.results.result import Head, Interval, Result
+from netsim.results.result import Head, Result, Sampled
 
 
 class ReproductionSummary(Head):
     paths: int
     runs: int
     figures: list[str]
-    learners: dict[str, Interval]
+    learners: dict[str, Sampled]
 
 
 class ReproductionResult(Result[ReproductionSummary]):

@@ -117,9 +117,8 @@ def _learners(table: pd.DataFrame) -> Figure:
         axes.plot(
             [0, *rows["slots"]], [0, *rows["mean"]], marker=marker, ms=4, color=colour, label=name
         )
-        axes.fill_between(
-            rows["slots"], rows["low"], rows["high"], color=colour, alpha=0.15, linewidth=0
-        )
+        ends = (rows.get(f"usual_{end}", rows[end]) for end in ("low", "high"))
+        axes.fill_between(rows["slots"], *ends, color=colour, alpha=0.15, linewidth=0)
     title = "Good fraction 0.6, mean bad spell 2.5, gain = cost = 10, discount 0.99"
     axes.set(xlabel="Time (slots)", ylabel="Total discounted reward (units)", title=title)
     figure.legend(loc="outside right upper")

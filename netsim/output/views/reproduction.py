@@ -1,6 +1,6 @@
 """The paper's figures, in words."""
 
-from netsim.output import words
+from netsim.output import guards, words
 from netsim.output.views.view import Sheet, View
 from netsim.results.reproduction import ReproductionResult
 
@@ -9,7 +9,7 @@ def view(result: ReproductionResult) -> View:
     summary = result.summary
     learners = summary["learners"]
     rows = [
-        [name, words.number(e["mean"]), words.between(e["low"], e["high"])]
+        [name, words.number(e["mean"]), words.between(*guards.ends(e)[1:])]
         for name, e in learners.items()
     ]
     sheet = Sheet("Discounted reward in 500 slots", ["policy", "mean", "95 % interval"], rows)

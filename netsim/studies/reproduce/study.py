@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from analysis.policies.closed_form import sleep_table
+from analysis.statistics.usual import Report
 from netsim.engines.spread.workers import Progress
 from netsim.errors import InputError
 from netsim.model.policies import comparisons
 from netsim.results.reproduction import ReproductionResult, ReproductionSummary
+from netsim.results.result import sampled
 from netsim.studies.exact.study import exact
 from netsim.studies.run.study import run
 
@@ -54,7 +56,9 @@ def reproduce(
         paths=paths,
         runs=runs,
         figures=list(tables),
-        learners=last[["mean", "low", "high"]].to_dict("index"),
+        learners={
+            name: sampled(Report(*row)) for name, row in last.drop(columns="slots").iterrows()
+        },
     )
     return ReproductionResult.of(None, summary, tables)
 
@@ -87,7 +91,9 @@ def _battery(burst: float, replications: int, workers: int | None) -> pd.DataFra
     quantities = ["p_full", "mean_slots_to_full"]
     curves = exact(scenario(1), by_initial=True).by_initial.query("part == 'eventual'")
     table = curves.melt("initial", quantities, "quantity", "exact").astype({"initial": int})
-    points = {level: run(scenario(level), workers=workers).groups.loc["node"] for level in LEVELS}
+    points = {
+        level: run(scenario(level), workers=workers).estimates.loc["node"] for level in LEVELS
+    }
     simulated = pd.concat(points, names=["initial"]).rename(columns={"mean": "simulated"})
     table = table.merge(simulated.reset_index(), how="left", on=["initial", "quantity"])
     table.insert(0, "mean_bad_slots", burst)
@@ -118,5 +124,6 @@ def _learners(
             _scenario(0.6, 2.5, "stationary", length, nodes), workers=workers, progress=advance
         )
         done += slots
-        for name, group in result.summary["groups"].items():
-            yield {"policy": name, "slots": slots, **group["discounted_reward"]}
+        for name in result.summary["groups"]:
+            reward = result.estimates.loc[name, "discounted_reward"]
+            yield {"policy": name, "slots": slots, **reward}
