@@ -32,11 +32,9 @@ def distribution(sample: Sample, with_exact: bool) -> pd.DataFrame:
         for event in EVENTS:
             shares = table[f"p_{event}"]
             apart = independent(scenario, name) or len(nodes) == 1
-            ends = (
-                (shares,) * 4
-                if certain(scenario, name)
-                else _band(times[event], slots, shares, apart)
-            )
+            store = scenario.groups[name].spec.store
+            known = certain(scenario, name) or (event == "full" and store.initial == store.capacity)
+            ends = (shares,) * 4 if known else _band(times[event], slots, shares, apart)
             if event == "empty" and (rare := ceiling(sample, nodes)) is not None:
                 ends = shares, np.minimum(ends[1], rare), shares, np.minimum(ends[3], rare)
             for end, values in zip(("low", "high", "usual_low", "usual_high"), ends, strict=True):

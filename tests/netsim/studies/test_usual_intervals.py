@@ -32,6 +32,8 @@ def test_an_age_gets_students_interval_and_no_guard_against_what_is_proved_not_t
     exact = netsim.exact(AGE).groups.horizon["sensor", "p_empty"]
     assert exact <= found["p_empty"]["high"] < 1e-20
     assert result.estimates.usual_low["sensor", "mean_age_slots"] == age["usual"][0]
+    curves = result.tables["distribution"]  # the battery starts full
+    assert (curves.p_full_usual_low == 1).all() and curves.p_empty_usual_high.max() < 1e-20
     assert list(result.groups) == ["mean", "low", "high"]
 
 
