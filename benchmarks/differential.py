@@ -121,7 +121,7 @@ def _row(title: str, some: list[Outcome]) -> str:
 
 
 def main(
-    ranges: int = 100, budgets: int = 24, rare: int = 10, first: int = 1, others: int = 10
+    ranges: int = 340, budgets: int = 24, rare: int = 18, first: int = 1, others: int = 10
 ) -> None:
     found = _gather(check_range, ranges, first)
     rows = {"Ranges": found, "Small risks": _gather(check_rare, rare, first + 10_000)}
