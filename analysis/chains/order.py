@@ -51,6 +51,19 @@ def cut_down(device: Device, share: float) -> Device | None:
     return cut if cut.most_fall(0) < top - off else None
 
 
+def idle_at_reserve(device: Device) -> Device | None:
+    """A node with no load whose risk is at least this one's, if its reserve lies above empty.
+
+    No packet takes the node below that level, so it is above an idle one that is held to it.
+    """
+    load = device.load
+    kept = load.price - int(load.cost_at(load.price)) if load else 0
+    if kept <= device.off_level or device.drains:
+        return None
+    top = min(kept, device.capacity)
+    return replace(device.first_life(), load=None, capacity=top, initial=min(top, device.initial))
+
+
 def _rises(device: Device) -> list[int]:
     return [above - below for below, above in itertools.pairwise(device.rates.leak)]
 

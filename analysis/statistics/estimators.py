@@ -188,7 +188,7 @@ class Series(NamedTuple):
         mean, size = float(self.sums.sum() / self.counts.sum()), float(self.counts.mean())
         down, up = (abs(limit - mean) * self.most / size for limit in self.limits)
         pulls, held = (self.sums - mean * self.counts) / size, self.counts > 0
-        varied = _varied(self.sums[held] / self.counts[held]) if self.reach < 1 else 0
+        varied = count_varied(self.sums[held] / self.counts[held]) if self.reach < 1 else 0
         if self.reach < 1 and (varied >= MET or self.reach):
             seen = _padded(pulls, min(self.met, varied)) + self.unmet_pull()
             down, up = np.minimum((down, up), seen).tolist()
@@ -203,7 +203,7 @@ class Series(NamedTuple):
         )
 
 
-def _varied(values: Floats) -> int:
+def count_varied(values: Floats) -> int:
     """How many differ from the commonest."""
     return len(values) - int(np.unique(values, return_counts=True)[1].max(initial=0))
 
@@ -242,7 +242,7 @@ def paired_difference(a: Series, b: Series) -> Estimate:
     down, up = a_down + b_up, a_up + b_down
     both = (a.counts > 0) & (b.counts > 0)
     gaps = a.sums[both] / a.counts[both] - b.sums[both] / b.counts[both]
-    if max(a.reach, b.reach) < 1 and (varied := _varied(gaps.round(12))) >= MET:
+    if max(a.reach, b.reach) < 1 and (varied := count_varied(gaps.round(12))) >= MET:
         own = max(np.abs(a_pulls).max(), np.abs(b_pulls).max())
         parted = int(np.count_nonzero(np.abs(pulls) > own / 4)) < MET
         unmet = max(a.unmet_pull(parted) + b.unmet_pull(), a.unmet_pull() + b.unmet_pull(parted))

@@ -21,7 +21,7 @@ import numpy as np
 from scipy import special
 
 from analysis.numerics.arrays import Floats
-from analysis.statistics.estimators import CONFIDENCE, Estimate, Series, binomial
+from analysis.statistics.estimators import CONFIDENCE, Estimate, Series, binomial, count_varied
 
 _LEVEL = (1 + CONFIDENCE) / 2
 _SKEWED = 40  # units, times the squared skewness; Cochran's 25 is for a skewness that is known
@@ -45,6 +45,11 @@ class Report(NamedTuple):
     usual_low: float = math.nan
     usual_high: float = math.nan
     doubtful: bool = False
+
+    @property
+    def beyond(self) -> float:
+        """How far the guard reaches beyond the usual interval."""
+        return max(self.high - self.usual_high, self.usual_low - self.low)
 
 
 def of_binomial(events: float, trials: float) -> Report:
@@ -113,7 +118,7 @@ def _reported(
     near, far = sorted((mean - limits[0], limits[1] - mean))
     leaning = 2 * spread / near if 0 < near < far / 3 else 0.0
     skew = max(abs(skew), leaning, *(each.skew for each in parts))
-    varied = len(values) - int(np.unique(values.round(12), return_counts=True)[1].max(initial=0))
+    varied = count_varied(values.round(12))
     seldom = any(0 < each.met < min(_MET, count / 2) for each in parts)
     uneven = count < _SKEWED * skew**2 or varied < _VARIED or seldom
     unmet = any(each.reach > 0 or each.slack > half / 4 for each in parts)

@@ -15,11 +15,11 @@ packets apart, just where polynomials fail: see the fronts of `allowances`.
 """
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
 from analysis.chains.device import WRITTEN_OUT, Device, Load
+from analysis.chains.order import idle_at_reserve
 from analysis.numerics.arrays import Floats
 
 SUPPORTED = (WRITTEN_OUT - {"table"}) | {"schedule", "bands", "drains", "load.charge", "load.decay"}
@@ -32,17 +32,7 @@ Stretches = list[tuple[float, float]]  # slots, and the gain less the failures i
 def cannot_run_empty(device: Device, slots: int) -> bool:
     if not device.features <= SUPPORTED:
         return False
-    load = device.load
-    kept = load.price - int(load.cost_at(load.price)) if load else 0
-    if kept > device.off_level and not device.drains:
-        # No packet takes the node below that level, so it is above an idle one that is held to it.
-        top = min(kept, device.capacity)
-        idle = replace(
-            device.first_life(), load=None, capacity=top, initial=min(top, device.initial)
-        )
-        if _lowest_lives(idle, slots):
-            return True
-    return _lowest_lives(device, slots)
+    return any(_lowest_lives(each, slots) for each in (idle_at_reserve(device), device) if each)
 
 
 def _lowest_lives(device: Device, slots: int) -> bool:

@@ -28,13 +28,12 @@ References:
 
 import functools
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from analysis.chains.device import WRITTEN_OUT, Device, Drain, Load
-from analysis.chains.order import cut_down
+from analysis.chains.order import cut_down, idle_at_reserve
 from analysis.numerics.arrays import Bools, Floats
 from analysis.numerics.stationary import stationary
 
@@ -68,14 +67,7 @@ def _walks(device: Device, slots: int) -> list["_Walk"]:
     steady = device.features <= SUPPORTED and min(device.rates.share) == 1
     if not steady or None in sleeps or len(device.start) * len(device.bad_sleeps) > _MOST_STATES:
         return []
-    found, load = [_Walk(device, slots)], device.load
-    kept = load.price - int(load.cost_at(load.price)) if load else 0
-    if kept > device.off_level and not device.drains:
-        # No packet takes the node below that level, so it is above an idle one that is held to it.
-        top, life = min(kept, device.capacity), device.first_life()
-        idle = replace(life, load=None, capacity=top, initial=min(top, device.initial))
-        found.append(_Walk(idle, slots))
-    return found
+    return [_Walk(each, slots) for each in (device, idle_at_reserve(device)) if each]
 
 
 class _Walk:

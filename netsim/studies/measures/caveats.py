@@ -49,8 +49,7 @@ class Estimator:
 
 def _reach(found: Report) -> float:
     """How far the guard lies beyond the usual interval, as a share of the mean."""
-    beyond = max(found.high - found.usual_high, found.usual_low - found.low)
-    return beyond / (abs(found.mean) or 1)
+    return found.beyond / (abs(found.mean) or 1)
 
 
 def far_end(found: Report) -> float:

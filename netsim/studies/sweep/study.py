@@ -271,8 +271,7 @@ def _guards(scenario: Scenario, summary: SweepSummary) -> Iterator[str]:
             ends, mean = (row[name + "low"], row[name + "high"]), row[name[:-1] or "mean"]
             if row[name + "caveat"] and not math.isnan(ends[0]):
                 found = Report(mean, *ends, row[name + "se"], *row[name + "usual"])
-                beyond = max(found.high - found.usual_high, found.usual_low - found.low)
-                moves.append((beyond, mean, far_end(found), row))
+                moves.append((found.beyond, mean, far_end(found), row))
         if moves:
             _, mean, end, row = max(moves, key=lambda move: move[0])
             where = ", ".join(f"{key} = {row[key]}" for key in summary["vary"])
